@@ -1,0 +1,10 @@
+#include "bess/base/checksum.h"
+
+/* Compiled in, so that programs link with nothing but BeSS. */
+#define XXH_INLINE_ALL
+#include <xxhash.h>
+
+uint64_t checksum(const void *bytes, size_t size, uint64_t seed)
+{
+    return XXH3_64bits_withSeed(bytes, size, seed);
+}

@@ -1,0 +1,7 @@
+#pragma once
+
+#include <stddef.h>
+#include <stdint.h>
+
+/* XXH3, 64 bits. The seed binds the bytes to the place where they belong. */
+uint64_t checksum(const void *bytes, size_t size, uint64_t seed);

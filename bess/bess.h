@@ -1,0 +1,206 @@
+/* BeSS: a memory-mapped object store. Follow and assign ordinary pointers inside bess_run, and find every
+ * commit there after a crash.
+ *
+ * Caveats first:
+ *
+ * - Touch stored objects only inside a body, on the thread that runs it.
+ * - A failure inside a body, in a call or in a dereference, leaves the body at once, as longjmp would.
+ *   Hold memory with bess_scratch, and anything else with bess_defer.
+ * - The library handles SIGSEGV and passes on the faults that are not its own. Install your handler before
+ *   bess_open, and do not block the signal in a thread that runs transactions.
+ * - The kernel takes no faults for you: give a system call an address from bess_read or bess_write.
+ * - A forked child cannot use its parent's handles.
+ * - One process has a database open at a time. Its handles take turns, a transaction each. */
+#ifndef BESS_BESS_H
+#define BESS_BESS_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#define BESS_VERSION "0.1.0"
+
+#define BESS_OBJECT_MAX 524288 /* bytes in an object or array */
+#define BESS_KEY_MAX 1000      /* bytes in an index key */
+#define BESS_NAME_MAX 255      /* bytes in the name of a root, index, type or field */
+
+/* Zero is success, the library's failures are negative, positive values are the program's own. */
+enum {
+    BESS_OK = 0,
+    BESS_NOT_FOUND = -1,        /* no such database or counter */
+    BESS_INVALID = -2,          /* a mistake in the program, or a format newer than this library */
+    BESS_BUSY = -3,             /* another process has the database, or the wait limit ran out */
+    BESS_CONFLICT = -4,         /* another node holds a lock that the transaction needs */
+    BESS_UNAVAILABLE = -5,      /* the newest copy of a page is with a node that is away */
+    BESS_NO_SPACE = -6,         /* the disk is full; try again once it is not */
+    BESS_IO = -7,               /* the disk failed; after a failed write, close and open again */
+    BESS_CORRUPT = -8,          /* a file is damaged, cut short or foreign */
+    BESS_TYPE_MISMATCH = -9,    /* the program's type differs from the stored one */
+    BESS_DENIED = -10,          /* file permissions forbid it */
+    BESS_LIMIT = -11,           /* too large, or out of memory or address space */
+    BESS_OUTCOME_UNKNOWN = -12, /* the commit is there whole or not at all; open again to see which */
+};
+
+enum { BESS_CREATE = 1, BESS_READ_ONLY = 2, BESS_LAZY = 4, BESS_REVERSE = 8 };
+
+/* Types */
+
+enum { BESS_KIND_BYTES, BESS_KIND_LINK, BESS_KIND_SIGNED, BESS_KIND_UNSIGNED, BESS_KIND_FLOAT };
+
+typedef struct {
+    const char *name;
+    size_t offset, size;
+    int kind;
+} bess_field;
+
+typedef struct {
+    const char *name;
+    size_t size;
+    const bess_field *fields;
+    size_t field_count;
+} bess_type;
+
+/* A reference is the address of the object's slot, whose first word is the address of its data. It is valid
+ * while the handle is open and the object exists. A data address is valid until its transaction ends. */
+#define BESS_REF(T) __typeof__(T *const *)
+
+/* clang-format off */
+#ifdef __cplusplus
+extern "C++" {
+template <typename T> struct bess_kind_of { enum { value = BESS_KIND_BYTES }; };
+#define BESS_KIND_IS_(T, kind) template <> struct bess_kind_of<T> { enum { value = BESS_KIND_##kind }; };
+#define BESS_KIND_PAIR_(T) BESS_KIND_IS_(signed T, SIGNED) BESS_KIND_IS_(unsigned T, UNSIGNED)
+BESS_KIND_PAIR_(char) BESS_KIND_PAIR_(short) BESS_KIND_PAIR_(int) BESS_KIND_PAIR_(long)
+BESS_KIND_PAIR_(long long) BESS_KIND_IS_(float, FLOAT) BESS_KIND_IS_(double, FLOAT)
+}
+#define BESS_KIND_OF_(x) bess_kind_of<__typeof__(x)>::value
+#else
+#define BESS_KIND_OF_(x) _Generic((x), \
+    signed char: BESS_KIND_SIGNED, unsigned char: BESS_KIND_UNSIGNED, \
+    short: BESS_KIND_SIGNED, unsigned short: BESS_KIND_UNSIGNED, \
+    int: BESS_KIND_SIGNED, unsigned: BESS_KIND_UNSIGNED, \
+    long: BESS_KIND_SIGNED, unsigned long: BESS_KIND_UNSIGNED, \
+    long long: BESS_KIND_SIGNED, unsigned long long: BESS_KIND_UNSIGNED, \
+    float: BESS_KIND_FLOAT, double: BESS_KIND_FLOAT, default: BESS_KIND_BYTES)
+#endif
+
+/* Constant initialisers. A link is one BESS_REF or a fixed array of them. List every link: one that is left
+ * out is neither checked nor moved when the database maps at another address. */
+#define BESS_FIELD(T, member) \
+    {#member, offsetof(T, member), sizeof(__typeof__(((T *)0)->member)), BESS_KIND_OF_(((T *)0)->member)}
+#define BESS_LINK(T, member) \
+    {#member, offsetof(T, member), sizeof(__typeof__(((T *)0)->member)), BESS_KIND_LINK}
+#define BESS_TYPE(T, fields) {#T, sizeof(T), fields, sizeof(fields) / sizeof *(fields)}
+/* clang-format on */
+
+typedef struct bess_db bess_db;
+typedef struct bess_index bess_index;
+typedef struct bess_cursor bess_cursor;
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+#pragma GCC visibility push(default)
+
+/* For arrays of plain bytes, and of references. */
+extern const bess_type bess_byte_type, bess_ref_type;
+
+/* Handles and transactions */
+
+/* Opens the database folder at `uri`, recovering it if need be. `uri` is a path, or "file:PATH?a=1&b=2":
+ *
+ *   cache=64M     memory for pages
+ *   log_size=32M  disk for the log under steady load
+ *   flush=200ms   the longest that a lazy commit waits for its log force
+ *   wait=5s       the longest that a transaction waits for its turn
+ *   verify=on     close every page after each transaction and check declared ranges, for a program's tests
+ *
+ * Handles on one database share the first one's cache, log_size and flush. Flags: BESS_CREATE makes the
+ * database if there is none; BESS_READ_ONLY and BESS_LAZY apply to every transaction of the handle.
+ * Fails with BESS_NOT_FOUND, BESS_BUSY, BESS_DENIED, BESS_CORRUPT, BESS_INVALID, BESS_NO_SPACE, BESS_IO or
+ * BESS_LIMIT, and sets *db to NULL. */
+int bess_open(const char *uri, unsigned flags, bess_db **db);
+
+/* Makes lazy commits durable and frees the handle, even if it reports a failure. Inside one of the handle's
+ * own transactions it fails with BESS_INVALID and frees nothing. NULL is allowed. */
+int bess_close(bess_db *db);
+
+/* This thread's last failure, in words. */
+const char *bess_errmsg(void);
+
+/* Runs `body` as a transaction and commits it if it returns 0. Any other value rolls back and is returned,
+ * and so is any failure. Called inside a body, it is a savepoint: only the inner work rolls back.
+ * Flags: BESS_READ_ONLY; BESS_LAZY, which commits atomically and in order but returns before the disk has
+ * the commit. Only the outermost call's BESS_LAZY counts. */
+int bess_run(bess_db *db, unsigned flags, int (*body)(bess_db *db, void *arg), void *arg);
+
+/* Makes every earlier BESS_LAZY commit durable. */
+int bess_flush(bess_db *db);
+
+/* Reads a counter, such as "faults", "log_forces" or "log_bytes". BESS_NOT_FOUND lists them all. */
+int bess_counter(bess_db *db, const char *name, uint64_t *value);
+
+/* Inside a body only. These do not return on failure: the transaction rolls back and bess_run reports it.
+ * Called outside a body they do nothing, return NULL or 0, and set bess_errmsg. */
+
+/* A BESS_REF to a zeroed object or array, aligned as by malloc. The first use of a type stores it; after
+ * that a type of the same name and another layout fails with BESS_TYPE_MISMATCH. */
+void *bess_new(bess_db *db, const bess_type *type);
+void *bess_new_array(bess_db *db, const bess_type *type, size_t count);
+
+/* Frees the object and removes its root names. Links and index entries that lead to it are the program's to
+ * remove: following one fails with BESS_INVALID until a new object takes the slot. NULL is allowed. */
+void bess_delete(bess_db *db, const void *ref);
+
+/* The elements in an array; 1 for a single object. */
+size_t bess_count(bess_db *db, const void *ref);
+
+/* The object of that name, or NULL if there is none. It must be of `type`, unless that is NULL. */
+void *bess_root(bess_db *db, const char *name, const bess_type *type);
+
+/* Names an object. A NULL `ref` removes the name. */
+void bess_set_root(bess_db *db, const char *name, const void *ref);
+
+/* Declare a range inside one object, and use the returned address for it. That costs no fault, and the
+ * address is safe to hand to a system call. (Once a transaction has declared more than an eighth of the
+ * cache, a further address stays safe for system calls only until it declares another mebibyte of pages.) */
+const void *bess_read(bess_db *db, const void *data, size_t size);
+void *bess_write(bess_db *db, const void *data, size_t size);
+
+/* Zeroed memory that is freed when the outermost transaction's attempt ends, however it ends. */
+void *bess_scratch(bess_db *db, size_t size);
+
+/* Has `cleanup` called when the innermost bess_run is about to return `status`, however its body ended;
+ * the latest first. The body's local variables are gone by then, and `cleanup` must not use the database. */
+void bess_defer(bess_db *db, void (*cleanup)(void *arg, int status), void *arg);
+
+/* Indexes: ordered maps from byte keys to references. Keys compare as by memcmp, a prefix first. */
+
+/* NULL if absent without BESS_CREATE. The pointer may be kept for later transactions of the handle. */
+bess_index *bess_index_open(bess_db *db, const char *name, unsigned flags);
+
+/* Adds the key, or replaces its reference. */
+void bess_index_put(bess_index *index, const void *key, size_t size, const void *ref);
+
+/* NULL if there is none. */
+void *bess_index_get(bess_index *index, const void *key, size_t size);
+
+/* Returns 1 if the key was there, or 0. */
+int bess_index_delete(bess_index *index, const void *key, size_t size);
+
+/* A cursor over the keys with low <= key < high, ascending, or descending with BESS_REVERSE. A NULL bound is
+ * no bound. The index may change while the cursor is in use. It lasts until the transaction ends. */
+bess_cursor *bess_index_range(bess_index *index, const void *low, size_t low_size, const void *high,
+                              size_t high_size, unsigned flags);
+
+/* The next entry's reference, or NULL after the last. `key` and `size` may be NULL; *key is valid until the
+ * cursor's next call. */
+void *bess_cursor_next(bess_cursor *cursor, const void **key, size_t *size);
+
+/* Frees a cursor before its transaction ends. NULL is allowed. */
+void bess_cursor_close(bess_cursor *cursor);
+
+#pragma GCC visibility pop
+#ifdef __cplusplus
+}
+#endif
+#endif

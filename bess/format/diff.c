@@ -1,0 +1,178 @@
+#include "bess/format/diff.h"
+
+#include <stdatomic.h>
+
+#if defined(__x86_64__)
+#include <immintrin.h>
+#elif defined(__aarch64__)
+#include <arm_neon.h>
+#endif
+
+enum { GROUP_LINES = 8, GROUP_BYTES = GROUP_LINES * LINE_BYTES };
+
+/* Each method is two steps: a bit for each differing word of a line, and a quick test of eight whole lines,
+ * which is all that most of a page needs. */
+typedef uint32_t line_step(const uint8_t *a, const uint8_t *b);
+typedef bool group_step(const uint8_t *a, const uint8_t *b);
+
+static inline __attribute__((always_inline)) bool diff_by(line_step *line_words, group_step *group_same,
+                                                          const uint8_t *before, const uint8_t *after,
+                                                          uint64_t lines, struct words *changed)
+{
+    uint64_t any = 0;
+    for (size_t group = 0; group < PAGE_BYTES / GROUP_BYTES; group++) {
+        const uint8_t *a = before + group * GROUP_BYTES, *b = after + group * GROUP_BYTES;
+        uint64_t wanted = lines >> (group * GROUP_LINES) & 0xff, words = 0;
+        if (wanted == 0xff && group_same(a, b))
+            wanted = 0;
+        for (; wanted; wanted &= wanted - 1) {
+            size_t line = lowest_bit(wanted);
+            words |= (uint64_t)line_words(a + line * LINE_BYTES, b + line * LINE_BYTES) << (line * 8);
+        }
+        changed->bits[group] = words;
+        any |= words;
+    }
+    return any != 0;
+}
+
+static inline uint32_t portable_line(const uint8_t *a, const uint8_t *b)
+{
+    uint32_t words = 0;
+    for (size_t i = 0; i < LINE_BYTES / WORD_BYTES; i++)
+        words |= (uint32_t)(load64(a + i * WORD_BYTES) != load64(b + i * WORD_BYTES)) << i;
+    return words;
+}
+
+static inline bool portable_group(const uint8_t *a, const uint8_t *b)
+{
+    return memcmp(a, b, GROUP_BYTES) == 0;
+}
+
+static bool diff_portable(const uint8_t *before, const uint8_t *after, uint64_t lines, struct words *changed)
+{
+    return diff_by(portable_line, portable_group, before, after, lines, changed);
+}
+
+#if defined(__x86_64__)
+
+#define AVX2 __attribute__((target("avx2")))
+#define AVX512 __attribute__((target("avx512f")))
+
+AVX2 static inline __m256i avx2_load(const uint8_t *from)
+{
+    return _mm256_loadu_si256((const void *)from);
+}
+
+AVX2 static inline uint32_t avx2_line(const uint8_t *a, const uint8_t *b)
+{
+    __m256d low = _mm256_castsi256_pd(_mm256_cmpeq_epi64(avx2_load(a), avx2_load(b)));
+    __m256d high = _mm256_castsi256_pd(_mm256_cmpeq_epi64(avx2_load(a + 32), avx2_load(b + 32)));
+    return (uint32_t)(_mm256_movemask_pd(low) | _mm256_movemask_pd(high) << 4) ^ 0xff;
+}
+
+AVX2 static inline bool avx2_group(const uint8_t *a, const uint8_t *b)
+{
+    __m256i differences = _mm256_setzero_si256();
+#pragma GCC unroll 16
+    for (size_t i = 0; i < GROUP_BYTES; i += 32)
+        differences = _mm256_or_si256(differences, _mm256_xor_si256(avx2_load(a + i), avx2_load(b + i)));
+    return _mm256_testz_si256(differences, differences);
+}
+
+AVX2 static bool diff_avx2(const uint8_t *before, const uint8_t *after, uint64_t lines, struct words *changed)
+{
+    return diff_by(avx2_line, avx2_group, before, after, lines, changed);
+}
+
+AVX512 static inline uint32_t avx512_line(const uint8_t *a, const uint8_t *b)
+{
+    return _mm512_cmpneq_epi64_mask(_mm512_loadu_si512(a), _mm512_loadu_si512(b));
+}
+
+AVX512 static inline bool avx512_group(const uint8_t *a, const uint8_t *b)
+{
+    __m512i differences = _mm512_setzero_si512();
+#pragma GCC unroll 8
+    for (size_t i = 0; i < GROUP_BYTES; i += LINE_BYTES)
+        differences = _mm512_or_si512(differences,
+                                      _mm512_xor_si512(_mm512_loadu_si512(a + i), _mm512_loadu_si512(b + i)));
+    return _mm512_test_epi64_mask(differences, differences) == 0;
+}
+
+AVX512 static bool diff_avx512(const uint8_t *before, const uint8_t *after, uint64_t lines,
+                               struct words *changed)
+{
+    return diff_by(avx512_line, avx512_group, before, after, lines, changed);
+}
+
+#elif defined(__aarch64__)
+
+static inline uint32x4_t neon_same_words(const uint8_t *a, const uint8_t *b)
+{
+    uint64x2_t low = vceqq_u64(vreinterpretq_u64_u8(vld1q_u8(a)), vreinterpretq_u64_u8(vld1q_u8(b)));
+    uint64x2_t high =
+        vceqq_u64(vreinterpretq_u64_u8(vld1q_u8(a + 16)), vreinterpretq_u64_u8(vld1q_u8(b + 16)));
+    return vcombine_u32(vmovn_u64(low), vmovn_u64(high));
+}
+
+static inline uint32_t neon_line(const uint8_t *a, const uint8_t *b)
+{
+    const uint32x4_t weights = {1, 2, 4, 8};
+    return vaddvq_u32(vbicq_u32(weights, neon_same_words(a, b))) |
+           vaddvq_u32(vbicq_u32(weights, neon_same_words(a + 32, b + 32))) << 4;
+}
+
+static inline bool neon_group(const uint8_t *a, const uint8_t *b)
+{
+    uint8x16_t differences = vdupq_n_u8(0);
+    for (size_t i = 0; i < GROUP_BYTES; i += 16)
+        differences = vorrq_u8(differences, veorq_u8(vld1q_u8(a + i), vld1q_u8(b + i)));
+    return vmaxvq_u8(differences) == 0;
+}
+
+static bool diff_neon(const uint8_t *before, const uint8_t *after, uint64_t lines, struct words *changed)
+{
+    return diff_by(neon_line, neon_group, before, after, lines, changed);
+}
+
+#endif
+
+size_t diff_methods(struct diff_method methods[DIFF_METHOD_MAX])
+{
+    size_t count = 0;
+    methods[count++] = (struct diff_method){"portable", diff_portable};
+#if defined(__x86_64__)
+    __builtin_cpu_init();
+    if (__builtin_cpu_supports("avx2"))
+        methods[count++] = (struct diff_method){"avx2", diff_avx2};
+    if (__builtin_cpu_supports("avx512f"))
+        methods[count++] = (struct diff_method){"avx512", diff_avx512};
+#elif defined(__aarch64__)
+    methods[count++] = (struct diff_method){"neon", diff_neon};
+#endif
+    return count;
+}
+
+bool page_diff(const uint8_t *before, const uint8_t *after, uint64_t lines, struct words *changed)
+{
+    static _Atomic(diff_function *) chosen;
+    diff_function *diff = atomic_load_explicit(&chosen, memory_order_relaxed);
+    if (!diff) {
+        struct diff_method methods[DIFF_METHOD_MAX];
+        diff = methods[diff_methods(methods) - 1].diff;
+        atomic_store_explicit(&chosen, diff, memory_order_relaxed);
+    }
+    return diff(before, after, lines, changed);
+}
+
+void copy_lines(uint8_t *to, const uint8_t *from, uint64_t lines)
+{
+    if (lines == ALL_LINES) {
+        memmove(to, from, PAGE_BYTES); /* the compiler's inline memcpy of a page is slower than libc's */
+        return;
+    }
+    for (; lines; lines &= lines - 1) {
+        size_t at = (size_t)lowest_bit(lines) * LINE_BYTES;
+        memcpy(to + at, from + at, LINE_BYTES);
+    }
+}

@@ -1,0 +1,108 @@
+#include "bess/format/patch.h"
+
+static uint8_t *put_head(uint8_t *out, size_t offset, size_t size, bool has_before, bool has_after)
+{
+    store16(out, (uint16_t)offset);
+    store16(out + 2,
+            (uint16_t)(size | (has_before ? 0 : PATCH_NO_BEFORE) | (has_after ? 0 : PATCH_NO_AFTER)));
+    return out + PATCH_RANGE_HEAD;
+}
+
+/* Copies whole words from `words`, less `skip` bytes at the start, and returns whether any was not zero.
+ * Most ranges are a word or two, for which calls to memcpy and memcmp would be most of the cost. */
+static inline bool put_image(uint8_t *out, const uint8_t *words, size_t count, size_t skip,
+                             uint64_t last_mask)
+{
+    uint64_t word = load64(words) & (count == 1 ? last_mask : UINT64_MAX);
+    uint64_t any = word >> (8 * skip);
+    store64(out, any);
+    for (size_t i = 1; i < count; i++) {
+        word = load64(words + i * WORD_BYTES) & (i + 1 == count ? last_mask : UINT64_MAX);
+        store64(out + i * WORD_BYTES - skip, word);
+        any |= word;
+    }
+    return any != 0;
+}
+
+size_t patch_encode(uint8_t out[PATCH_MAX], const uint8_t *before, const uint8_t *after,
+                    const struct words *changed, size_t *undo_size)
+{
+    uint8_t *at = out;
+    size_t undo = 0;
+    for (uint32_t first = words_next(changed, 0); first < PAGE_WORDS;) {
+        uint32_t end = bits_find(changed->bits, first + 1, PAGE_WORDS, false);
+        size_t count = end - first, start = (size_t)first * WORD_BYTES, last = (size_t)(end - 1) * WORD_BYTES;
+
+        /* Leave out the equal bytes at both ends. The extra bits keep the counts defined for equal words. */
+        size_t skip = lowest_bit((load64(before + start) ^ load64(after + start)) | UINT64_C(1) << 63) / 8;
+        size_t keep = highest_bit((load64(before + last) ^ load64(after + last)) | 1) / 8 + 1;
+        if (count == 1 && keep <= skip)
+            keep = skip + 1;
+        size_t size = last + keep - start - skip;
+        uint64_t last_mask = bit_span(0, (uint32_t)keep * 8);
+
+        uint8_t *head = at;
+        at += PATCH_RANGE_HEAD;
+        bool has_before = put_image(at, before + start, count, skip, last_mask);
+        at += has_before ? size : 0;
+        undo += (size_t)(at - head);
+        bool has_after = put_image(at, after + start, count, skip, last_mask);
+        at += has_after ? size : 0;
+        put_head(head, start + skip, size, has_before, has_after);
+        first = words_next(changed, end);
+    }
+    *undo_size = undo;
+    return (size_t)(at - out);
+}
+
+bool patch_take(struct patch *rest, struct patch_range *range)
+{
+    if (rest->size < PATCH_RANGE_HEAD)
+        return false;
+    uint32_t offset = load16(rest->bytes), coded = load16(rest->bytes + 2);
+    uint32_t size = coded & ~(uint32_t)(PATCH_NO_BEFORE | PATCH_NO_AFTER);
+    size_t before_size = coded & PATCH_NO_BEFORE ? 0 : size, after_size = coded & PATCH_NO_AFTER ? 0 : size;
+    size_t total = PATCH_RANGE_HEAD + before_size + after_size;
+    if (!size || offset + size > PAGE_BYTES || total > rest->size)
+        return false;
+    const uint8_t *images = rest->bytes + PATCH_RANGE_HEAD;
+    *range = (struct patch_range){offset, size, before_size ? images : NULL,
+                                  after_size ? images + before_size : NULL};
+    rest->bytes += total;
+    rest->size -= total;
+    return true;
+}
+
+bool patch_valid(struct patch patch)
+{
+    if (patch.size > PATCH_MAX)
+        return false;
+    struct patch_range range;
+    for (uint32_t end = 0; patch_take(&patch, &range); end = range.offset + range.size)
+        if (range.offset < end)
+            return false;
+    return patch.size == 0;
+}
+
+size_t patch_invert(uint8_t out[PATCH_MAX], struct patch patch)
+{
+    uint8_t *at = out;
+    struct patch_range range;
+    while (patch_take(&patch, &range)) {
+        at = put_head(at, range.offset, range.size, false, range.before != NULL);
+        if (range.before)
+            at = mempcpy(at, range.before, range.size);
+    }
+    return (size_t)(at - out);
+}
+
+void patch_apply(struct patch patch, uint8_t *page)
+{
+    struct patch_range range;
+    while (patch_take(&patch, &range)) {
+        if (range.after)
+            memcpy(page + range.offset, range.after, range.size);
+        else
+            memset(page + range.offset, 0, range.size);
+    }
+}
