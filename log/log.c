@@ -1,0 +1,287 @@
+/* Opening a log and writing to it. */
+#include "log/log.h"
+
+#include "bess/base/memory.h"
+
+enum {
+    SEGMENT_BLOCKS_MIN = 8,
+    SEGMENT_BLOCKS_MAX = 4096,
+    FIRST_SEGMENT_BLOCKS = 16,
+    SMALL_FRAME_BYTES = 4 * BLOCK_BYTES,
+    /* A frame cut short at the end of a segment, its padding, and the block that invariant 4 asks for. */
+    MARGIN_BYTES = LOG_BODY_MAX + 3 * BLOCK_BYTES,
+};
+
+static struct log *allocate_log(enum log_access access, uint64_t limit)
+{
+    struct log *log = memory_new(struct log);
+    if (!log)
+        return NULL;
+    log->access = access;
+    log->limit_blocks = limit / BLOCK_BYTES;
+    log->frame_size = sizeof(struct frame_head);
+    log->small_frames = true;
+    log->segments = (struct segments){
+        .folder = &log->folder,
+        .open_flags = (access == LOG_INSPECT ? 0U : DISK_WRITE) | (access == LOG_COMMITS ? DISK_DIRECT : 0U),
+        .failure = &log->failure,
+    };
+    return log;
+}
+
+void log_free(struct log *log)
+{
+    if (!log)
+        return;
+    file_close(&log->reader.source.file);
+    file_close(&log->target.file);
+    file_close(&log->anchor.file);
+    file_close(&log->folder);
+    segments_free(&log->segments);
+    memory_free(log->reader.window, FRAME_BYTES_MAX);
+    memory_free(log->frame, FRAME_BYTES_MAX);
+    memory_delete(log);
+}
+
+int log_create(const struct file *parent, const char *name, uint64_t database)
+{
+    struct log *log = allocate_log(LOG_BATCHES, 0);
+    if (!log)
+        return fail_memory();
+    struct anchor anchor = {
+        .database = database,
+        .id = parent->disk->random(parent->disk),
+        .start_lsn = log_end(log),
+        .checkpoint_lsn = log_end(log),
+        .closed = 1,
+    };
+    int rc = folder_make(&log->folder, parent, name);
+    if (!rc)
+        rc = folder_remove(&log->folder, "anchor");
+    if (!rc)
+        rc = segments_wipe(&log->segments);
+    if (!rc)
+        rc = segments_grow(&log->segments, 0, FIRST_SEGMENT_BLOCKS, true);
+    if (!rc)
+        rc = anchor_create(&log->folder, &anchor);
+    if (!rc)
+        rc = folder_sync(parent);
+    log_free(log);
+    return rc;
+}
+
+static int open_files(struct log *log, const struct file *parent, const char *name)
+{
+    bool writable = log->access != LOG_INSPECT;
+    int rc = file_open(&log->folder, parent, name, DISK_FOLDER);
+    if (!rc)
+        rc = anchor_open(&log->anchor, &log->folder, writable);
+    if (!rc && writable && !log_anchor(log)->closed) {
+        rc = folder_sync(&log->folder);
+        if (!rc)
+            rc = anchor_settle(&log->anchor, &log->anchor.anchor);
+    }
+    if (!rc)
+        rc = segments_load(&log->segments, lsn_block(log_anchor(log)->start_lsn));
+    return rc;
+}
+
+int log_open(const struct file *parent, const char *name, enum log_access access, uint64_t limit,
+             struct log **log)
+{
+    *log = allocate_log(access, limit);
+    if (!*log)
+        return fail_memory();
+    int rc = open_files(*log, parent, name);
+    if (!rc)
+        rc = log_find_end(*log);
+    if (rc) {
+        log_free(*log);
+        *log = NULL;
+        return rc;
+    }
+    (*log)->synced_block = (*log)->block;
+    return BESS_OK;
+}
+
+int log_check_owner(const struct log *log, uint64_t database)
+{
+    if (log_anchor(log)->database == database)
+        return BESS_OK;
+    return fail(BESS_CORRUPT, "\"%s\" is the log of another database", log->anchor.file.path);
+}
+
+int log_start(struct log *log)
+{
+    if (log->failure.status || log->started)
+        return failure_report(&log->failure);
+    if (log->access == LOG_INSPECT)
+        return fail(BESS_DENIED, "may not write to \"%s\"", log->folder.path);
+    if (!log->frame)
+        log->frame = memory_alloc(FRAME_BYTES_MAX);
+    if (!log->frame)
+        return fail_memory();
+
+    /* A process that was killed may have left names unsynced that commits are about to depend on. */
+    struct anchor on_disk;
+    int rc = folder_sync_parent(&log->folder);
+    if (rc == BESS_LIMIT)
+        return rc;
+    if (rc || folder_sync(&log->folder) || anchor_settle(&log->anchor, &on_disk))
+        return failure_stick(&log->failure);
+
+    struct anchor anchor = *log_anchor(log);
+    anchor.epoch++;
+    anchor.synced_block = log->synced_block;
+    anchor.closed = 0;
+    if (anchor_store(&log->anchor, anchor))
+        return failure_stick(&log->failure);
+    log->started = true;
+    return BESS_OK;
+}
+
+static bool has_room(const struct log *log, uint64_t bytes)
+{
+    /* Each segment on the way may lose a tail that the next record does not fit in. */
+    uint64_t needed = log->frame_size + bytes + bytes / 2 + MARGIN_BYTES;
+    return (segments_end(&log->segments) - log->block) * BLOCK_BYTES >= needed;
+}
+
+int log_make_room(struct log *log, uint64_t bytes)
+{
+    int rc = log_start(log);
+    while (!rc && !has_room(log, bytes)) {
+        /* Start small, so that a small database is quick to make, and double up to a sixteenth of the limit.
+         * A log that has had to outgrow its limit goes on doubling. */
+        uint64_t total = log->segments.total_blocks;
+        uint64_t blocks = min64(total, max64(log->limit_blocks, total) / 16);
+        blocks = min64(max64(blocks, SEGMENT_BLOCKS_MIN), SEGMENT_BLOCKS_MAX);
+        bool fill = log->access == LOG_COMMITS && log->small_frames && log->frame_size < SMALL_FRAME_BYTES;
+        uint64_t start = lsn_block(log_anchor(log)->start_lsn);
+        rc = segments_grow(&log->segments, start, blocks, fill);
+        if (rc == BESS_NO_SPACE && blocks > SEGMENT_BLOCKS_MIN)
+            rc = segments_grow(&log->segments, start, SEGMENT_BLOCKS_MIN, fill);
+    }
+    return rc;
+}
+
+/* With `to_segment_end`, the next frame starts in the next segment. */
+static int write_frame(struct log *log, bool force, bool to_segment_end)
+{
+    const struct file *file = &log->target.file;
+    uint64_t blocks = divide_up(log->frame_size, BLOCK_BYTES), size = blocks * BLOCK_BYTES;
+    uint64_t next = to_segment_end ? log->target.segment.end : log->block + blocks;
+    *log->frame = (struct frame_head){
+        .block = log->block,
+        .synced_block = log->synced_block,
+        .epoch = log_anchor(log)->epoch,
+        .size = log->frame_size,
+        .span = (uint32_t)(next - log->block),
+    };
+    log->frame->checksum = frame_checksum(log->frame, log_anchor(log)->id);
+    memset((uint8_t *)log->frame + log->frame_size, 0, size - log->frame_size);
+
+    /* Only the current segment is ever left with unsynced frames. */
+    force = force || next == log->target.segment.end;
+    uint64_t offset = (log->block - log->target.segment.first) * BLOCK_BYTES;
+    int rc;
+    if (force && log->synced_block == log->block) {
+        rc = file_write_durably(file, log->frame, size, offset);
+    } else {
+        rc = file_write(file, log->frame, size, offset);
+        if (!rc && force)
+            rc = file_sync(file);
+    }
+    if (rc)
+        return failure_stick(&log->failure);
+
+    log->small_frames = size <= SMALL_FRAME_BYTES;
+    log->written_bytes += size;
+    log->forces += force;
+    log->block = next;
+    log->frame_size = sizeof(struct frame_head);
+    if (force)
+        log->synced_block = next;
+    return BESS_OK;
+}
+
+int log_begin_record(struct log *log, size_t size_max, uint8_t **body)
+{
+    invariant(size_max <= LOG_BODY_MAX);
+    size_t size = sizeof(struct record_head) + size_max;
+    int rc = log_make_room(log, size);
+    while (!rc) {
+        rc = segments_open(&log->segments, log->block, &log->target);
+        if (rc)
+            break;
+        uint64_t in_segment = (log->target.segment.end - log->block) * BLOCK_BYTES;
+        if (log->frame_size + size <= min64(in_segment, FRAME_BYTES_MAX)) {
+            *body = (uint8_t *)log->frame + log->frame_size + sizeof(struct record_head);
+            break;
+        }
+        rc = write_frame(log, false, log->frame_size + size > in_segment);
+    }
+    return rc;
+}
+
+void log_finish_record(struct log *log, uint8_t kind, size_t size)
+{
+    struct record_head head = {(uint16_t)size, kind};
+    memcpy((uint8_t *)log->frame + log->frame_size, &head, sizeof head);
+    log->frame_size += (uint32_t)(sizeof head + size);
+    log->record_bytes += sizeof head + size;
+}
+
+int log_append(struct log *log, uint8_t kind, const void *head, size_t head_size, const void *tail,
+               size_t tail_size)
+{
+    uint8_t *body;
+    int rc = log_begin_record(log, head_size + tail_size, &body);
+    if (rc)
+        return rc;
+    if (head_size)
+        memcpy(body, head, head_size);
+    if (tail_size)
+        memcpy(body + head_size, tail, tail_size);
+    log_finish_record(log, kind, head_size + tail_size);
+    return BESS_OK;
+}
+
+int log_force(struct log *log, uint64_t lsn)
+{
+    if (lsn <= log_durable_end(log))
+        return BESS_OK;
+    if (log->failure.status)
+        return failure_report(&log->failure);
+    if (log->frame_size > sizeof(struct frame_head))
+        return write_frame(log, true, false);
+    if (file_sync(&log->target.file))
+        return failure_stick(&log->failure);
+    log->forces++;
+    log->synced_block = log->block;
+    return BESS_OK;
+}
+
+int log_checkpoint(struct log *log, uint64_t start_lsn, uint64_t checkpoint_lsn, bool closing)
+{
+    int rc = log_start(log);
+    if (!rc)
+        rc = log_force(log, log_end(log));
+    if (rc)
+        return rc;
+    struct anchor anchor = *log_anchor(log);
+    invariant(anchor.start_lsn <= start_lsn && start_lsn <= checkpoint_lsn);
+    anchor.start_lsn = start_lsn;
+    anchor.checkpoint_lsn = checkpoint_lsn;
+    anchor.synced_block = log->synced_block;
+    anchor.closed = closing;
+    if (anchor_store(&log->anchor, anchor))
+        return failure_stick(&log->failure);
+
+    /* An open file would keep a removed segment's blocks. */
+    file_close(&log->reader.source.file);
+    /* Room ahead may be promised to the rollback of a transaction, which also holds the start back. */
+    bool idle = closing || start_lsn == checkpoint_lsn;
+    struct segment needed = {lsn_block(start_lsn), idle ? log->block + FIRST_SEGMENT_BLOCKS : UINT64_MAX};
+    return segments_trim(&log->segments, needed, closing ? 0 : log->limit_blocks);
+}

@@ -1,0 +1,127 @@
+/* A write-ahead log in a folder. Nodes and the page server each have one, with their own kinds of record.
+ *
+ * Invariants:
+ *
+ * 1. A block that was forced is not written again until its segment is recycled.
+ * 2. Nothing is written, the anchor included, before log_start. Reading a closed log changes no file.
+ * 3. Nothing is appended until the anchor durably has a new epoch and says that the log is not closed.
+ * 4. There is always a segment beyond the last frame, so a missing one is never taken for the end.
+ * 5. After a failed write or sync nothing more is written, and every call that would write fails. */
+#pragma once
+
+#include "log/anchor.h"
+#include "log/frame.h"
+#include "log/segments.h"
+
+enum { LOG_BODY_MAX = 9 << 10, LOG_LIMIT_MIN = 256 << 10 };
+
+enum log_access {
+    LOG_INSPECT, /* only read, and take the files as they are */
+    LOG_COMMITS, /* write, mostly in small forces that someone waits for */
+    LOG_BATCHES, /* write, mostly in large forces */
+};
+
+struct log_record {
+    uint64_t lsn;
+    uint8_t kind;
+    const uint8_t *body; /* valid until the next call on the log */
+    size_t size;
+};
+
+struct log_reader {
+    struct segment_file source;
+    uint8_t *window;       /* consecutive blocks, read ahead */
+    struct segment blocks; /* which ones */
+    const struct frame_head *checked;
+};
+
+struct log {
+    struct file folder;
+    struct anchor_file anchor;
+    struct segments segments;
+    enum log_access access;
+    uint64_t limit_blocks;
+    bool started;
+    struct failure failure;
+
+    struct frame_head *frame; /* being filled, for `block` */
+    uint32_t frame_size;
+    uint64_t block, synced_block;
+    struct segment_file target;
+    bool small_frames; /* the last one written was */
+
+    struct log_reader reader;
+    uint64_t forces, record_bytes, written_bytes;
+};
+
+/* Makes an empty, closed log in `name` under `parent`, with a new id, in place of whatever is there. */
+int log_create(const struct file *parent, const char *name, uint64_t database);
+
+/* Opens a log and finds its end. BESS_NOT_FOUND if there is none. Spare segments are kept while the log's
+ * files take no more than `limit` bytes. */
+int log_open(const struct file *parent, const char *name, enum log_access access, uint64_t limit,
+             struct log **log);
+
+/* Writes nothing: to anyone who opens the log next, this is a crash unless log_checkpoint closed it. */
+void log_free(struct log *log);
+
+/* BESS_CORRUPT unless the log belongs to that database. */
+int log_check_owner(const struct log *log, uint64_t database);
+
+static inline const struct anchor *log_anchor(const struct log *log)
+{
+    return &log->anchor.anchor;
+}
+
+/* No record so far has this LSN or a higher one, and no later record has a lower one. */
+static inline uint64_t log_end(const struct log *log)
+{
+    return lsn_at(log->block, log->frame_size);
+}
+
+/* The records below this LSN are durable. */
+static inline uint64_t log_durable_end(const struct log *log)
+{
+    return lsn_at(log->synced_block, sizeof(struct frame_head));
+}
+
+/* The bytes of log from `lsn` to the end. */
+static inline uint64_t log_bytes_since(const struct log *log, uint64_t lsn)
+{
+    return (log->block - lsn_block(lsn)) * BLOCK_BYTES + log->frame_size - lsn_offset(lsn);
+}
+
+/* Begins a new epoch, if this opening has not yet. The calls that write do so themselves. */
+int log_start(struct log *log);
+
+/* Makes sure that the disk has room for `bytes` more of records. */
+int log_make_room(struct log *log, uint64_t bytes);
+
+/* Appending takes two steps, so that a record can be built in place: get room for a body of up to `size_max`
+ * bytes, then finish it, which cannot fail. The record's LSN is log_end between the two. */
+int log_begin_record(struct log *log, size_t size_max, uint8_t **body);
+void log_finish_record(struct log *log, uint8_t kind, size_t size);
+
+/* Appends a body made of two parts. Either may be empty. */
+int log_append(struct log *log, uint8_t kind, const void *head, size_t head_size, const void *tail,
+               size_t tail_size);
+
+/* Makes the records below `lsn` durable. */
+int log_force(struct log *log, uint64_t lsn);
+
+/* Forces the log, then records that recovery begins at `checkpoint_lsn` and needs nothing before
+ * `start_lsn`. If `closing`, nothing more may be appended. */
+int log_checkpoint(struct log *log, uint64_t start_lsn, uint64_t checkpoint_lsn, bool closing);
+
+/* Reads the first record at or after *lsn, and moves *lsn past it. BESS_NOT_FOUND at the end. */
+int log_next(struct log *log, uint64_t *lsn, struct log_record *record);
+
+/* Calls `visit` for each record from `lsn` on, and stops at its first failure. */
+int log_scan(struct log *log, uint64_t lsn, int (*visit)(const struct log_record *record, void *arg),
+             void *arg);
+
+/* Reports a record that passed its checksum and still makes no sense. */
+int log_fail_record(const struct log *log, uint64_t lsn);
+
+/* For log_open: sets `block` to the end of the log. */
+int log_find_end(struct log *log);

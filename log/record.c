@@ -1,0 +1,62 @@
+#include "log/record.h"
+
+static bool parse(const struct log_record *raw, struct record *record)
+{
+    *record = (struct record){.lsn = raw->lsn, .kind = raw->kind};
+    switch (raw->kind) {
+    case RECORD_UPDATE:
+    case RECORD_COMPENSATION:
+        if (raw->size < sizeof record->head)
+            return false;
+        memcpy(&record->head, raw->body, sizeof record->head);
+        record->patch = (struct patch){raw->body + sizeof record->head, raw->size - sizeof record->head};
+        return record->head.undo_next < raw->lsn && patch_valid(record->patch);
+    case RECORD_COMMIT:
+    case RECORD_END:
+        if (raw->size != sizeof(uint64_t))
+            return false;
+        record->head.transaction = load64(raw->body);
+        return true;
+    case RECORD_DIRTY_PAGES:
+        record->dirty_pages = (const void *)raw->body;
+        record->entry_count = raw->size / sizeof *record->dirty_pages;
+        return raw->size % sizeof *record->dirty_pages == 0;
+    case RECORD_ACTIVE:
+        record->active = (const void *)raw->body;
+        record->entry_count = raw->size / sizeof *record->active;
+        return raw->size % sizeof *record->active == 0;
+    default:
+        return false;
+    }
+}
+
+int record_read_update(struct log *log, uint64_t lsn, struct record *record)
+{
+    struct log_record raw;
+    uint64_t next = lsn;
+    int rc = log_next(log, &next, &raw);
+    if (rc && rc != BESS_NOT_FOUND)
+        return rc;
+    if (rc || raw.lsn != lsn || raw.kind != RECORD_UPDATE || !parse(&raw, record))
+        return log_fail_record(log, lsn);
+    return BESS_OK;
+}
+
+struct scan {
+    struct log *log;
+    int (*visit)(const struct record *record, void *arg);
+    void *arg;
+};
+
+static int visit_raw(const struct log_record *raw, void *arg)
+{
+    const struct scan *scan = arg;
+    struct record record;
+    return parse(raw, &record) ? scan->visit(&record, scan->arg) : log_fail_record(scan->log, raw->lsn);
+}
+
+int record_scan(struct log *log, uint64_t lsn, int (*visit)(const struct record *record, void *arg),
+                void *arg)
+{
+    return log_scan(log, lsn, visit_raw, &(struct scan){log, visit, arg});
+}

@@ -1,0 +1,53 @@
+/* The records in a node's log. A transaction's id is the LSN of its first record. */
+#pragma once
+
+#include "bess/format/patch.h"
+#include "log/log.h"
+
+enum record_kind {
+    RECORD_UPDATE = 1,   /* change_head, then a patch with both images */
+    RECORD_COMPENSATION, /* change_head, then a patch with after images; never undone */
+    RECORD_COMMIT,       /* the transaction's id */
+    RECORD_END,          /* the id of a transaction that has been rolled back */
+    RECORD_DIRTY_PAGES,  /* part of a checkpoint: dirty_page entries */
+    RECORD_ACTIVE,       /* part of a checkpoint: active_transaction entries */
+};
+
+struct change_head {
+    uint64_t transaction;
+    uint64_t undo_next; /* the LSN of the update to undo after this one, or 0 */
+    uint64_t psn;       /* of the page, before the change */
+    uint32_t page;
+} PACKED;
+
+struct dirty_page {
+    uint64_t redo_lsn;
+    uint32_t page;
+} PACKED;
+
+struct active_transaction {
+    uint64_t id, undo_next;
+} PACKED;
+
+/* A record taken apart. It points into the log's buffers. */
+struct record {
+    uint64_t lsn;
+    enum record_kind kind;
+    struct change_head head; /* in a commit or end, only `transaction` */
+    struct patch patch;
+    const struct dirty_page *dirty_pages;
+    const struct active_transaction *active;
+    size_t entry_count;
+};
+
+static inline bool record_is_change(const struct record *record)
+{
+    return record->kind == RECORD_UPDATE || record->kind == RECORD_COMPENSATION;
+}
+
+/* The update at `lsn`. */
+int record_read_update(struct log *log, uint64_t lsn, struct record *record);
+
+/* Calls `visit` for each record from `lsn` on, and stops at its first failure. */
+int record_scan(struct log *log, uint64_t lsn, int (*visit)(const struct record *record, void *arg),
+                void *arg);

@@ -1,0 +1,226 @@
+#include "log/segments.h"
+
+#include "bess/base/bytes.h"
+#include "bess/base/memory.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+enum { DIGITS = 12, NAME_BYTES = 40, FILL_BYTES = 1 << 20 };
+
+static const char unfinished_name[] = "segment.new";
+
+static size_t count_of(const struct segments *segments)
+{
+    return segments->bounds.count / 2;
+}
+
+static struct segment segment_at(const struct segments *segments, size_t index)
+{
+    return (struct segment){segments->bounds.items[2 * index], segments->bounds.items[2 * index + 1]};
+}
+
+static const char *name_of(struct segment segment, char name[NAME_BYTES])
+{
+    (void)snprintf(name, NAME_BYTES, "%0*" PRIx64 "-%0*" PRIx64, DIGITS, segment.first, DIGITS, segment.end);
+    return name;
+}
+
+/* The caller has reserved room in `bounds`. */
+static void remember(struct segments *segments, struct segment segment)
+{
+    uint64_t *items = segments->bounds.items;
+    size_t at = segments->bounds.count;
+    for (; at > 0 && items[at - 2] > segment.first; at -= 2)
+        memcpy(&items[at], &items[at - 2], 2 * sizeof *items);
+    items[at] = segment.first;
+    items[at + 1] = segment.end;
+    segments->bounds.count += 2;
+    segments->total_blocks += segment.end - segment.first;
+}
+
+static void forget(struct segments *segments, size_t index)
+{
+    uint64_t *at = &segments->bounds.items[2 * index];
+    segments->total_blocks -= at[1] - at[0];
+    segments->bounds.count -= 2;
+    memmove(at, at + 2, (segments->bounds.count - 2 * index) * sizeof *at);
+}
+
+static int note_name(const char *name, void *arg)
+{
+    struct segments *segments = arg;
+    if (strlen(name) != 2 * DIGITS + 1)
+        return BESS_OK;
+    struct segment segment = {strtoull(name, NULL, 16), strtoull(name + DIGITS + 1, NULL, 16)};
+    char expected[NAME_BYTES];
+    if (strcmp(name, name_of(segment, expected)) != 0 || segment.first >= segment.end)
+        return BESS_OK;
+    int rc = numbers_reserve(&segments->bounds, 2);
+    if (!rc)
+        remember(segments, segment);
+    return rc;
+}
+
+static int fail_missing(const struct segments *segments, uint64_t block)
+{
+    return fail(BESS_CORRUPT, "the log segment with block %" PRIu64 " (%0*" PRIx64 ") is missing from \"%s\"",
+                block, DIGITS, block, segments->folder->path);
+}
+
+int segments_load(struct segments *segments, uint64_t start)
+{
+    int rc = folder_list(segments->folder, note_name, segments);
+    if (rc)
+        return rc;
+    uint64_t reached = start;
+    for (size_t i = 0; i < count_of(segments); i++) {
+        struct segment segment = segment_at(segments, i);
+        if (segment.end <= start)
+            continue;
+        if (segment.first > reached)
+            return fail_missing(segments, reached);
+        char name[NAME_BYTES];
+        if (reached > start && segment.first < reached)
+            return fail(BESS_CORRUPT, "\"%s/%s\" overlaps the log segment before it", segments->folder->path,
+                        name_of(segment, name));
+        reached = segment.end;
+    }
+    return reached > start ? BESS_OK : fail_missing(segments, start);
+}
+
+void segments_free(struct segments *segments)
+{
+    numbers_free(&segments->bounds);
+}
+
+uint64_t segments_end(const struct segments *segments)
+{
+    return segments->bounds.count ? segments->bounds.items[segments->bounds.count - 1] : 0;
+}
+
+int segments_open(const struct segments *segments, uint64_t block, struct segment_file *file)
+{
+    if (file->file.path && block >= file->segment.first && block < file->segment.end)
+        return BESS_OK;
+    file_close(&file->file);
+    size_t index = count_of(segments);
+    while (index > 0 && segment_at(segments, index - 1).first > block)
+        index--;
+    if (index == 0 || segment_at(segments, index - 1).end <= block)
+        return fail_missing(segments, block);
+    file->segment = segment_at(segments, index - 1);
+
+    char name[NAME_BYTES];
+    struct disk_facts facts = {0};
+    int rc = file_open(&file->file, segments->folder, name_of(file->segment, name), segments->open_flags);
+    if (!rc)
+        rc = file_describe(&file->file, &facts);
+    if (!rc && facts.size < (file->segment.end - file->segment.first) * BLOCK_BYTES)
+        rc = fail(BESS_CORRUPT, "\"%s\" is cut short at block %" PRIu64, file->file.path,
+                  file->segment.first + facts.size / BLOCK_BYTES);
+    if (rc)
+        file_close(&file->file);
+    return rc;
+}
+
+static int fill_with_zeros(const struct file *file, uint64_t size)
+{
+    void *zeros = memory_alloc(FILL_BYTES);
+    int rc = zeros ? BESS_OK : fail_memory();
+    for (uint64_t at = 0; !rc && at < size; at += FILL_BYTES)
+        rc = file_write(file, zeros, min64(FILL_BYTES, size - at), at);
+    memory_free(zeros, FILL_BYTES);
+    return rc;
+}
+
+static int make_unfinished(const struct segments *segments, uint64_t size, bool fill)
+{
+    struct file file = {0};
+    int rc = folder_remove(segments->folder, unfinished_name);
+    if (!rc)
+        rc = file_open(&file, segments->folder, unfinished_name, segments->open_flags | DISK_CREATE);
+    if (!rc)
+        rc = file_allocate(&file, 0, size);
+    if (!rc && fill)
+        rc = fill_with_zeros(&file, size);
+    if (!rc)
+        rc = file_sync(&file);
+    file_close(&file);
+    if (rc) /* on a full disk, give back the part that was granted */
+        (void)segments->folder->disk->remove(segments->folder->disk, segments->folder->descriptor,
+                                             unfinished_name);
+    return rc;
+}
+
+/* A rename that the disk refuses for lack of space has changed nothing. After any other failure the folder
+ * may differ from what is remembered here. */
+static int give_name(const struct segments *segments, const char *from, struct segment segment)
+{
+    const struct file *folder = segments->folder;
+    char name[NAME_BYTES];
+    int result = folder->disk->rename(folder->disk, folder->descriptor, from, name_of(segment, name));
+    int rc = result < 0 ? fail_errno(-result, "could not rename \"%s/%s\"", folder->path, from) : BESS_OK;
+    if (rc == BESS_NO_SPACE)
+        return rc;
+    return rc || folder_sync(folder) ? failure_stick(segments->failure) : BESS_OK;
+}
+
+int segments_grow(struct segments *segments, uint64_t start, uint64_t blocks, bool fill)
+{
+    int rc = numbers_reserve(&segments->bounds, 2);
+    if (rc)
+        return rc;
+    bool spare = count_of(segments) > 0 && segment_at(segments, 0).end <= start;
+    char name[NAME_BYTES];
+    const char *from = unfinished_name;
+    if (spare) {
+        struct segment_file old = {0};
+        rc = segments_open(segments, segment_at(segments, 0).first, &old); /* checks its size */
+        file_close(&old.file);
+        from = name_of(segment_at(segments, 0), name);
+        blocks = old.segment.end - old.segment.first;
+    } else {
+        rc = make_unfinished(segments, blocks * BLOCK_BYTES, fill);
+    }
+    struct segment added = {segments_end(segments), segments_end(segments) + blocks};
+    if (!rc)
+        rc = give_name(segments, from, added);
+    if (rc)
+        return rc;
+    if (spare)
+        forget(segments, 0);
+    remember(segments, added);
+    return BESS_OK;
+}
+
+static int remove_segment(struct segments *segments, size_t index)
+{
+    char name[NAME_BYTES];
+    if (folder_remove(segments->folder, name_of(segment_at(segments, index), name)))
+        return failure_stick(segments->failure);
+    forget(segments, index);
+    return BESS_OK;
+}
+
+int segments_trim(struct segments *segments, struct segment needed, uint64_t limit)
+{
+    int rc = BESS_OK;
+    while (!rc && segments->total_blocks > limit) {
+        size_t last = count_of(segments) - 1;
+        if (segment_at(segments, 0).end <= needed.first)
+            rc = remove_segment(segments, 0);
+        else if (segment_at(segments, last).first >= needed.end)
+            rc = remove_segment(segments, last);
+        else
+            break;
+    }
+    return rc;
+}
+
+int segments_wipe(struct segments *segments)
+{
+    int rc = folder_list(segments->folder, note_name, segments);
+    return rc ? rc : segments_trim(segments, (struct segment){0, 0}, 0);
+}

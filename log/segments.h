@@ -1,0 +1,47 @@
+/* The files of a log. Blocks are numbered from the log's birth, and a segment is named for the blocks that it
+ * holds: FIRST-END, in hexadecimal. A segment gets its name only once it has its full size, durably.
+ *
+ * Segments that lie wholly before the start of the log are spares. Renaming one to the end is the cheapest
+ * way to grow: its blocks are already written, so a force into them changes no metadata. */
+#pragma once
+
+#include "bess/base/error.h"
+#include "bess/base/numbers.h"
+#include "bess/os/file.h"
+
+struct segment {
+    uint64_t first, end;
+};
+
+struct segments {
+    const struct file *folder;
+    unsigned open_flags;
+    struct numbers bounds; /* each segment's first and end, in order */
+    uint64_t total_blocks;
+    struct failure *failure; /* for a change of names whose outcome is unknown */
+};
+
+struct segment_file {
+    struct file file;
+    struct segment segment;
+};
+
+/* Reads the folder, and checks that no block from `start` on is missing. */
+int segments_load(struct segments *segments, uint64_t start);
+void segments_free(struct segments *segments);
+
+/* Removes every segment in a folder that is not yet a log. */
+int segments_wipe(struct segments *segments);
+
+/* The block after the last one that has a file. */
+uint64_t segments_end(const struct segments *segments);
+
+/* Makes `file` the open segment that holds `block`. */
+int segments_open(const struct segments *segments, uint64_t block, struct segment_file *file);
+
+/* Adds a segment at the end: a spare from before `start`, or else a new one of `blocks`. Filling a new one
+ * with zeros costs time now, and makes each small force into it quicker. */
+int segments_grow(struct segments *segments, uint64_t start, uint64_t blocks, bool fill);
+
+/* Removes segments that hold no block in `needed`, until the rest take at most `limit` blocks. */
+int segments_trim(struct segments *segments, struct segment needed, uint64_t limit);
