@@ -1,0 +1,129 @@
+#include "server/area.h"
+
+#include "bess/base/checksum.h"
+#include "bess/base/error.h"
+#include "bess/format/label.h"
+#include "bess/protocol/link.h"
+
+#include <inttypes.h>
+
+static const struct label_kind data_label = {
+    {'B', 'e', 'S', 'S', 'd', 'a', 't', 'a'}, DATA_FORMAT_VERSION, "database"};
+
+enum { EXTENT_FILE_BYTES = (1 + EXTENT_PAGES) * PAGE_BYTES };
+
+static uint64_t table_position(uint32_t extent)
+{
+    return BLOCK_BYTES + (uint64_t)extent * EXTENT_FILE_BYTES;
+}
+
+static uint64_t page_position(uint32_t page)
+{
+    return table_position(extent_of(page)) + page_offset(1 + page % EXTENT_PAGES);
+}
+
+struct table_entry area_entry(const struct area *area, uint32_t page, uint64_t psn, const uint8_t *bytes)
+{
+    uint64_t place[2] = {page, psn};
+    uint64_t seed = checksum(place, sizeof place, area->label.database);
+    return (struct table_entry){psn, psn ? checksum(bytes, PAGE_BYTES, seed) : seed};
+}
+
+void area_blank_table(const struct area *area, uint32_t extent, struct table *table)
+{
+    for (uint32_t i = 0; i < EXTENT_PAGES; i++)
+        table->entries[i] = area_entry(area, extent * EXTENT_PAGES + i, 0, NULL);
+}
+
+int area_allocate(const struct area *area, uint32_t extent)
+{
+    return file_allocate(&area->file, table_position(extent), EXTENT_FILE_BYTES);
+}
+
+int area_read_table(const struct area *area, uint32_t extent, struct table *table)
+{
+    return file_read(&area->file, table, sizeof *table, table_position(extent));
+}
+
+int area_write_table(const struct area *area, uint32_t extent, const struct table *table)
+{
+    return file_write(&area->file, table, sizeof *table, table_position(extent));
+}
+
+int area_format(struct area *area, uint64_t home)
+{
+    struct disk *disk = area->file.disk;
+    area->label = (struct area_label){disk->random(disk), home, PAGE_BYTES, EXTENT_PAGES};
+    uint8_t label[BLOCK_BYTES];
+    label_encode(label, &data_label, &area->label, sizeof area->label);
+    struct table table;
+    area_blank_table(area, 0, &table);
+
+    int rc = file_allocate(&area->file, 0, table_position(1));
+    if (!rc)
+        rc = file_write(&area->file, label, sizeof label, 0);
+    if (!rc)
+        rc = area_write_table(area, 0, &table);
+    return rc ? rc : file_sync(&area->file);
+}
+
+int area_read_label(struct area *area)
+{
+    const struct area_label *label = &area->label;
+    int rc = label_read(&area->file, 0, &data_label, &area->label, sizeof area->label);
+    if (!rc && (label->page_bytes != PAGE_BYTES || label->extent_pages != EXTENT_PAGES ||
+                label->home % PAGE_BYTES || label->home < UINT32_MAX || label->home > INT64_MAX))
+        rc = fail(BESS_CORRUPT, "the header of \"%s\" makes no sense", area->file.path);
+    return rc;
+}
+
+int area_check_size(const struct area *area)
+{
+    struct disk_facts facts;
+    int rc = file_describe(&area->file, &facts);
+    if (rc || facts.size >= table_position(area->extent_count))
+        return rc;
+    uint64_t blocks = facts.size / BLOCK_BYTES - 1; /* the label was read, so there is one */
+    uint64_t page = blocks - divide_up(blocks, 1 + EXTENT_PAGES);
+    return fail(BESS_CORRUPT, "\"%s\" is cut short at page %" PRIu64 " of %" PRIu64, area->file.path, page,
+                (uint64_t)area->extent_count * EXTENT_PAGES);
+}
+
+static int read_pages(struct area *area, struct run run, const struct table_entry *entries, uint8_t *bytes)
+{
+    uint32_t written = run.count;
+    while (written > 0 && entries[written - 1].psn == 0)
+        written--;
+    area->pages_read += written;
+    int rc =
+        written ? file_read(&area->file, bytes, page_offset(written), page_position(run.first)) : BESS_OK;
+    if (rc)
+        return fail_while(rc, "could not read page %u", run.first);
+    for (uint32_t i = 0; i < run.count; i++, bytes += PAGE_BYTES) {
+        if (area_entry(area, run.first + i, entries[i].psn, bytes).checksum != entries[i].checksum)
+            return fail(BESS_CORRUPT, "page %u of \"%s\" is damaged: its checksum does not match",
+                        run.first + i, area->file.path);
+        if (entries[i].psn == 0)
+            memset(bytes, 0, PAGE_BYTES);
+    }
+    return BESS_OK;
+}
+
+int area_read(struct area *area, struct run run, uint64_t *psns, uint8_t *bytes)
+{
+    struct table_entry entries[FETCH_PAGES_MAX];
+    invariant(run.count <= FETCH_PAGES_MAX);
+    int rc = file_read(&area->file, entries, run.count * sizeof *entries,
+                       table_position(extent_of(run.first)) + run.first % EXTENT_PAGES * sizeof *entries);
+    if (rc)
+        return fail_while(rc, "could not read page %u", run.first);
+    for (uint32_t i = 0; i < run.count; i++)
+        psns[i] = entries[i].psn;
+    return bytes ? read_pages(area, run, entries, bytes) : BESS_OK;
+}
+
+int area_write(struct area *area, struct run run, const uint8_t *bytes)
+{
+    area->pages_written += run.count;
+    return file_write(&area->file, bytes, page_offset(run.count), page_position(run.first));
+}

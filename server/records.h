@@ -1,0 +1,36 @@
+/* The records in the page server's log. Its checkpoint is the same records again, for all that still holds.
+ */
+#pragma once
+
+#include "bess/base/bytes.h"
+
+#define SERVER_LOG_NAME "server-log"
+
+enum server_record_kind {
+    SERVER_EXTENTS = 65, /* uint32_t: the data file durably has this many */
+    SERVER_TABLE,        /* uint32_t extent, then its table as it was before the replacements that follow */
+    SERVER_REPLACEMENT,  /* replacement_head, the page, then a stable_entry for each of its DCT entries */
+    SERVER_NODE,         /* node_entry */
+    SERVER_INTENT,       /* intent_entry */
+    SERVER_STABLE,       /* stable_entry */
+    SERVER_LEAVE,        /* uint64_t node: it has no intents or DCT entries any more */
+};
+
+struct replacement_head {
+    uint64_t psn;
+    uint32_t page;
+} PACKED;
+
+struct stable_entry {
+    uint64_t node, stable;
+    uint32_t page;
+} PACKED;
+
+struct node_entry {
+    uint64_t node, epoch, lsn; /* the furthest that its log has been seen to reach */
+} PACKED;
+
+struct intent_entry {
+    uint64_t node;
+    uint32_t extent;
+} PACKED;
