@@ -1,0 +1,57 @@
+/* The edge between a program and the library. An attempt is one call of a body, and is where a failure
+ * unwinds to. A thread's attempts form a stack, which may mix handles. Below this folder, nothing unwinds. */
+#pragma once
+
+#include "client/handle.h"
+
+#include <setjmp.h>
+
+struct attempt {
+    bess_db *db;
+    struct attempt *outer;  /* in this thread */
+    struct attempt *parent; /* of the same handle; NULL in the outermost, which is the transaction */
+    bool read_only, lazy, running;
+    int status; /* once not BESS_OK, the attempt cannot go on */
+
+    /* What to roll back to. */
+    uint64_t savepoint, space_changes, type_changes;
+    size_t suspects;
+
+    struct list deferred, scratch;
+    sigjmp_buf jump;
+};
+
+/* This thread's innermost attempt, or NULL. */
+struct attempt *attempt_innermost(void);
+
+/* The innermost attempt of `db` in this thread, or NULL. */
+struct attempt *attempt_of(const bess_db *db);
+
+/* Fails the handle's innermost attempt, and any of other handles that run inside it. */
+_Noreturn void attempt_unwind(bess_db *db, int status);
+
+/* Begins a public call. Outside any body it sets the message and returns false; it may also unwind.
+ * Arguments may lie in the database, and a fault is a call of its own: copy them before using any page. */
+bool call_begin(bess_db *db, const char *function);
+
+static inline void or_unwind(bess_db *db, int status)
+{
+    if (status)
+        attempt_unwind(db, status);
+}
+
+/* Copies the name of a root or index, or unwinds. */
+void call_copy_name(bess_db *db, const char *name, char copy[BESS_NAME_MAX + 1]);
+
+/* scratch.c */
+
+/* Calls what was deferred, and frees scratch memory if the attempt is the outermost. */
+void scratch_release(struct attempt *attempt, int status);
+void scratch_free(void *memory);
+
+/* signals.c: keeps the library's SIGSEGV handler in place while any handle is open. */
+int signals_watch(bess_db *db);
+void signals_unwatch(bess_db *db);
+
+/* indexes.c */
+void indexes_free(bess_db *db);

@@ -1,0 +1,172 @@
+/* The public calls on indexes and their cursors. */
+#include "client/api/attempt.h"
+
+#include "bess/base/checksum.h"
+#include "bess/base/memory.h"
+#include "client/map/twins.h"
+#include "client/object/catalog.h"
+#include "client/object/objects.h"
+
+/* One for each name that a handle has opened, so that a program may keep the pointer. */
+struct bess_index {
+    bess_db *db;
+    uint32_t root;
+    uint64_t
+        rollbacks; /* the handle's, when `root` was looked up: a rollback may undo the index's creation */
+    char name[BESS_NAME_MAX + 1];
+};
+
+struct key_buffer {
+    uint8_t bytes[BESS_KEY_MAX + KEY_SLACK];
+};
+
+struct bess_cursor {
+    bess_index *index;
+    struct tree_cursor tree;
+    struct key_buffer low, high;
+};
+
+static bess_index *remember(bess_db *db, const char *name)
+{
+    uint64_t hash = checksum(name, strlen(name), 0);
+    bess_index *index;
+    while ((index = map_get(&db->indexes, hash)) && strcmp(index->name, name) != 0)
+        hash++;
+    if (index)
+        return index;
+    index = map_add_new(&db->indexes, hash, sizeof *index);
+    if (!index)
+        attempt_unwind(db, fail_memory());
+    index->db = db;
+    memcpy(index->name, name, strlen(name) + 1);
+    return index;
+}
+
+void indexes_free(bess_db *db)
+{
+    map_free(&db->indexes, sizeof(bess_index));
+}
+
+bess_index *bess_index_open(bess_db *db, const char *name, unsigned flags)
+{
+    if (!call_begin(db, __func__))
+        return NULL;
+    char copy[BESS_NAME_MAX + 1];
+    call_copy_name(db, name, copy);
+    if (flags & ~(unsigned)BESS_CREATE)
+        attempt_unwind(db, fail(BESS_INVALID, "bess_index_open takes no flag but BESS_CREATE"));
+    uint32_t root;
+    or_unwind(db, catalog_find_index(db, copy, flags & BESS_CREATE, &root));
+    if (!root)
+        return NULL;
+    bess_index *index = remember(db, copy);
+    index->root = root;
+    index->rollbacks = db->rollbacks;
+    return index;
+}
+
+/* Begins a call on an index, and returns its handle; NULL outside a body. */
+static bess_db *begin(bess_index *index, const char *function)
+{
+    if (!call_begin(index ? index->db : NULL, function) || !index)
+        return NULL;
+    bess_db *db = index->db;
+    if (index->rollbacks != db->rollbacks) {
+        or_unwind(db, catalog_find_index(db, index->name, false, &index->root));
+        if (!index->root)
+            attempt_unwind(db,
+                           fail(BESS_INVALID, "the creation of index \"%s\" was rolled back", index->name));
+        index->rollbacks = db->rollbacks;
+    }
+    return db;
+}
+
+static struct key copy_key(const bess_index *index, struct key_buffer *buffer, const void *key, size_t size)
+{
+    if (size > BESS_KEY_MAX)
+        attempt_unwind(index->db,
+                       fail(BESS_LIMIT, "a key of %zu bytes is too long for index \"%s\"; the limit is %d",
+                            size, index->name, BESS_KEY_MAX));
+    if (size && !key)
+        attempt_unwind(index->db, fail(BESS_INVALID, "the key for index \"%s\" is NULL", index->name));
+    if (size)
+        memmove(buffer->bytes, key, size); /* for short keys the compiler's inline memcpy is the slower */
+    store64(buffer->bytes + size, 0);
+    return (struct key){buffer->bytes, size};
+}
+
+void bess_index_put(bess_index *index, const void *key, size_t size, const void *ref)
+{
+    bess_db *db = begin(index, __func__);
+    if (!db)
+        return;
+    struct key_buffer buffer;
+    struct key copy = copy_key(index, &buffer, key, size);
+    int rc;
+    if (!object_slot(db, guarded_offset(db, ref), &rc))
+        attempt_unwind(db, fail_while(rc, "could not put a key in index \"%s\"", index->name));
+    or_unwind(db, tree_put(db, index->root, copy, guarded_offset(db, ref)));
+}
+
+void *bess_index_get(bess_index *index, const void *key, size_t size)
+{
+    bess_db *db = begin(index, __func__);
+    if (!db)
+        return NULL;
+    struct key_buffer buffer;
+    uint64_t object;
+    or_unwind(db, tree_get(db, index->root, copy_key(index, &buffer, key, size), &object));
+    return object ? guarded_at(db, object) : NULL;
+}
+
+int bess_index_delete(bess_index *index, const void *key, size_t size)
+{
+    bess_db *db = begin(index, __func__);
+    if (!db)
+        return 0;
+    struct key_buffer buffer;
+    bool found = false;
+    or_unwind(db, check_writable(db));
+    or_unwind(db, tree_delete(db, index->root, copy_key(index, &buffer, key, size), &found));
+    return found;
+}
+
+bess_cursor *bess_index_range(bess_index *index, const void *low, size_t low_size, const void *high,
+                              size_t high_size, unsigned flags)
+{
+    bess_db *db = begin(index, __func__);
+    if (!db)
+        return NULL;
+    if (flags & ~(unsigned)BESS_REVERSE)
+        attempt_unwind(db, fail(BESS_INVALID, "bess_index_range takes no flag but BESS_REVERSE"));
+    bess_cursor *cursor = bess_scratch(db, sizeof *cursor);
+    if (!cursor)
+        return NULL;
+    struct key none = {NULL, 0};
+    struct key from = low ? copy_key(index, &cursor->low, low, low_size) : none;
+    struct key to = high ? copy_key(index, &cursor->high, high, high_size) : none;
+    cursor->index = index;
+    tree_cursor_start(&cursor->tree, index->root, from, to, flags & BESS_REVERSE);
+    return cursor;
+}
+
+void *bess_cursor_next(bess_cursor *cursor, const void **key, size_t *size)
+{
+    bess_db *db = begin(cursor ? cursor->index : NULL, __func__);
+    if (!db || !cursor)
+        return NULL;
+    struct tree_cursor *tree = &cursor->tree;
+    tree->root = cursor->index->root;
+    or_unwind(db, tree_cursor_next(db, tree));
+    if (key)
+        *key = tree->ended ? NULL : tree->key;
+    if (size)
+        *size = tree->ended ? 0 : tree->key_size;
+    return tree->ended ? NULL : guarded_at(db, tree->value);
+}
+
+void bess_cursor_close(bess_cursor *cursor)
+{
+    if (cursor)
+        scratch_free(cursor);
+}

@@ -1,0 +1,141 @@
+/* The public calls on objects, roots and declared ranges. */
+#include "client/api/attempt.h"
+
+#include "client/map/ranges.h"
+#include "client/map/twins.h"
+#include "client/object/catalog.h"
+#include "client/object/layout.h"
+#include "client/object/objects.h"
+
+static const struct stored_type *resolve(bess_db *db, const bess_type *type, bool store)
+{
+    const struct stored_type *stored = NULL;
+    or_unwind(db, type ? type_resolve(db, type, store, &stored) : fail(BESS_INVALID, "the type is NULL"));
+    return stored;
+}
+
+static const struct slot *slot_of(bess_db *db, const void *ref)
+{
+    int rc;
+    const struct slot *slot = object_slot(db, guarded_offset(db, ref), &rc);
+    if (!slot)
+        attempt_unwind(db, rc);
+    return slot;
+}
+
+static const struct stored_type *type_of(bess_db *db, const struct slot *slot)
+{
+    const struct stored_type *type;
+    or_unwind(db, type_by_id(db, slot->type, &type));
+    return type;
+}
+
+static void *create(bess_db *db, const bess_type *type, size_t count)
+{
+    or_unwind(db, check_writable(db));
+    uint64_t object;
+    or_unwind(db, object_new(db, resolve(db, type, true), count, &object));
+    return guarded_at(db, object);
+}
+
+void *bess_new(bess_db *db, const bess_type *type)
+{
+    return call_begin(db, __func__) ? create(db, type, 1) : NULL;
+}
+
+void *bess_new_array(bess_db *db, const bess_type *type, size_t count)
+{
+    return call_begin(db, __func__) ? create(db, type, count) : NULL;
+}
+
+void bess_delete(bess_db *db, const void *ref)
+{
+    if (!call_begin(db, __func__) || !ref)
+        return;
+    if (slot_of(db, ref)->named)
+        or_unwind(db, root_forget(db, guarded_offset(db, ref)));
+    or_unwind(db, object_delete(db, guarded_offset(db, ref)));
+}
+
+size_t bess_count(bess_db *db, const void *ref)
+{
+    if (!call_begin(db, __func__))
+        return 0;
+    const struct slot *slot = slot_of(db, ref);
+    return slot->size / type_of(db, slot)->size;
+}
+
+void *bess_root(bess_db *db, const char *name, const bess_type *type)
+{
+    if (!call_begin(db, __func__))
+        return NULL;
+    char copy[BESS_NAME_MAX + 1];
+    call_copy_name(db, name, copy);
+    const struct stored_type *wanted = type ? resolve(db, type, false) : NULL;
+    uint64_t object;
+    or_unwind(db, root_get(db, copy, &object));
+    if (!object)
+        return NULL;
+    void *ref = guarded_at(db, object);
+    const struct slot *slot = slot_of(db, ref);
+    if (type && (!wanted || wanted->id != slot->type))
+        attempt_unwind(db, fail(BESS_TYPE_MISMATCH, "root \"%s\" is of type %s, not %s", copy,
+                                type_of(db, slot)->name, type->name));
+    return ref;
+}
+
+void bess_set_root(bess_db *db, const char *name, const void *ref)
+{
+    if (!call_begin(db, __func__))
+        return;
+    char copy[BESS_NAME_MAX + 1];
+    call_copy_name(db, name, copy);
+    or_unwind(db, check_writable(db));
+    if (ref)
+        slot_of(db, ref);
+    or_unwind(db, root_set(db, copy, ref ? guarded_offset(db, ref) : 0));
+}
+
+/* The address may be a plain data pointer, or one that an earlier declaration returned. */
+static int find_data(bess_db *db, const void *data, uint64_t *offset)
+{
+    *offset = guarded_offset(db, data);
+    char place[PLACE_MAX];
+    if (*offset + GRAVEYARD_BYTES < GRAVEYARD_BYTES)
+        return fail(BESS_INVALID, "the address is in a deleted object, at %s",
+                    layout_describe_grave(db, *offset + GRAVEYARD_BYTES, place));
+    if (!in_database(db, *offset))
+        *offset = (uintptr_t)data - (uintptr_t)open_at(db, 0);
+    return in_database(db, *offset) ? BESS_OK
+                                    : fail(BESS_INVALID, "%p is not in this handle's database", data);
+}
+
+static void *declare(bess_db *db, const void *data, size_t size, enum lock_mode mode, const char *function)
+{
+    if (!call_begin(db, function))
+        return NULL;
+    uint64_t offset;
+    void *address = (void *)(uintptr_t)data;
+    int rc = find_data(db, data, &offset);
+    if (!rc && size)
+        rc = layout_check_range(db, offset, size);
+    char place[PLACE_MAX];
+    if (!rc && mode == LOCK_EXCLUSIVE && db->read_only)
+        rc = fail(BESS_INVALID, "cannot change %s in a read-only transaction",
+                  layout_describe(db, offset, place));
+    if (!rc && size)
+        rc = range_declare(db, offset, size, mode, &address);
+    if (rc)
+        attempt_unwind(db, fail_while(rc, "%s", function));
+    return address;
+}
+
+const void *bess_read(bess_db *db, const void *data, size_t size)
+{
+    return declare(db, data, size, LOCK_SHARED, __func__);
+}
+
+void *bess_write(bess_db *db, const void *data, size_t size)
+{
+    return declare(db, data, size, LOCK_EXCLUSIVE, __func__);
+}

@@ -1,0 +1,211 @@
+/* The SIGSEGV handler: serve the faults in this thread's transactions, and pass every other one on.
+ *
+ * A fault interrupts only the program, or the library while it copies the program's arguments, so no lock of
+ * the library's is held; and the engine allocates without malloc. Other signals are blocked meanwhile. */
+#include "client/api/attempt.h"
+
+#include "bess/base/memory.h"
+#include "bess/format/segment.h"
+#include "client/map/fault.h"
+
+#include <signal.h>
+#include <stdatomic.h>
+#include <ucontext.h>
+#include <unistd.h>
+
+enum { FAULT_STACK_BYTES = 256 << 10, VIEWS_MAX = 64 };
+
+static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+static size_t watchers;
+static struct sigaction earlier;
+
+/* Where some guarded views start. It serves only to explain a crash, so it need not hold them all. */
+static _Atomic uintptr_t views[VIEWS_MAX];
+
+struct fault {
+    bess_db *db;
+    const void *address;
+    bool is_store;
+    int status;
+};
+
+static _Thread_local struct fault *fault_in_hand;
+
+static void serve(void)
+{
+    struct fault *fault = fault_in_hand;
+    fault->status = fault_serve(fault->db, fault->address, fault->is_store);
+}
+
+/* The handler runs on the program's alternate stack if it has one, so that a stack overflow reaches the
+ * program's own handler. Such a stack is often far too small for the engine, which gets one of its own. */
+static void serve_on_own_stack(struct fault *fault)
+{
+    ucontext_t here, there;
+    volatile bool served = false;
+    getcontext(&there);
+    there.uc_stack = (stack_t){.ss_sp = fault->db->fault_stack, .ss_size = FAULT_STACK_BYTES};
+    there.uc_link = &here;
+    makecontext(&there, serve, 0);
+    getcontext(&here); /* not swapcontext, which makes the address sanitizer print a warning */
+    if (!served) {
+        served = true;
+        setcontext(&there);
+    }
+}
+
+static bool on_alternate_stack(const ucontext_t *context)
+{
+    return (uintptr_t)__builtin_frame_address(0) - (uintptr_t)context->uc_stack.ss_sp <
+           context->uc_stack.ss_size;
+}
+
+static bool is_store(const ucontext_t *context)
+{
+#ifdef __x86_64__
+    return context->uc_mcontext.gregs[REG_ERR] & 2;
+#else
+    (void)context;
+    return false;
+#endif
+}
+
+static void explain(const void *address)
+{
+    static const char message[] =
+        "bess: a stored object was touched outside a transaction, by a thread that is "
+        "not running it, or by a forked child\n";
+    for (size_t i = 0; i < VIEWS_MAX; i++) {
+        uintptr_t start = atomic_load(&views[i]);
+        if (start && (uintptr_t)address - start < UINT64_C(1) << 34) {
+            (void)!write(STDERR_FILENO, message, sizeof message - 1);
+            return;
+        }
+    }
+}
+
+static void pass_on(int number, siginfo_t *info, ucontext_t *context)
+{
+    struct sigaction action = earlier;
+    bool sent = info->si_code <= 0;
+    if (!sent)
+        explain(info->si_addr);
+    if (action.sa_handler == SIG_IGN && sent)
+        return;
+    if (action.sa_handler == SIG_DFL || action.sa_handler == SIG_IGN) {
+        /* A real fault happens again on return, and leaves the core that it would have left. */
+        (void)signal(number, SIG_DFL);
+        if (sent)
+            (void)raise(number);
+        return;
+    }
+    if ((unsigned)action.sa_flags & SA_RESETHAND)
+        earlier = (struct sigaction){.sa_handler = SIG_DFL};
+    sigset_t mask;
+    sigorset(&mask, &context->uc_sigmask, &action.sa_mask);
+    if (!(action.sa_flags & SA_NODEFER))
+        sigaddset(&mask, number);
+    pthread_sigmask(SIG_SETMASK, &mask, NULL);
+    if (action.sa_flags & SA_SIGINFO)
+        action.sa_sigaction(number, info, context);
+    else
+        action.sa_handler(number);
+}
+
+static void on_fault(int number, siginfo_t *info, void *untyped_context)
+{
+    ucontext_t *context = untyped_context;
+    int saved_errno = errno;
+    const struct attempt *attempt = info->si_code > 0 ? attempt_innermost() : NULL;
+    while (attempt && (attempt->db->engine->inherited || !fault_is_ours(attempt->db, info->si_addr)))
+        attempt = attempt->outer;
+    if (!attempt) {
+        pass_on(number, info, context);
+        errno = saved_errno;
+        return;
+    }
+    struct fault fault = {attempt->db, info->si_addr, is_store(context), BESS_OK};
+    fault_in_hand = &fault;
+    if (on_alternate_stack(context))
+        serve_on_own_stack(&fault);
+    else
+        serve();
+    fault_in_hand = NULL;
+    errno = saved_errno;
+    if (fault.status) {
+        pthread_sigmask(SIG_SETMASK, &context->uc_sigmask, NULL);
+        attempt_unwind(fault.db, fault.status);
+    }
+}
+
+static void swap_view(uintptr_t from, uintptr_t to)
+{
+    for (size_t i = 0; i < VIEWS_MAX; i++) {
+        uintptr_t expected = from;
+        if (atomic_compare_exchange_strong(&views[i], &expected, to))
+            return;
+    }
+}
+
+static uintptr_t view_start(const bess_db *db)
+{
+    return (uintptr_t)guarded_at(db, 0) - GRAVEYARD_BYTES;
+}
+
+static bool is_installed(void)
+{
+    struct sigaction current;
+    return sigaction(SIGSEGV, NULL, &current) == 0 && current.sa_sigaction == on_fault;
+}
+
+static void lock_handler(void)
+{
+    pthread_mutex_lock(&mutex);
+}
+
+static void unlock_handler(void)
+{
+    pthread_mutex_unlock(&mutex);
+}
+
+/* A child's own first handle must install the handler again if the child has replaced it. */
+static void start_child(void)
+{
+    watchers = 0;
+    unlock_handler();
+}
+
+__attribute__((constructor)) static void survive_forks(void)
+{
+    pthread_atfork(lock_handler, unlock_handler, start_child);
+}
+
+int signals_watch(bess_db *db)
+{
+    db->fault_stack = memory_alloc(FAULT_STACK_BYTES);
+    if (!db->fault_stack)
+        return fail_memory();
+    swap_view(0, view_start(db));
+    lock_handler();
+    /* Only for the first handle. A handler that came later is taken to pass faults on to this one. */
+    if (watchers++ == 0 && !is_installed()) {
+        struct sigaction action = {.sa_sigaction = on_fault,
+                                   .sa_flags = SA_SIGINFO | SA_ONSTACK | SA_RESTART};
+        sigfillset(&action.sa_mask);
+        sigaction(SIGSEGV, &action, &earlier);
+    }
+    unlock_handler();
+    return BESS_OK;
+}
+
+void signals_unwatch(bess_db *db)
+{
+    if (!db->fault_stack)
+        return;
+    memory_free(db->fault_stack, FAULT_STACK_BYTES);
+    swap_view(view_start(db), 0);
+    lock_handler();
+    if (--watchers == 0 && is_installed())
+        sigaction(SIGSEGV, &earlier, NULL);
+    unlock_handler();
+}

@@ -1,0 +1,70 @@
+/* An embedded database's node and page server, joined by function calls and shared by every handle on that
+ * database in this process. This is where they get their files, their memory and their one lock.
+ *
+ * The latch is held around each call into the node. No code that can fault in a guarded view runs under it,
+ * so the fault handler may take it. The turn is held for a whole transaction. */
+#pragma once
+
+#include "client/engine/folder.h"
+#include "client/engine/options.h"
+#include "client/map/page_file.h"
+#include "server/server.h"
+
+#include <pthread.h>
+
+struct engine {
+    struct list in_process;
+    struct disk_facts identity; /* of the folder */
+    uint32_t handles;
+    bool inherited; /* this is a forked child's copy, which must touch nothing */
+
+    struct file folder;
+    void *lock;
+    bool writable;
+    struct server *server;
+    struct link *link;
+    struct log *log;
+    struct node *node;
+    struct page_file cache;
+    uint32_t cache_pages;
+    uint64_t home;
+
+    pthread_mutex_t latch;
+    pthread_cond_t changed; /* the turn has passed on, or the flusher has work */
+    bool turn_taken;
+    struct list waiters;
+
+    uint64_t flush_ms;
+    pthread_t flusher;
+    bool flusher_started, flusher_armed, flusher_stopping;
+};
+
+/* engine.c */
+
+/* Finds the database's engine, or starts one. Flags are BESS_CREATE and BESS_READ_ONLY. */
+int engine_get(struct disk *disk, const struct options *options, unsigned flags, struct engine **engine);
+
+/* The last handle to let go closes the database. */
+int engine_put(struct engine *engine);
+
+static inline void engine_lock(struct engine *engine)
+{
+    pthread_mutex_lock(&engine->latch);
+}
+
+static inline void engine_unlock(struct engine *engine)
+{
+    pthread_mutex_unlock(&engine->latch);
+}
+
+/* turn.c. All of these need the latch, and those that wait let go of it meanwhile. */
+
+/* Waits, first come first served, until no other transaction is running. */
+int turn_take(struct engine *engine, uint64_t wait_ms);
+void turn_give(struct engine *engine);
+
+/* Sees to it that lazy commits are forced within flush_ms. */
+void flusher_arm(struct engine *engine);
+
+/* Called without the latch. */
+void flusher_stop(struct engine *engine);

@@ -1,0 +1,13 @@
+/* A database's folder: taking it for this process, and creating what is in it.
+ *
+ * The folder is a database once it has a data file. That file is built under another name, which comes
+ * first and is renamed last, so a creation that is cut short is known for what it is and can start again. */
+#pragma once
+
+#include "bess/os/file.h"
+
+#define DATA_NAME "data"
+#define NODE_LOG_NAME "log"
+
+/* Locks the database in an open folder against other processes. With `create`, makes one if there is none. */
+int folder_claim(const struct file *folder, bool create, void **lock);

@@ -1,0 +1,141 @@
+#include "client/engine/options.h"
+
+#include "bess/base/bytes.h"
+#include "bess/base/error.h"
+#include "log/log.h"
+
+#include <inttypes.h>
+#include <strings.h>
+
+enum { VALUE_MAX = 64, CACHE_BYTES_MIN = 64 << 10 };
+
+#define SIZE_LIMIT (UINT64_C(1) << 43)
+#define DURATION_LIMIT_MS (UINT64_C(1) << 40)
+
+struct unit {
+    const char *suffix;
+    uint64_t factor;
+};
+
+static const struct unit size_units[] = {{"", 1}, {"K", 1 << 10}, {"M", 1 << 20}, {"G", 1 << 30}, {NULL, 0}};
+static const struct unit time_units[] = {{"ms", 1}, {"s", 1000}, {"m", 60000}, {"h", 3600000}, {NULL, 0}};
+
+static int hex_digit(char c)
+{
+    const char *digits = "0123456789abcdef0123456789ABCDEF", *at = c ? strchr(digits, c) : NULL;
+    return at ? (int)(at - digits) % 16 : -1;
+}
+
+static int decode(const char *text, size_t length, char *out, size_t room)
+{
+    size_t size = 0;
+    for (size_t i = 0; i < length; i++, size++) {
+        if (size + 1 >= room)
+            return fail(BESS_INVALID, "\"%.60s...\" in the URI is too long", text);
+        out[size] = text[i];
+        if (text[i] != '%')
+            continue;
+        int high = i + 2 < length ? hex_digit(text[i + 1]) : -1, low = high < 0 ? -1 : hex_digit(text[i + 2]);
+        if (low < 0 || high + low == 0)
+            return fail(BESS_INVALID, "\"%.3s\" in the URI is not a valid escape; write %%25 for %%",
+                        text + i);
+        out[size] = (char)(high * 16 + low);
+        i += 2;
+    }
+    out[size] = '\0';
+    return BESS_OK;
+}
+
+static bool parse_quantity(const char *text, const struct unit *units, uint64_t limit, uint64_t *value)
+{
+    const char *at = text;
+    for (*value = 0; *at >= '0' && *at <= '9' && *value <= limit; at++)
+        *value = *value * 10 + (uint64_t)(*at - '0');
+    if (at == text)
+        return false;
+    for (; units->suffix; units++)
+        if (strcasecmp(at, units->suffix) == 0)
+            return !__builtin_mul_overflow(*value, units->factor, value) && *value <= limit;
+    return !*at && *value == 0;
+}
+
+static int parse_size(const char *name, const char *text, uint64_t least, uint64_t *bytes)
+{
+    if (parse_quantity(text, size_units, SIZE_LIMIT, bytes) && *bytes >= least)
+        return BESS_OK;
+    return fail(BESS_INVALID, "option %s=%s needs a whole size from %" PRIu64 "K to 8192G, such as 64M", name,
+                text, least >> 10);
+}
+
+static int parse_duration(const char *name, const char *text, uint64_t *ms)
+{
+    if (parse_quantity(text, time_units, DURATION_LIMIT_MS, ms))
+        return BESS_OK;
+    return fail(BESS_INVALID, "option %s=%s needs a whole time in ms, s, m or h, such as 5s", name, text);
+}
+
+static int set_option(struct options *options, const char *name, const char *value)
+{
+    if (!strcmp(name, "cache"))
+        return parse_size(name, value, CACHE_BYTES_MIN, &options->cache_bytes);
+    if (!strcmp(name, "log_size"))
+        return parse_size(name, value, LOG_LIMIT_MIN, &options->log_bytes);
+    if (!strcmp(name, "wait"))
+        return parse_duration(name, value, &options->wait_ms);
+    if (!strcmp(name, "flush"))
+        return parse_duration(name, value, &options->flush_ms);
+    if (strcmp(name, "verify") != 0)
+        return fail(BESS_INVALID,
+                    "unknown option \"%s\"; the options are cache, flush, log_size, verify and wait", name);
+    options->verify = !strcmp(value, "on");
+    if (options->verify || !strcmp(value, "off"))
+        return BESS_OK;
+    return fail(BESS_INVALID, "option verify=%s must be on or off", value);
+}
+
+static int parse_query(const char *query, struct options *options)
+{
+    int rc = BESS_OK;
+    while (!rc && *query) {
+        size_t length = strcspn(query, "&"), name_length = strcspn(query, "=&");
+        size_t value_at = min64(name_length + 1, length);
+        char name[VALUE_MAX], value[PATH_MAX];
+        rc = decode(query, name_length, name, sizeof name);
+        if (!rc)
+            rc = decode(query + value_at, length - value_at, value, sizeof value);
+        if (!rc && length)
+            rc = set_option(options, name, value);
+        query += length + (query[length] == '&');
+    }
+    return rc;
+}
+
+static int parse_file_uri(const char *rest, struct options *options)
+{
+    if (!strncmp(rest, "//localhost/", strlen("//localhost/")))
+        rest += strlen("//localhost");
+    else if (!strncmp(rest, "///", 3))
+        rest += 2;
+    else if (!strncmp(rest, "//", 2))
+        return fail(BESS_INVALID, "\"file:%s\" names a host; write file:PATH or file:///PATH", rest);
+    size_t length = strcspn(rest, "?");
+    int rc = decode(rest, length, options->path, sizeof options->path);
+    return rc || !rest[length] ? rc : parse_query(rest + length + 1, options);
+}
+
+int options_parse(const char *uri, struct options *options)
+{
+    *options =
+        (struct options){.cache_bytes = 64 << 20, .log_bytes = 32 << 20, .wait_ms = 5000, .flush_ms = 200};
+    int rc = BESS_OK;
+    if (!strncmp(uri, "bess://", strlen("bess://")))
+        rc = fail(BESS_INVALID, "cannot open \"%s\": this version has no network; give a path or a file: URI",
+                  uri);
+    else if (!strncmp(uri, "file:", strlen("file:")))
+        rc = parse_file_uri(uri + strlen("file:"), options);
+    else if (strlen(uri) >= sizeof options->path)
+        rc = fail(BESS_INVALID, "the path \"%.60s...\" is too long", uri);
+    else
+        memcpy(options->path, uri, strlen(uri));
+    return rc || *options->path ? rc : fail(BESS_INVALID, "the database's path is empty");
+}

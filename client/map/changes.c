@@ -1,0 +1,182 @@
+#include "client/map/changes.h"
+
+#include "bess/format/diff.h"
+#include "client/map/guard.h"
+#include "client/map/links.h"
+#include "client/map/twins.h"
+#include "client/object/layout.h"
+
+/* A written page stays open, and is compared at each commit, until that has cost about as much as the fault
+ * that would open it again. Most pages are written once and left, so a page earns that patience only by
+ * being written twice within it. Pages that were opened in a run shared one fault, and share the patience. */
+enum { COMPARES_PER_FAULT = 64, PATIENCE_IN_RUN_MIN = 4, PATIENCE_UNEARNED = 2, TRACKED_MIN = 16 };
+
+static uint32_t tracked_max(const bess_db *db)
+{
+    return max32(db->cache_pages / 4, TRACKED_MIN);
+}
+
+void changes_begin_transaction(bess_db *db)
+{
+    db->serial++;
+    db->spill_at = tracked_max(db);
+    db->streaks[ACCESS_WRITE] = (struct streak){0, 0};
+}
+
+void changes_release_holds(bess_db *db)
+{
+    db->serial++;
+    db->held_count = 0;
+    db->lent_count += UINT16_MAX; /* longer than any loan */
+    db->has_stale_holds = false;
+}
+
+void changes_note_opened(const bess_db *db, struct page *page, uint32_t run_count)
+{
+    page->opened_at = db->tick;
+    page->patience = PATIENCE_UNEARNED;
+    page->patience_max = (uint8_t)max32(COMPARES_PER_FAULT / run_count, PATIENCE_IN_RUN_MIN);
+}
+
+static void note_changed(const bess_db *db, struct page *page)
+{
+    if (page->changed_at && db->tick - page->changed_at <= page->patience_max)
+        page->patience = page->patience_max;
+    page->changed_at = db->tick;
+}
+
+static int fail_store(bess_db *db, const struct page *page, uint32_t at, const char *why)
+{
+    char place[PLACE_MAX];
+    return fail(BESS_INVALID, "a store to %s %s", layout_describe(db, page_offset(page->number) + at, place),
+                why);
+}
+
+static int check_allowed(bess_db *db, const struct page *page, const uint8_t *before, const uint8_t *after,
+                         const struct words *changed)
+{
+    if (!db->read_only && !page->declared)
+        return BESS_OK;
+    for (uint32_t i = words_next(changed, 0); i < PAGE_WORDS; i = words_next(changed, i + 1)) {
+        for (uint32_t at = i * WORD_BYTES; at < (i + 1) * WORD_BYTES; at++) {
+            if (before[at] == after[at])
+                continue;
+            if (db->read_only)
+                return fail_store(db, page, at, "was made in a read-only transaction, or outside any");
+            if (!bit_test(page->declared, at))
+                return fail_store(db, page, at, "lies outside every range declared with bess_write");
+        }
+    }
+    return BESS_OK;
+}
+
+static uint64_t lines_with(const struct words *words)
+{
+    uint64_t lines = 0;
+    for (size_t i = 0; i < COUNT_OF(words->bits); i++) {
+        /* A top bit for each byte that is not zero, and those eight bits gathered by a multiplication. */
+        uint64_t bits = words->bits[i], low = UINT64_C(0x7f7f7f7f7f7f7f7f);
+        uint64_t tops = (((bits & low) + low) | bits) & ~low;
+        lines |= (tops * UINT64_C(0x0002040810204081) >> 56) << (8 * i);
+    }
+    return lines;
+}
+
+static int log_page(bess_db *db, struct page *page)
+{
+    const uint8_t *before = page->twin, *after = page_bytes(db, page);
+    uint8_t image[PAGE_BYTES];
+    if (!db->user.in_place) {
+        before = db->engine->cache.store.base + page_offset(page->number);
+        after = image;
+        int rc = links_copy_out(db, page, image);
+        if (rc)
+            return rc;
+    }
+    struct words changed;
+    db->compares++;
+    if (!page_diff(before, after, page->saved, &changed))
+        return BESS_OK;
+
+    int rc = check_allowed(db, page, before, after, &changed);
+    if (!rc)
+        rc = links_inspect(db, page->number, after, &changed);
+    if (rc)
+        return rc;
+    engine_lock(db->engine);
+    rc = node_update(db->engine->node, &db->user, page->number, before, after, &changed);
+    engine_unlock(db->engine);
+    if (rc)
+        return rc;
+    twin_refresh(db, page, lines_with(&changed));
+    note_changed(db, page);
+    return BESS_OK;
+}
+
+static bool stays_tracked(const bess_db *db, const struct page *page, bool spilling)
+{
+    if (page_held(db, page))
+        return true;
+    if (spilling || page->access != ACCESS_WRITE)
+        return false;
+    return db->tick - max64(page->changed_at, page->opened_at) < page->patience;
+}
+
+static void retire(bess_db *db, struct page *page)
+{
+    if (page->access == ACCESS_WRITE)
+        guard_set(db, page, ACCESS_READ);
+    page_untrack(db, page);
+}
+
+static int log_tracked(bess_db *db, bool spilling)
+{
+    int rc = BESS_OK;
+    list_each_safe (at, &db->tracked) {
+        struct page *page = CONTAINER_OF(at, struct page, in_tracked);
+        pages_unpin(db);
+        rc = log_page(db, page);
+        if (rc)
+            break;
+        if (!stays_tracked(db, page, spilling))
+            retire(db, page);
+    }
+    guard_flush(db);
+    db->tick++;
+    return rc;
+}
+
+int changes_log(bess_db *db)
+{
+    return log_tracked(db, false);
+}
+
+int changes_spill(bess_db *db)
+{
+    int rc = log_tracked(db, true);
+    db->spill_at = max32(tracked_max(db), db->tracked_count + tracked_max(db) / 2); /* held pages stay */
+    return rc;
+}
+
+void changes_discard(bess_db *db)
+{
+    list_each_safe (at, &db->tracked) {
+        struct page *page = CONTAINER_OF(at, struct page, in_tracked);
+        if (!db->user.in_place || page->lock == LOCK_NONE) {
+            page_invalidate(db, page);
+            continue;
+        }
+        twin_restore(db, page);
+        if (!stays_tracked(db, page, false))
+            retire(db, page);
+    }
+    guard_flush(db);
+    db->tick++;
+}
+
+void changes_close_all(bess_db *db)
+{
+    guard_close_all(db);
+    list_each_safe (at, &db->tracked)
+        page_untrack(db, CONTAINER_OF(at, struct page, in_tracked));
+}

@@ -1,0 +1,168 @@
+#include "client/map/fault.h"
+
+#include "bess/format/segment.h"
+#include "client/map/changes.h"
+#include "client/map/guard.h"
+#include "client/map/twins.h"
+#include "client/object/layout.h"
+
+/* A fault costs as much as fetching several pages or saving a dozen twins, so it opens a run. */
+enum {
+    RUN_PAGES_MAX = FETCH_PAGES_MAX,
+    FIRST_READ_PAGES = 16, /* while the cache has room to spare */
+    STREAK_GAP_PAGES = 16, /* a scan skips the pages of other kinds and other size classes */
+    DENSE_BLOCK_MIN = 8,
+};
+
+bool fault_is_ours(const bess_db *db, const void *address)
+{
+    return guarded_offset(db, address) + GRAVEYARD_BYTES < db->guard.region.reserved + GRAVEYARD_BYTES;
+}
+
+static bool is_open(const bess_db *db, uint32_t number, enum access access)
+{
+    const struct page *page = page_find(db, number);
+    return page && page->access >= access;
+}
+
+static bool all_open(const bess_db *db, struct run run, enum access access)
+{
+    for (uint32_t number = run.first; run_holds(run, number); number++)
+        if (!is_open(db, number, access))
+            return false;
+    return true;
+}
+
+static void set_run(bess_db *db, struct run run, enum access access)
+{
+    for (uint32_t number = run.first; run_holds(run, number); number++) {
+        struct page *page = page_find(db, number);
+        if (page->access >= access)
+            continue;
+        if (access == ACCESS_WRITE)
+            changes_note_opened(db, page, run.count);
+        guard_set(db, page, access);
+    }
+    guard_flush(db);
+}
+
+int fault_open(bess_db *db, struct run run, enum access access)
+{
+    int rc = pages_acquire(db, run, access == ACCESS_WRITE ? LOCK_EXCLUSIVE : LOCK_SHARED);
+    for (uint32_t number = run.first; !rc && access == ACCESS_WRITE && run_holds(run, number); number++)
+        rc = page_track(db, page_find(db, number));
+    if (rc)
+        return rc;
+
+    /* Running out of mappings closes everything. That is worth a second try only if it freed enough for the
+     * several pages that one instruction can touch; otherwise the program would fault for ever. */
+    bool may_retry = db->guard.boundaries > 16;
+    set_run(db, run, access);
+    if (may_retry && !all_open(db, run, access))
+        set_run(db, run, access);
+    for (uint32_t number = run.first; access == ACCESS_WRITE && run_holds(run, number); number++)
+        page_save_all(db, page_find(db, number));
+    if (!all_open(db, run, access))
+        return fail(BESS_LIMIT,
+                    "could not open page %u: the process has too many mappings; see vm.max_map_count",
+                    run.first);
+    return BESS_OK;
+}
+
+static struct run block_around(uint32_t number, uint32_t size)
+{
+    return (struct run){number - number % size, size};
+}
+
+/* The largest aligned block around a page in which a quarter of the pages have been opened already. */
+static struct run dense_block(const bess_db *db, uint32_t number, enum access access)
+{
+    struct run whole = block_around(number, RUN_PAGES_MAX);
+    uint64_t opened = 0;
+    for (uint32_t i = 0; i < whole.count; i++) {
+        const struct page *page = page_find(db, whole.first + i);
+        if (page && page->access >= access && (access == ACCESS_READ || page->opened_at == db->tick))
+            opened |= UINT64_C(1) << i;
+    }
+    for (uint32_t size = RUN_PAGES_MAX; opened && size >= DENSE_BLOCK_MIN; size /= 2) {
+        struct run block = block_around(number, size);
+        if (4 * (uint32_t)__builtin_popcountll(opened & bit_span(block.first - whole.first, size)) >= size)
+            return block;
+    }
+    return block_around(number, access == ACCESS_READ ? FIRST_READ_PAGES : 1);
+}
+
+/* A window that doubles along a sequential scan. While the cache has room it also grows with dense access;
+ * once pages compete for the cache, guessing costs more than it saves. */
+static struct run choose_window(bess_db *db, uint32_t number, enum access access)
+{
+    struct streak *streak = &db->streaks[access];
+    uint32_t most = min32(RUN_PAGES_MAX, db->cache_pages / 8);
+    bool roomy = db->pages.count + 2 * (size_t)RUN_PAGES_MAX < db->cache_pages && most == RUN_PAGES_MAX;
+    struct run window = roomy ? dense_block(db, number, access) : (struct run){number, 1};
+    if (streak->size && number - streak->end < STREAK_GAP_PAGES) {
+        uint32_t end = number + min32(min32(2 * streak->size, most), EXTENT_PAGES - number % EXTENT_PAGES);
+        window.count = max32(window.first + window.count, end) - window.first;
+        streak->size = min32(2 * streak->size, most);
+    } else {
+        streak->size = 1;
+    }
+    return window;
+}
+
+static bool allows(const struct map_page *map, uint32_t number, enum access access)
+{
+    uint8_t kind = map->kinds[number % EXTENT_PAGES];
+    return kind == PAGE_DATA || (kind == PAGE_SLOTTED && access == ACCESS_READ);
+}
+
+static int open_around(bess_db *db, const struct map_page *map, uint32_t number, enum access access)
+{
+    struct run window = choose_window(db, number, access), run = {number, 1};
+    for (; run_holds(window, run.first - 1) && allows(map, run.first - 1, access); run.count++)
+        run.first--;
+    while (run_holds(window, run.first + run.count) && allows(map, run.first + run.count, access))
+        run.count++;
+    db->streaks[access].end = run.first + run.count;
+
+    /* The neighbours are only a guess. Whatever is wrong with them must not fail the page that is needed. */
+    if (run.count > 1 && fault_open(db, run, access) == BESS_OK)
+        return BESS_OK;
+    return fault_open(db, (struct run){number, 1}, access);
+}
+
+static int fail_stray(const void *address)
+{
+    return fail(BESS_INVALID, "a pointer to %p leads to no object: it is stale, or has run past its object",
+                address);
+}
+
+int fault_serve(bess_db *db, const void *address, bool is_store)
+{
+    db->faults++;
+    uint64_t offset = guarded_offset(db, address);
+    char place[PLACE_MAX];
+    if (-offset <= GRAVEYARD_BYTES && offset)
+        return fail(BESS_INVALID, "a reference to a deleted object was followed, to %s",
+                    layout_describe_grave(db, offset + GRAVEYARD_BYTES, place));
+    if (!in_database(db, offset))
+        return fail_stray(address);
+
+    uint32_t number = page_at(offset);
+    if (is_open(db, number, ACCESS_WRITE))
+        return fail(BESS_INVALID, "the program tried to execute %s", layout_describe(db, offset, place));
+    enum access access = is_store || is_open(db, number, ACCESS_READ) ? ACCESS_WRITE : ACCESS_READ;
+    int rc = changes_begin_call(db);
+    const struct map_page *map = rc ? NULL : page_read(db, map_page_of(number), &rc);
+    if (!map)
+        return rc;
+    if (!allows(map, number, ACCESS_READ))
+        return fail_stray(address);
+    if (!allows(map, number, access))
+        return fail(BESS_INVALID, "a store to %s is not allowed: assign to (*ref)->field, not to *ref",
+                    layout_describe(db, offset, place));
+    if (access == ACCESS_WRITE && db->read_only)
+        return fail(BESS_INVALID, "a store to %s was made in a read-only transaction",
+                    layout_describe(db, offset, place));
+    return open_around(db, map, number, access);
+}

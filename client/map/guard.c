@@ -1,0 +1,103 @@
+#include "client/map/guard.h"
+
+#include <stdatomic.h>
+#include <sys/mman.h>
+
+/* Half of the default vm.max_map_count for all handles together, and a share that each can count on. */
+enum { PROCESS_BOUNDARIES_MAX = 32000, HANDLE_BOUNDARIES_MIN = 1000 };
+
+static _Atomic int64_t process_boundaries;
+
+static void count_boundaries(bess_db *db, int64_t change)
+{
+    db->guard.boundaries += change;
+    if (change)
+        atomic_fetch_add_explicit(&process_boundaries, change, memory_order_relaxed);
+}
+
+static bool protect(bess_db *db, struct run run, enum access access)
+{
+    static const int protections[] = {PROT_NONE, PROT_READ, PROT_READ | PROT_WRITE};
+    db->protects++;
+    return mprotect(guarded_at(db, page_offset(run.first)), page_offset(run.count), protections[access]) == 0;
+}
+
+static enum access access_of(const bess_db *db, uint32_t number)
+{
+    const struct page *page = page_find(db, number);
+    return page ? page->access : ACCESS_NONE;
+}
+
+static void note_access(bess_db *db, struct page *page, enum access access)
+{
+    enum access left = access_of(db, page->number - 1), right = access_of(db, page->number + 1);
+    count_boundaries(db,
+                     (left != access) + (right != access) - (left != page->access) - (right != page->access));
+    page->access = (uint8_t)access;
+}
+
+void guard_close_all(bess_db *db)
+{
+    if (!db->guard.boundaries && !db->guard.pending.count)
+        return;
+    db->guard.pending.count = 0;
+    bool closed = protect(db, (struct run){0, page_at(db->guard.region.mapped)}, ACCESS_NONE);
+    invariant(closed); /* it splits no mapping */
+    count_boundaries(db, -db->guard.boundaries);
+    map_each (entry, &db->pages) {
+        struct page *page = entry->value;
+        page->referenced |= page->access != ACCESS_NONE;
+        page->access = ACCESS_NONE;
+    }
+    map_each (entry, &db->pages) {
+        struct page *page = entry->value;
+        if (page_lent(db, page) && page->lock != LOCK_NONE &&
+            protect(db, (struct run){page->number, 1}, page->lent_as))
+            note_access(db, page, page->lent_as);
+    }
+}
+
+void guard_flush(bess_db *db)
+{
+    struct guard *guard = &db->guard;
+    if (!guard->pending.count)
+        return;
+    bool too_many = guard->boundaries > HANDLE_BOUNDARIES_MIN &&
+                    atomic_load_explicit(&process_boundaries, memory_order_relaxed) > PROCESS_BOUNDARIES_MAX;
+    if (too_many || !protect(db, guard->pending, guard->pending_access))
+        guard_close_all(db);
+    guard->pending.count = 0;
+}
+
+void guard_set(bess_db *db, struct page *page, enum access access)
+{
+    struct guard *guard = &db->guard;
+    if (page->access == access)
+        return;
+    if (access != guard->pending_access || page->number != guard->pending.first + guard->pending.count)
+        guard_flush(db);
+    if (!guard->pending.count) {
+        guard->pending.first = page->number;
+        guard->pending_access = access;
+    }
+    guard->pending.count++;
+    note_access(db, page, access);
+}
+
+void guard_close_run(bess_db *db, struct run run)
+{
+    for (uint32_t number = run.first; run_holds(run, number); number++) {
+        struct page *page = page_find(db, number);
+        if (page) {
+            page->lent_till = 0;
+            guard_set(db, page, ACCESS_NONE);
+        }
+    }
+    guard_flush(db);
+}
+
+void guard_free(bess_db *db)
+{
+    count_boundaries(db, -db->guard.boundaries);
+    region_free(&db->guard.region);
+}

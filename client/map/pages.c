@@ -1,0 +1,200 @@
+#include "client/map/pages.h"
+
+#include "bess/base/memory.h"
+#include "bess/format/segment.h"
+#include "client/map/guard.h"
+#include "client/map/links.h"
+#include "client/map/twins.h"
+
+#include <sys/mman.h>
+
+static bess_db *db_of(struct node_user *user)
+{
+    return CONTAINER_OF(user, bess_db, user);
+}
+
+void page_invalidate(bess_db *db, struct page *page)
+{
+    guard_set(db, page, ACCESS_NONE);
+    if (page->lock != LOCK_NONE)
+        twin_restore(db, page);
+    page->lock = LOCK_NONE;
+    if (page_held(db, page)) {
+        db->has_stale_holds = true;
+        return;
+    }
+    page_untrack(db, page);
+    if (!db->user.in_place)
+        db->file->store.discard(&db->file->store, (struct run){page->number, 1});
+    map_remove(&db->pages, page->number);
+    memory_delete(page);
+}
+
+static bool age(struct node_user *user, uint32_t number)
+{
+    bess_db *db = db_of(user);
+    struct page *page = page_find(db, number);
+    if (!page)
+        return false;
+    if (page_tracked(page) || page_held(db, page) || (db->attempt && page->call == db->call))
+        return true;
+    bool used = page->referenced || page->access != ACCESS_NONE;
+    page->referenced = false;
+    guard_set(db, page, ACCESS_NONE);
+    return used;
+}
+
+static void recall(struct node_user *user, uint32_t number, enum lock_mode keep)
+{
+    struct page *page = page_find(db_of(user), number);
+    if (page && (page->lock > keep || keep == LOCK_NONE))
+        page_invalidate(db_of(user), page);
+}
+
+static void settle(struct node_user *user)
+{
+    guard_flush(db_of(user));
+}
+
+int pages_cover(bess_db *db, uint32_t page_count)
+{
+    if (page_count <= db->page_count)
+        return BESS_OK;
+    int rc = region_extend(&db->guard.region, db->file->descriptor, page_offset(page_count), PROT_NONE);
+    if (!rc)
+        db->page_count = page_count;
+    return rc;
+}
+
+static int place(bess_db *db, uint32_t page_count)
+{
+    size_t size = page_offset(page_count);
+    db->user.in_place = region_place_at(&db->guard.region, db->home, GRAVEYARD_BYTES, size);
+    if (db->user.in_place) {
+        db->file = &db->engine->cache;
+        return BESS_OK;
+    }
+    db->file = &db->copies;
+    int rc = page_file_open(&db->copies, db->cache_pages);
+    return rc ? rc : region_place(&db->guard.region, GRAVEYARD_BYTES, size);
+}
+
+int pages_open(bess_db *db)
+{
+    struct engine *engine = db->engine;
+    db->home = engine->home;
+    db->cache_pages = engine->cache_pages;
+    db->call = db->serial = db->tick = 1;
+    db->user = (struct node_user){.age = age, .recall = recall, .settle = settle};
+    list_init(&db->user.in_node);
+    list_init(&db->tracked);
+
+    engine_lock(engine);
+    uint32_t page_count = node_page_count(engine->node);
+    int rc = place(db, page_count);
+    if (!rc)
+        rc = pages_cover(db, page_count);
+    if (!rc)
+        node_attach(engine->node, &db->user);
+    engine_unlock(engine);
+    db->shift = (uintptr_t)db->guard.region.base - db->home;
+    return rc;
+}
+
+void pages_close(bess_db *db)
+{
+    engine_lock(db->engine);
+    node_detach(&db->user);
+    list_each_safe (at, &db->tracked) {
+        struct page *page = CONTAINER_OF(at, struct page, in_tracked);
+        twin_restore(db, page); /* a store outside any transaction must not stay in the shared cache */
+        page_untrack(db, page);
+    }
+    engine_unlock(db->engine);
+    twins_free_spares(db, 0);
+    guard_free(db);
+    page_file_close(&db->copies);
+    map_free(&db->pages, sizeof(struct page));
+    numbers_free(&db->suspects);
+}
+
+static int pin(bess_db *db, uint32_t number)
+{
+    struct page *page = page_find(db, number);
+    if (!page) {
+        page = map_add_new(&db->pages, number, sizeof *page);
+        if (!page)
+            return fail_memory();
+        page->number = number;
+        list_init(&page->in_tracked);
+    }
+    page->call = db->call;
+    return BESS_OK;
+}
+
+/* Copying a page in may acquire others, those that describe it, and even ones of the same run. */
+static int take_up(bess_db *db, uint32_t number, enum lock_mode mode)
+{
+    struct page *page = page_find(db, number);
+    if (page->lock == LOCK_NONE) {
+        int rc = db->user.in_place ? BESS_OK : links_copy_in(db, number);
+        if (rc)
+            return rc;
+        twin_refresh(db, page, page->saved);
+    }
+    page->lock = (uint8_t)max32(page->lock, mode);
+    return BESS_OK;
+}
+
+int pages_acquire(bess_db *db, struct run run, enum lock_mode mode)
+{
+    /* Address space first: a database must not grow past what its creator can map. */
+    uint32_t reach = (extent_of(run.first) + 1) * EXTENT_PAGES;
+    if (reach > db->page_count + (mode == LOCK_EXCLUSIVE ? EXTENT_PAGES : 0) || !reach)
+        return fail(BESS_CORRUPT, "\"%s\" refers to page %u, which it does not have", db->engine->folder.path,
+                    run.first);
+    int rc = region_extend(&db->guard.region, db->file->descriptor, page_offset(reach), PROT_NONE);
+    for (uint32_t number = run.first; !rc && run_holds(run, number); number++)
+        rc = pin(db, number);
+    if (!rc) {
+        engine_lock(db->engine);
+        rc = node_acquire(db->engine->node, &db->user, run, mode);
+        engine_unlock(db->engine);
+    }
+    if (!rc)
+        rc = pages_cover(db, reach);
+    for (uint32_t number = run.first; !rc && run_holds(run, number); number++)
+        rc = take_up(db, number, mode);
+
+    for (uint32_t number = run.first; rc && run_holds(run, number); number++) {
+        struct page *page = page_find(db, number);
+        if (page && page->lock == LOCK_NONE)
+            page_invalidate(db, page);
+    }
+    return rc;
+}
+
+int pages_reload_held(bess_db *db)
+{
+    if (!db->has_stale_holds)
+        return BESS_OK;
+    struct numbers stale = {0};
+    int rc = BESS_OK;
+    map_each (entry, &db->pages) {
+        const struct page *page = entry->value;
+        if (!rc && page->lock == LOCK_NONE && page_held(db, page))
+            rc = numbers_add(&stale, page->number);
+    }
+    for (size_t i = 0; !rc && i < stale.count; i++) {
+        pages_unpin(db);
+        struct page *page = page_find(db, (uint32_t)stale.items[i]);
+        rc = pages_acquire(db, (struct run){page->number, 1},
+                           page_tracked(page) ? LOCK_EXCLUSIVE : LOCK_SHARED);
+        if (!rc && page_lent(db, page))
+            guard_set(db, page, page->lent_as);
+        guard_flush(db);
+    }
+    numbers_free(&stale);
+    db->has_stale_holds = rc != BESS_OK;
+    return rc;
+}

@@ -1,0 +1,120 @@
+/* A handle's pages: what it may do with each, and how the library reaches them.
+ *
+ *   lock       access       tracked  means
+ *   none       none                  no valid copy; there only while it is being acquired, or is held
+ *   shared     none, read   no       may be read
+ *   exclusive  none, read   no       may be written once it is tracked
+ *   exclusive  any          yes      its `saved` lines may differ from what the log says
+ *
+ * Invariants:
+ *
+ * 1. A page that is writable in the guarded view is a data page, tracked, with every line saved.
+ * 2. A pinned page stays in the cache. It is pinned while tracked, during the call that uses it, until the
+ *    end of the transaction that holds it, and for a while after it was lent.
+ * 3. So eviction never has to log anything. The tracked pages are bounded instead, and are logged between
+ *    calls: no pointer from page_edit outlives its call.
+ *
+ * At home a handle works in place on the node's frames, and a twin keeps the saved lines as logged.
+ * Relocated, it works on copies with their links moved, and the node's frame serves as the twin. */
+#pragma once
+
+#include "client/handle.h"
+
+struct page {
+    uint32_t number;
+    uint8_t lock;       /* enum lock_mode */
+    uint8_t access;     /* enum access */
+    uint8_t lent_as;    /* enum access */
+    bool referenced;    /* used through the open view since the clock last came by */
+    bool sound_tree;    /* checked as a page of a B+tree since it was fetched */
+    uint64_t call;      /* the last that used it */
+    uint64_t held_in;   /* the serial of the last transaction that was given its address in the open view */
+    uint64_t lent_till; /* the lent_count until which it must stay open in the guarded view */
+
+    struct list in_tracked;
+    uint64_t saved;
+    uint8_t *twin;
+    uint64_t *declared;  /* with verify=on, the bytes that may change; NULL if all may */
+    uint64_t changed_at; /* the tick of its last change, or 0 */
+    uint64_t opened_at;  /* the tick at which it last became writable */
+    uint8_t patience;    /* ticks without a change before it is closed */
+    uint8_t patience_max;
+};
+
+/* Maps the database, at home if that is free, and attaches to the node. */
+int pages_open(bess_db *db);
+void pages_close(bess_db *db);
+
+/* Makes the guarded view reach `page_count`. */
+int pages_cover(bess_db *db, uint32_t page_count);
+
+/* Locks, fetches and pins a run. */
+int pages_acquire(bess_db *db, struct run run, enum lock_mode mode);
+
+/* Drops the handle's copy of a page, with any change that has not been logged. Call guard_flush afterwards.
+ */
+void page_invalidate(bess_db *db, struct page *page);
+
+/* After a rollback to a savepoint, brings back the invalidated pages whose addresses the program still has.
+ */
+int pages_reload_held(bess_db *db);
+
+static inline struct page *page_find(const bess_db *db, uint32_t number)
+{
+    return map_get(&db->pages, number);
+}
+
+static inline bool page_tracked(const struct page *page)
+{
+    return !list_empty(&page->in_tracked);
+}
+
+static inline bool page_lent(const bess_db *db, const struct page *page)
+{
+    return page->lent_till > db->lent_count;
+}
+
+static inline bool page_held(const bess_db *db, const struct page *page)
+{
+    return page->held_in == db->serial || page_lent(db, page);
+}
+
+static inline uint8_t *open_at(const bess_db *db, uint64_t offset)
+{
+    return db->file->store.base + offset;
+}
+
+/* Where to read a page. A page that only one view touches takes one set of page table entries, not two. */
+static inline const uint8_t *page_bytes(const bess_db *db, const struct page *page)
+{
+    uint64_t offset = page_offset(page->number);
+    return page->access == ACCESS_NONE ? open_at(db, offset) : guarded_at(db, offset);
+}
+
+/* The page, locked and pinned for this call; or NULL, with the failure in *status. */
+static inline struct page *page_use(bess_db *db, uint32_t number, enum lock_mode mode, int *status)
+{
+    struct page *page = page_find(db, number);
+    *status = BESS_OK;
+    if (!page || page->lock < mode) {
+        *status = pages_acquire(db, (struct run){number, 1}, mode);
+        page = *status ? NULL : page_find(db, number);
+    }
+    if (page) {
+        page->call = db->call;
+        page->referenced = true;
+    }
+    return page;
+}
+
+/* The page's bytes, for the library to read during this call; or NULL, with the failure in *status. */
+static inline const void *page_read(bess_db *db, uint32_t number, int *status)
+{
+    return page_use(db, number, LOCK_SHARED, status) ? open_at(db, page_offset(number)) : NULL;
+}
+
+/* Unpins the pages that the library has been using. For the steps of a long read. */
+static inline void pages_unpin(bess_db *db)
+{
+    db->call++;
+}

@@ -1,0 +1,104 @@
+#include "client/map/ranges.h"
+
+#include "client/map/changes.h"
+#include "client/map/fault.h"
+#include "client/map/twins.h"
+
+/* An address in the open view pins its pages until the transaction ends. So that a transaction of any size
+ * runs in bounded memory, it holds only so many. After that it is lent addresses in the guarded view, where a
+ * fault brings back an evicted page; they are kept open for system calls until a mebibyte more is lent. */
+enum { HELD_MIN = 256, LOAN_PAGES = 256 + BESS_OBJECT_MAX / PAGE_BYTES + 1 };
+
+struct piece {
+    uint32_t offset, size;
+};
+
+static struct run run_of(uint64_t offset, size_t size)
+{
+    return (struct run){page_at(offset), page_at(offset + size - 1) - page_at(offset) + 1};
+}
+
+static struct piece piece_of(uint32_t page, uint64_t offset, size_t size)
+{
+    uint64_t start = max64(offset, page_offset(page)), end = min64(offset + size, page_offset(page + 1));
+    return (struct piece){(uint32_t)(start % PAGE_BYTES), (uint32_t)(end - start)};
+}
+
+static bool may_hold(const bess_db *db, struct run run)
+{
+    uint32_t count = db->held_count, most = max32(db->cache_pages / 8, HELD_MIN);
+    if (count + run.count <= most)
+        return true;
+    for (uint32_t number = run.first; run_holds(run, number); number++) {
+        const struct page *page = page_find(db, number);
+        count += !page || page->held_in != db->serial;
+    }
+    return count <= most;
+}
+
+static int lend(bess_db *db, struct run run, enum lock_mode mode)
+{
+    enum access access = mode == LOCK_EXCLUSIVE ? ACCESS_WRITE : ACCESS_READ;
+    int rc = fault_open(db, run, access);
+    for (uint32_t number = run.first; !rc && run_holds(run, number); number++) {
+        struct page *page = page_find(db, number);
+        page->lent_as = (uint8_t)max32(page_lent(db, page) ? page->lent_as : ACCESS_NONE, access);
+        /* Lending one page again and again must not use up the other loans. */
+        if (page->lent_till != db->lent_count + LOAN_PAGES)
+            page->lent_till = ++db->lent_count + LOAN_PAGES;
+    }
+    return rc;
+}
+
+static int hold(bess_db *db, uint32_t number, struct piece piece, enum lock_mode mode)
+{
+    int rc;
+    struct page *page = page_use(db, number, mode, &rc);
+    if (!page)
+        return rc;
+    db->held_count += page->held_in != db->serial;
+    page->held_in = db->serial;
+    if (mode == LOCK_SHARED && !db->verify)
+        return BESS_OK;
+    rc = page_track(db, page);
+    return rc ? rc : page_save_range(db, page, piece.offset, mode == LOCK_SHARED ? 0 : piece.size);
+}
+
+int range_declare(bess_db *db, uint64_t offset, size_t size, enum lock_mode mode, void **address)
+{
+    struct run run = run_of(offset, size);
+    if (!may_hold(db, run)) {
+        *address = guarded_at(db, offset);
+        return lend(db, run, mode);
+    }
+    *address = open_at(db, offset);
+    int rc = run.count > 1 ? pages_acquire(db, run, mode) : BESS_OK;
+    for (uint32_t number = run.first; !rc && run_holds(run, number); number++)
+        rc = hold(db, number, piece_of(number, offset, size), mode);
+    return rc;
+}
+
+static int zero_piece(bess_db *db, uint32_t number, struct piece piece)
+{
+    int rc;
+    struct page *page = page_use(db, number, LOCK_EXCLUSIVE, &rc);
+    if (!page || all_zero(page_bytes(db, page) + piece.offset, piece.size))
+        return rc;
+    rc = page_track(db, page);
+    if (!rc)
+        rc = page_save_range(db, page, piece.offset, piece.size);
+    if (!rc)
+        memset(open_at(db, page_offset(number) + piece.offset), 0, piece.size);
+    return rc;
+}
+
+int range_zero(bess_db *db, uint64_t offset, size_t size)
+{
+    if (!size)
+        return BESS_OK;
+    struct run run = run_of(offset, size);
+    int rc = run.count > 1 ? pages_acquire(db, run, LOCK_EXCLUSIVE) : BESS_OK;
+    for (uint32_t number = run.first; !rc && run_holds(run, number); number++)
+        rc = zero_piece(db, number, piece_of(number, offset, size));
+    return rc;
+}

@@ -1,0 +1,96 @@
+/* Keeping the log within its limit, a little at each commit.
+ *
+ * When the live log passes half the limit a round of cleaning begins. It ships the pages that were dirty
+ * then, oldest first, and has them written, at a pace that ends the round before five eighths. A checkpoint
+ * then frees all the log from before the round. The other three eighths are for the transaction that
+ * crosses the line, the room kept for its rollback, and partly used segments. */
+#include "client/node/state.h"
+
+#include "recovery/checkpoint.h"
+
+enum { STEP_PAGES_MIN = 64 }; /* fewer are not worth the server's log force */
+
+static uint64_t limit_bytes(const struct node *node)
+{
+    return node->log->limit_blocks * BLOCK_BYTES;
+}
+
+int log_space_checkpoint(struct node *node)
+{
+    int rc = checkpoint_take(node->log, &node->dpt, &node->transactions);
+    node->checkpoints += !rc;
+    return rc;
+}
+
+int log_space_checkpoint_if_due(struct node *node)
+{
+    if (log_bytes_since(node->log, log_anchor(node->log)->checkpoint_lsn) <
+        limit_bytes(node) + node->dpt.pages.count * 8 * sizeof(struct dirty_page))
+        return BESS_OK;
+    return log_space_checkpoint(node);
+}
+
+static const struct dpt_entry *entry_at(struct list *link)
+{
+    return CONTAINER_OF(link, struct dpt_entry, order);
+}
+
+static bool dirty_before(const struct node *node, uint64_t lsn)
+{
+    return !list_empty(&node->dpt.order) && entry_at(node->dpt.order.next)->since_lsn < lsn;
+}
+
+/* Makes stable up to `most` of the pages that became dirty before `lsn`. */
+static int clean(struct node *node, uint64_t lsn, uint64_t most)
+{
+    /* Flush notices change the DPT during a ship, so take the page numbers first. */
+    struct numbers pages = {0};
+    int rc = BESS_OK;
+    list_each (at, &node->dpt.order) {
+        if (rc || pages.count == most || entry_at(at)->since_lsn >= lsn)
+            break;
+        rc = numbers_add(&pages, entry_at(at)->page);
+    }
+    numbers_sort(&pages);
+    for (size_t i = 0; !rc && i < pages.count; i++)
+        rc = cache_ship(node, (uint32_t)pages.items[i]);
+    numbers_free(&pages);
+    return rc ? rc : node->link->write(node->link);
+}
+
+int log_space_clean_all(struct node *node)
+{
+    int rc = clean(node, UINT64_MAX, UINT64_MAX);
+    invariant(rc || !node->dpt.pages.count);
+    return rc;
+}
+
+/* The dirty pages' share of the way that the log has come, since the last step, towards the round's end. */
+static uint64_t pages_owed(const struct node *node, uint64_t live)
+{
+    uint64_t deadline = limit_bytes(node) / 8 * 5;
+    if (live >= deadline)
+        return UINT64_MAX;
+    uint64_t grown = log_bytes_since(node->log, node->cleaned_at_lsn);
+    return node->dpt.pages.count * grown / (grown + deadline - live);
+}
+
+/* The transaction has ended whatever happens here. A failure that lasts is reported by the next one. */
+void log_space_keep(struct node *node)
+{
+    uint64_t live = log_bytes_since(node->log, log_anchor(node->log)->start_lsn);
+    if (live <= limit_bytes(node) / 2) {
+        node->clean_to_lsn = 0;
+        return;
+    }
+    if (!node->clean_to_lsn)
+        node->clean_to_lsn = node->cleaned_at_lsn = log_end(node->log);
+    uint64_t owed = pages_owed(node, live);
+    if (owed < min64(STEP_PAGES_MIN, node->dpt.pages.count))
+        return;
+    node->cleaned_at_lsn = log_end(node->log);
+    if (clean(node, node->clean_to_lsn, owed) || dirty_before(node, node->clean_to_lsn))
+        return;
+    if (log_space_checkpoint(node) == BESS_OK)
+        node->clean_to_lsn = 0;
+}

@@ -1,0 +1,88 @@
+/* The node: a cache of pages and locks, and an ARIES log. It knows pages and byte ranges, and nothing of
+ * objects or of where pages are mapped. It makes no system call but through its seams, and has no thread or
+ * lock of its own: its owner lets one call in at a time, and one user's transaction at a time.
+ *
+ * A user asks "may I use these pages?" with node_acquire, and says "these words changed" with node_update. */
+#pragma once
+
+#include "bess/base/list.h"
+#include "bess/protocol/link.h"
+#include "log/log.h"
+
+struct node;
+struct transaction;
+
+/* The memory that holds the cache. Page n is at base + 4096 n from its install to its discard. */
+struct frame_store {
+    uint8_t *base;
+    int (*install)(struct frame_store *store, struct run run, const uint8_t *bytes);
+    void (*discard)(struct frame_store *store, struct run run);
+};
+
+/* One handle, as the node sees it. The node makes these calls during any user's call, so they may not
+ * call the node. */
+struct node_user {
+    /* The clock has reached a page. Returns whether the user wants it kept; a user that does closes the
+     * page if it can, to learn by the next round whether it is still in use. */
+    bool (*age)(struct node_user *user, uint32_t page);
+
+    /* The user may keep no more than `keep` of its right to a page, and no change that it has not logged. */
+    void (*recall)(struct node_user *user, uint32_t page, enum lock_mode keep);
+
+    /* A series of those two has ended: whatever the user has put off must happen now. */
+    void (*settle)(struct node_user *user);
+
+    /* The user changes the node's frames themselves, not copies. */
+    bool in_place;
+
+    struct list in_node;
+    struct transaction *transaction; /* NULL until it logs something */
+};
+
+struct node_facts {
+    uint32_t page_count;
+    uint64_t cached_pages, dirty_pages, evictions, commits, checkpoints;
+};
+
+/* Rejoins: replays the log and rolls back its losers. The node borrows the log, the link and the store. */
+int node_open(struct log *log, struct link *link, struct frame_store *store, uint32_t cache_pages,
+              struct node **node);
+
+/* Makes everything stable, closes the log, and leaves the server. */
+int node_stop(struct node *node);
+
+/* Without node_stop before it, this is a crash. */
+void node_free(struct node *node);
+
+void node_attach(struct node *node, struct node_user *user);
+void node_detach(struct node_user *user);
+
+/* Readies the node for a transaction, by finishing any rollback that could not be finished before. */
+int node_begin(struct node *node);
+
+/* Locks a run and has it in the cache. The right lasts until the user is recalled. */
+int node_acquire(struct node *node, struct node_user *user, struct run run, enum lock_mode mode);
+
+/* Logs one record for a page that the user has acquired exclusively. On failure nothing has changed. */
+int node_update(struct node *node, struct node_user *user, uint32_t page, const uint8_t *before,
+                const uint8_t *after, const struct words *changed);
+
+/* A point in the user's transaction to roll back to. 0 is its beginning. */
+uint64_t node_savepoint(const struct node_user *user);
+
+/* Undoes the updates after a savepoint, recalling each page from every user first. */
+int node_rollback(struct node *node, struct node_user *user, uint64_t savepoint);
+
+/* Ends the user's transaction by rolling it back. What cannot be undone now, node_begin undoes. */
+void node_abort(struct node *node, struct node_user *user);
+
+/* Ends the user's transaction. After BESS_OUTCOME_UNKNOWN it has ended too; after another failure it has not.
+ */
+int node_commit(struct node *node, struct node_user *user, bool lazy);
+
+/* Forces the log through the last commit. */
+int node_flush(struct node *node);
+bool node_has_lazy_commits(const struct node *node);
+
+uint32_t node_page_count(const struct node *node);
+struct node_facts node_facts(const struct node *node);

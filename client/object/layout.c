@@ -1,0 +1,172 @@
+#include "client/object/layout.h"
+
+#include "client/map/pages.h"
+#include "client/object/types.h"
+
+#include <stdio.h>
+
+void layout_blame_page(const bess_db *db, uint32_t page)
+{
+    error_set("page %u of \"%s/" DATA_NAME "\" makes no sense; run \"bess check\"", page,
+              db->engine->folder.path);
+}
+
+int layout_kind(bess_db *db, uint32_t page, enum page_kind *kind)
+{
+    int rc;
+    const struct map_page *map = page_read(db, map_page_of(page), &rc);
+    *kind = map ? map->kinds[page % EXTENT_PAGES] : PAGE_FREE;
+    return rc;
+}
+
+const struct slotted_page *layout_segment(bess_db *db, uint32_t page, enum page_kind *kind, int *status)
+{
+    /* A map page needs no map, which is what lets a relocated handle copy one in. */
+    *kind = PAGE_FIXED;
+    *status = BESS_OK;
+    const struct map_page *map = page == map_page_of(page) ? NULL : page_read(db, map_page_of(page), status);
+    if (!map)
+        return NULL;
+    *kind = map->kinds[page % EXTENT_PAGES];
+    if (*kind != PAGE_DATA)
+        return NULL;
+
+    uint32_t owner = map->owners[page % EXTENT_PAGES];
+    enum page_kind owner_kind = map->kinds[owner % EXTENT_PAGES];
+    if (extent_of(owner) != extent_of(page))
+        *status = layout_kind(db, owner, &owner_kind);
+    const struct slotted_page *segment = owner_kind == PAGE_SLOTTED ? page_read(db, owner, status) : NULL;
+    if (*status)
+        return NULL;
+    if (segment && segment_sound(segment) && page - segment->data_page < segment->data_page_count)
+        return segment;
+    *status = fail_page(db, segment ? owner : map_page_of(page));
+    return NULL;
+}
+
+/* The cell that holds an offset of the segment's data. Past the last cell, its slot is NULL. */
+struct cell {
+    const struct slot *slot;
+    uint64_t start;
+};
+
+static struct cell cell_at(const struct slotted_page *segment, uint64_t offset)
+{
+    uint32_t index = (uint32_t)(offset - page_offset(segment->data_page)) / segment->cell_bytes;
+    bool live = index < segment->cell_count && segment->slots[index].type != TYPE_NONE;
+    return (struct cell){live ? &segment->slots[index] : NULL, cell_offset(segment, index)};
+}
+
+static int keep_object_links(bess_db *db, const struct slotted_page *segment, uint32_t page,
+                             struct words *words)
+{
+    const struct words among = *words;
+    *words = (struct words){0};
+    const struct stored_type *type = NULL;
+    uint64_t start = page_offset(page);
+    for (uint32_t word = words_next(&among, 0); word < PAGE_WORDS;) {
+        struct cell cell = cell_at(segment, start + (uint64_t)word * WORD_BYTES);
+        uint32_t cell_end =
+            (uint32_t)min64((cell.start + segment->cell_bytes - start) / WORD_BYTES, PAGE_WORDS);
+        if (cell.slot && (!type || type->id != cell.slot->type)) {
+            int rc = type_by_id(db, cell.slot->type, &type);
+            if (rc)
+                return rc;
+        }
+        if (!cell.slot || !type->has_links) {
+            word = words_next(&among, cell_end);
+            continue;
+        }
+        for (; word < cell_end; word = words_next(&among, word + 1)) {
+            uint32_t at = (uint32_t)(start + (uint64_t)word * WORD_BYTES - cell.start);
+            if (at < cell.slot->size && type_has_link_at(type, at < type->size ? at : at % type->size))
+                bit_set(words->bits, word);
+        }
+    }
+    return BESS_OK;
+}
+
+int layout_keep_links(bess_db *db, uint32_t page, struct words *words, enum page_kind *kind)
+{
+    int rc;
+    const struct slotted_page *segment = layout_segment(db, page, kind, &rc);
+    if (segment)
+        return keep_object_links(db, segment, page, words);
+    for (size_t i = 0; i < COUNT_OF(words->bits); i++)
+        words->bits[i] &= *kind == PAGE_SLOTTED ? UINT64_C(0x5555555555555555) : 0;
+    words->bits[0] &= ~bit_span(0, offsetof(struct slotted_page, slots) / WORD_BYTES);
+    return rc;
+}
+
+int layout_check_range(bess_db *db, uint64_t offset, size_t size)
+{
+    int rc;
+    enum page_kind kind;
+    const struct slotted_page *segment = layout_segment(db, page_at(offset), &kind, &rc);
+    if (rc)
+        return rc;
+    struct cell cell = segment ? cell_at(segment, offset) : (struct cell){0};
+    bool inside = cell.slot && offset - cell.start < cell.slot->size;
+    if (inside && size <= cell.slot->size - (offset - cell.start))
+        return BESS_OK;
+    char place[PLACE_MAX];
+    layout_describe(db, offset, place);
+    if (inside)
+        return fail(BESS_INVALID, "%zu bytes from %s run past the end of the object", size, place);
+    return fail(BESS_INVALID, "the address is that of %s, not of an object's data%s", place,
+                kind == PAGE_SLOTTED ? "; pass *ref, not ref" : "");
+}
+
+static void describe_field(const struct stored_type *type, uint64_t at, char place[PLACE_MAX])
+{
+    at %= type->size;
+    for (uint32_t i = 0; i < type->field_count; i++) {
+        const struct stored_field *field = &type->fields[i];
+        if (at - field->offset < field->size) {
+            (void)snprintf(place, PLACE_MAX, "field \"%s\" of %s", field->name, type->name);
+            return;
+        }
+    }
+    (void)snprintf(place, PLACE_MAX, "byte %u of %s", (uint32_t)at, type->name);
+}
+
+static void describe_slot(bess_db *db, uint64_t offset, char place[PLACE_MAX])
+{
+    int rc;
+    const struct slotted_page *segment = page_read(db, page_at(offset), &rc);
+    offset -= offset % sizeof(struct slot);
+    uint32_t id = segment && is_slot_offset(offset) ? segment->slots[slot_index(offset)].type : TYPE_NONE;
+    const struct stored_type *type;
+    bool known = id != TYPE_NONE && type_by_id(db, id, &type) == BESS_OK;
+    (void)snprintf(place, PLACE_MAX, "the slot of %s%s", known ? "a " : "an object", known ? type->name : "");
+}
+
+const char *layout_describe(bess_db *db, uint64_t offset, char place[PLACE_MAX])
+{
+    int rc;
+    enum page_kind kind;
+    const struct slotted_page *segment = layout_segment(db, page_at(offset), &kind, &rc);
+    struct cell cell = segment ? cell_at(segment, offset) : (struct cell){0};
+    const struct stored_type *type;
+    if (kind == PAGE_SLOTTED)
+        describe_slot(db, offset, place);
+    else if (!cell.slot || type_by_id(db, cell.slot->type, &type))
+        (void)snprintf(place, PLACE_MAX, "free space or a deleted object on page %u", page_at(offset));
+    else if (offset - cell.start >= cell.slot->size)
+        (void)snprintf(place, PLACE_MAX, "the space after a %s", type->name);
+    else
+        describe_field(type, offset - cell.start, place);
+    return place;
+}
+
+const char *layout_describe_grave(bess_db *db, uint64_t offset_in_graveyard, char place[PLACE_MAX])
+{
+    uint32_t id = (uint32_t)(offset_in_graveyard / BESS_OBJECT_MAX);
+    uint32_t at = (uint32_t)(offset_in_graveyard % BESS_OBJECT_MAX);
+    const struct stored_type *type;
+    if (id != TYPE_NONE && type_by_id(db, id, &type) == BESS_OK)
+        describe_field(type, at, place);
+    else
+        (void)snprintf(place, PLACE_MAX, "byte %u of it", at);
+    return place;
+}

@@ -1,0 +1,145 @@
+#include "client/object/types.h"
+
+#include "client/map/twins.h"
+#include "client/object/catalog.h"
+#include "client/object/layout.h"
+
+static const bess_field ref_fields[] = {{"ref", 0, sizeof(void *), BESS_KIND_LINK}};
+
+const bess_type bess_byte_type = {"bess_byte", 1, NULL, 0};
+const bess_type bess_ref_type = {"bess_ref", sizeof(void *), ref_fields, 1};
+
+enum { PART_KEY_BYTES = 5 };
+
+/* Part 0 is the type itself, and part n its nth field. */
+static struct key part_key(struct catalog_key *buffer, uint32_t id, uint32_t part, const char *name)
+{
+    return catalog_key(buffer, CATALOG_TYPE, (uint64_t)id << 16 | part, 4, name);
+}
+
+static int read_part(bess_db *db, struct tree_cursor *cursor, char name[BESS_NAME_MAX + 1])
+{
+    int rc = tree_cursor_next(db, cursor);
+    if (!rc && (cursor->ended || !catalog_name(tree_cursor_key(cursor), PART_KEY_BYTES, name)))
+        rc = fail_page(db, CATALOG_PAGE);
+    return rc;
+}
+
+static int read_type(bess_db *db, uint32_t id, struct stored_type **type)
+{
+    struct catalog_key low, high;
+    struct tree_cursor cursor;
+    tree_cursor_start(&cursor, CATALOG_PAGE, part_key(&low, id, 0, ""), part_key(&high, id, 0xffff, ""),
+                      false);
+    char name[BESS_NAME_MAX + 1] = "";
+    int rc = read_part(db, &cursor, name);
+    if (rc)
+        return rc;
+    uint32_t size = (uint32_t)cursor.value, field_count = (uint32_t)(cursor.value >> 32);
+    if (!size || size > BESS_OBJECT_MAX || field_count > FIELD_COUNT_MAX)
+        return fail_page(db, CATALOG_PAGE);
+    *type = type_alloc(size, field_count);
+    if (!*type)
+        return fail_memory();
+    memcpy((*type)->name, name, sizeof name);
+    for (uint32_t i = 0; !rc && i < field_count; i++) {
+        struct stored_field *field = &(*type)->fields[i];
+        rc = read_part(db, &cursor, field->name);
+        field->offset = cursor.value & 0xffffff;
+        field->size = cursor.value >> 24 & 0xffffff;
+        field->kind = (int)(cursor.value >> 48);
+    }
+    return rc || type_finish(*type) == BESS_OK ? rc : fail_page(db, CATALOG_PAGE);
+}
+
+int type_by_id(bess_db *db, uint32_t id, const struct stored_type **type)
+{
+    *type = map_get(&db->types_by_id, id);
+    if (*type)
+        return BESS_OK;
+    struct stored_type *loaded = NULL;
+    int rc = id == TYPE_BYTE  ? type_from_program(&bess_byte_type, &loaded)
+             : id == TYPE_REF ? type_from_program(&bess_ref_type, &loaded)
+                              : read_type(db, id, &loaded);
+    if (!rc)
+        rc = map_put(&db->types_by_id, id, loaded);
+    if (rc) {
+        type_free(loaded);
+        return rc;
+    }
+    loaded->id = id;
+    *type = loaded;
+    return BESS_OK;
+}
+
+static int write_type(bess_db *db, const struct stored_type *type, uint64_t *id)
+{
+    int rc;
+    struct header_page *header = page_edit(db, HEADER_PAGE, &rc);
+    if (!header)
+        return rc;
+    if (header->type_count > TYPE_MAX - TYPE_FIRST_STORED)
+        return fail(BESS_LIMIT, "cannot store type %s: the database has %u types already", type->name,
+                    header->type_count);
+    uint32_t number = TYPE_FIRST_STORED + header->type_count++;
+    *id = number;
+    db->type_changes++;
+
+    struct catalog_key key;
+    rc = tree_put(db, CATALOG_PAGE, catalog_key(&key, CATALOG_TYPE_NAME, 0, 0, type->name), number);
+    if (!rc)
+        rc = tree_put(db, CATALOG_PAGE, part_key(&key, number, 0, type->name),
+                      type->size | (uint64_t)type->field_count << 32);
+    for (uint32_t i = 0; !rc && i < type->field_count; i++) {
+        const struct stored_field *field = &type->fields[i];
+        rc = tree_put(db, CATALOG_PAGE, part_key(&key, number, i + 1, field->name),
+                      field->offset | (uint64_t)field->size << 24 | (uint64_t)field->kind << 48);
+    }
+    return rc;
+}
+
+static int find_by_name(bess_db *db, const struct stored_type *program, bool store,
+                        const struct stored_type **type)
+{
+    uint64_t id = !strcmp(program->name, bess_byte_type.name)  ? TYPE_BYTE
+                  : !strcmp(program->name, bess_ref_type.name) ? TYPE_REF
+                                                               : TYPE_NONE;
+    struct catalog_key key;
+    int rc = BESS_OK;
+    if (!id)
+        rc = tree_get(db, CATALOG_PAGE, catalog_key(&key, CATALOG_TYPE_NAME, 0, 0, program->name), &id);
+    if (!rc && !id && store)
+        rc = write_type(db, program, &id);
+    *type = NULL;
+    if (rc || !id)
+        return rc;
+    rc = type_by_id(db, (uint32_t)id, type);
+    return rc ? rc : type_compare(*type, program);
+}
+
+int type_resolve(bess_db *db, const bess_type *described, bool store, const struct stored_type **type)
+{
+    /* The address is only a hint: a description on the stack or the heap may be another one by now. */
+    *type = map_get(&db->types_by_address, (uintptr_t)described);
+    if (*type && type_is(*type, described))
+        return BESS_OK;
+    struct stored_type *program;
+    int rc = type_from_program(described, &program);
+    if (rc)
+        return rc;
+    rc = find_by_name(db, program, store, type);
+    type_free(program);
+    if (rc || !*type)
+        return rc;
+    if (db->types_by_address.count > TYPE_MAX)
+        map_free(&db->types_by_address, 0);
+    return map_put(&db->types_by_address, (uintptr_t)described, (void *)(uintptr_t)*type);
+}
+
+void types_forget(bess_db *db)
+{
+    map_each (entry, &db->types_by_id)
+        type_free(entry->value);
+    map_free(&db->types_by_id, 0);
+    map_free(&db->types_by_address, 0);
+}

@@ -1,0 +1,1 @@
+bess_test(model model_test.c)
