@@ -1,0 +1,131 @@
+/* The order of the passes, reading pages, and reporting. */
+#include "client/check/state.h"
+
+#include "bess/base/memory.h"
+
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+__attribute__((format(printf, 4, 0))) static void report(struct check *check, bool damage, uint32_t page,
+                                                         const char *format, va_list arguments)
+{
+    if (!check_going(check))
+        return;
+    char text[MESSAGE_MAX];
+    (void)vsnprintf(text, sizeof text, format, arguments);
+    if (damage && !check->totals.damage)
+        failure_keep(&check->first_damage, fail(BESS_CORRUPT, "page %u: %s", page, text));
+    check->totals.damage += damage;
+    check->totals.notes += !damage;
+    if (check->listener)
+        check->listener(&(struct check_finding){damage, page, text}, check->arg);
+}
+
+void check_damage(struct check *check, uint32_t page, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    report(check, true, page, format, arguments);
+    va_end(arguments);
+}
+
+void check_note(struct check *check, uint32_t page, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    report(check, false, page, format, arguments);
+    va_end(arguments);
+}
+
+void check_stop(struct check *check, int status)
+{
+    if (check_going(check))
+        failure_keep(&check->failure, status);
+}
+
+/* Reads the node's frames, not the handle's pages. To copy a page in, a relocated handle has to believe the
+ * maps, slots and types that are in question here. */
+static int fetch(bess_db *db, struct run run, uint64_t offset, void *bytes, size_t size)
+{
+    engine_lock(db->engine);
+    int rc = node_acquire(db->engine->node, &db->user, run, LOCK_SHARED);
+    if (!rc && size)
+        memcpy(bytes, db->engine->cache.store.base + offset, size);
+    engine_unlock(db->engine);
+    return rc;
+}
+
+bool check_read(struct check *check, uint64_t offset, void *bytes, size_t size)
+{
+    uint32_t page = page_at(offset);
+    invariant(page < check->page_count && offset % PAGE_BYTES + size <= PAGE_BYTES);
+    if (!check_going(check) || has_mark(check, page, MARK_UNREADABLE))
+        return false;
+    int rc = fetch(check->db, (struct run){page, 1}, offset, bytes, size);
+    if (rc == BESS_CORRUPT) {
+        set_mark(check, page, MARK_UNREADABLE);
+        check_damage(check, page, "%s", bess_errmsg());
+    } else if (rc) {
+        check_stop(check, rc);
+    }
+    return rc == BESS_OK;
+}
+
+/* The page server tests each checksum as it reads. A run that fails is read again page by page. */
+static void check_checksums(struct check *check)
+{
+    uint32_t step = min32(FETCH_PAGES_MAX, 1U << highest_bit(check->db->cache_pages / 4));
+    for (struct run run = {0, step}; run.first < check->page_count && check_going(check); run.first += step)
+        if (fetch(check->db, run, 0, NULL, 0))
+            for (uint32_t page = run.first; run_holds(run, page); page++)
+                (void)check_read(check, page_offset(page), NULL, 0);
+}
+
+static int run_passes(bess_db *db, void *arg)
+{
+    struct check *check = arg;
+    engine_lock(db->engine);
+    check->totals.pages = check->page_count = node_page_count(db->engine->node);
+    engine_unlock(db->engine);
+    check->pages = memory_alloc(check->page_count);
+    if (!check->pages)
+        return fail_memory();
+
+    if (!check->census)
+        check_checksums(check);
+    check_maps(check);
+    check_segments(check);
+    check_arena(check);
+    check_catalog(check);
+    check_object_types(check);
+    check_leaks(check);
+    if (!check->census)
+        check_links(check);
+    return failure_report(&check->failure);
+}
+
+static int run_check(struct check *check, struct check_totals *totals)
+{
+    int rc = bess_run(check->db, BESS_READ_ONLY, run_passes, check);
+    memory_free(check->pages, check->page_count);
+    map_free(&check->segments, sizeof(struct known_segment));
+    check_free_types(check);
+    if (totals)
+        *totals = check->totals;
+    if (rc || !check->totals.damage)
+        return rc;
+    return fail(BESS_CORRUPT, "\"%s\" has %" PRIu64 " %s %s", check->db->engine->folder.path,
+                check->totals.damage, check->totals.damage == 1 ? "problem, on" : "problems, the first on",
+                check->first_damage.message);
+}
+
+int check_database(bess_db *db, check_listener *listener, void *arg, struct check_totals *totals)
+{
+    return run_check(&(struct check){.db = db, .listener = listener, .arg = arg}, totals);
+}
+
+int check_census(bess_db *db, struct census *census, struct check_totals *totals)
+{
+    return run_check(&(struct check){.db = db, .census = census}, totals);
+}
