@@ -1,0 +1,13 @@
+pkg_check_modules(LMDB REQUIRED IMPORTED_TARGET lmdb)
+
+# All but main, so that the tests can run the benchmarks on stores of their own.
+file(GLOB sources CONFIGURE_DEPENDS settings.c */*.c)
+add_library(oo1 STATIC ${sources})
+target_include_directories(oo1 PUBLIC ${PROJECT_SOURCE_DIR})
+target_link_libraries(oo1 PUBLIC PkgConfig::LMDB PkgConfig::JANSSON Threads::Threads)
+bess_check_types(oo1)
+
+add_executable(bess-oo1 main.c)
+target_link_libraries(bess-oo1 PRIVATE oo1 bess::bess_static)
+bess_check_types(bess-oo1)
+install(TARGETS bess-oo1)

@@ -1,0 +1,53 @@
+/* bess-oo1: the OO1 benchmark of Cattell and Skeen, and its relatives. docs/man/bess-oo1.1 has the method.
+ *
+ *   workload/  the schema, and the parts and transactions drawn from a seed
+ *   stores/    BeSS and its peers, behind one table of functions
+ *   speed/     OO1 and the update measures
+ *   memory/    resident memory under a small cache
+ *   host/      messages, the clock, the scratch folder */
+#include "oo1/host/host.h"
+#include "oo1/host/workspace.h"
+#include "oo1/memory/memory.h"
+#include "oo1/speed/speed.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <stdio.h>
+
+static const struct store_kind *const all_stores[] = {&store_bess, &store_lmdb, &store_lmdb_writemap,
+                                                      &store_heap, NULL};
+
+static bool run_benchmark(const struct settings *settings)
+{
+    static struct speed_results speed;
+    static struct memory_results memory;
+    struct workspace workspace;
+    stop_signals_catch();
+    if (!workspace_enter(&workspace, settings->dir))
+        return false;
+    bool is_speed = settings->benchmark == BENCHMARK_SPEED;
+    bool ok = is_speed ? speed_measure(settings, all_stores, &speed)
+                       : memory_measure(settings, all_stores, &memory);
+
+    /* Before printing, so that a closed pipe leaves nothing behind. */
+    bool removed = workspace_remove(&workspace);
+    if (stop_signal())
+        raise(stop_signal());
+    return ok && (is_speed ? speed_report(settings, &speed) : memory_report(settings, &memory)) && removed;
+}
+
+int main(int count, char **arguments)
+{
+    struct settings settings;
+    if (!settings_parse(&settings, count, arguments))
+        return 2;
+    if (settings.help)
+        fputs(settings_usage, stdout);
+    else if (!run_benchmark(&settings))
+        return 1;
+    if (fflush(stdout) != 0 || ferror(stdout)) {
+        print_message("could not write to standard output: %s", strerror(errno));
+        return 1;
+    }
+    return 0;
+}

@@ -1,0 +1,130 @@
+#include "oo1/settings.h"
+
+#include "oo1/host/host.h"
+#include "oo1/workload/part.h"
+
+#include <ctype.h>
+#include <errno.h>
+#include <getopt.h>
+#include <inttypes.h>
+#include <stdlib.h>
+
+enum { PARTS_MIN = 100, PARTS_MAX = 1000000000, CACHES_IN_DATABASE = 10 };
+
+#define CACHE_BYTES_MIN (UINT64_C(64) << 10)
+#define CACHE_BYTES_MAX (UINT64_C(8) << 30)
+
+const char settings_usage[] =
+    "usage: bess-oo1 [OPTION...]         OO1 on BeSS, LMDB and plain heap pointers\n"
+    "       bess-oo1 memory [OPTION...]  resident memory, with a database ten times the cache\n"
+    "\n"
+    "  --parts N     parts in the database (20000; OO1's large size is 200000); not for memory\n"
+    "  --runs N      runs of each measure (10)\n"
+    "  --cache SIZE  BeSS's cache (64M; 16M for memory)\n"
+    "  --seed N      what the database and the transactions are drawn from (1)\n"
+    "  --dir DIR     where to make a scratch folder, which is removed afterwards (.)\n"
+    "  --json        print JSON, not a table\n"
+    "  --help        print this\n"
+    "\n"
+    "The method is in bess-oo1(1).\n";
+
+/* What follows the digits, or NULL if there are none or too many. */
+static const char *read_digits(const char *text, uint64_t *value)
+{
+    char *end;
+    errno = 0;
+    *value = strtoull(text, &end, 10);
+    return isdigit((unsigned char)*text) && !errno ? end : NULL;
+}
+
+static bool parse_number(const char *name, const char *text, uint64_t least, uint64_t most, uint64_t *value)
+{
+    const char *rest = read_digits(text, value);
+    if (!rest || *rest || *value < least || *value > most)
+        return complain("--%s needs a whole number from %" PRIu64 " to %" PRIu64 ", not \"%s\"", name, least,
+                        most, text);
+    return true;
+}
+
+static bool parse_count(const char *name, const char *text, uint32_t least, uint32_t most, uint32_t *count)
+{
+    uint64_t value;
+    bool ok = parse_number(name, text, least, most, &value);
+    *count = (uint32_t)value;
+    return ok;
+}
+
+static bool parse_cache(const char *text, uint64_t *bytes)
+{
+    static const char units[] = "KMG";
+    const char *rest = read_digits(text, bytes);
+    const char *unit = rest && *rest ? strchr(units, toupper((unsigned char)*rest)) : NULL;
+    if (unit) {
+        uint64_t factor = UINT64_C(1) << 10 * (unit - units + 1);
+        *bytes = *bytes <= CACHE_BYTES_MAX / factor ? *bytes * factor : UINT64_MAX;
+        rest++;
+    }
+    if (!rest || *rest || *bytes < CACHE_BYTES_MIN || *bytes > CACHE_BYTES_MAX)
+        return complain("--cache needs a whole size from 64K to 8G, such as 16M, not \"%s\"", text);
+    return true;
+}
+
+static bool take_option(struct settings *settings, int option, const char *word)
+{
+    switch (option) {
+    case 'p':
+        return parse_count("parts", optarg, PARTS_MIN, PARTS_MAX, &settings->parts);
+    case 'r':
+        return parse_count("runs", optarg, 2, RUNS_MAX, &settings->runs);
+    case 's':
+        return parse_number("seed", optarg, 0, INT64_MAX, &settings->seed);
+    case 'c':
+        return parse_cache(optarg, &settings->cache_bytes);
+    case 'd':
+        settings->dir = optarg;
+        return *optarg || complain("--dir needs the name of a folder");
+    case 'j':
+        settings->json = true;
+        return true;
+    case 'h':
+        settings->help = true;
+        return true;
+    case 1:
+        settings->benchmark = BENCHMARK_MEMORY;
+        return !strcmp(word, "memory") || complain("unknown benchmark \"%s\"; see bess-oo1 --help", word);
+    case ':':
+        return complain("%s needs a value; see bess-oo1 --help", word);
+    default:
+        return complain("unknown option \"%s\"; see bess-oo1 --help", word);
+    }
+}
+
+static bool fill_defaults(struct settings *settings)
+{
+    bool is_memory = settings->benchmark == BENCHMARK_MEMORY;
+    if (is_memory && settings->parts)
+        return complain("the memory benchmark takes no --parts; its size follows from --cache");
+    if (!settings->cache_bytes)
+        settings->cache_bytes = is_memory ? 16 << 20 : 64 << 20;
+    if (!settings->parts)
+        settings->parts =
+            is_memory ? (uint32_t)(CACHES_IN_DATABASE * settings->cache_bytes / PART_BYTES) : 20000;
+    return true;
+}
+
+bool settings_parse(struct settings *settings, int count, char **arguments)
+{
+    static const struct option options[] = {
+        {"parts", required_argument, NULL, 'p'}, {"runs", required_argument, NULL, 'r'},
+        {"seed", required_argument, NULL, 's'},  {"cache", required_argument, NULL, 'c'},
+        {"dir", required_argument, NULL, 'd'},   {"json", no_argument, NULL, 'j'},
+        {"help", no_argument, NULL, 'h'},        {NULL, 0, NULL, 0},
+    };
+    *settings = (struct settings){.dir = ".", .runs = 10, .seed = 1};
+    while (optind < count) {
+        const char *word = arguments[optind];
+        if (!take_option(settings, getopt_long(count, arguments, "-:h", options, NULL), word))
+            return false;
+    }
+    return fill_defaults(settings);
+}

@@ -1,0 +1,107 @@
+#include "oo1/host/json.h"
+#include "oo1/speed/speed.h"
+
+#include <bess/bess.h>
+#include <inttypes.h>
+
+static const char legend[] =
+    "cold      the first run after reopening, with the store's files dropped from the kernel's cache\n"
+    "warm      OO1's warm: the median of the later runs, on fresh parts, some still to be fetched\n"
+    "cached    the median of as many runs again, on fresh parts, after a scan has read every part\n"
+    "repeated  each cached run again at once: all that it touches is open and in the processor's caches\n"
+    "\n"
+    "lmdb/bess takes the faster LMDB in each row; above 1, BeSS is faster. The heap keeps nothing.\n";
+
+/* The best time of the stores whose names start with `family`; negative if they have none. */
+static double fastest(const struct speed_results *results, const struct speed_row *row, const char *family)
+{
+    double best = -1;
+    for (size_t i = 0; i < results->store_count; i++)
+        if (!strncmp(results->kinds[i]->name, family, strlen(family)) && (best < 0 || row->us[i] < best))
+            best = row->us[i];
+    return best;
+}
+
+static double ratio(const struct speed_results *results, const struct speed_row *row, const char *over,
+                    const char *under)
+{
+    double top = fastest(results, row, over), bottom = fastest(results, row, under);
+    return top > 0 && bottom > 0 ? top / bottom : -1;
+}
+
+static int column_width(const struct store_kind *kind)
+{
+    int width = (int)strlen(kind->name);
+    return width > 9 ? width : 9;
+}
+
+static void print_figure(int width, double value)
+{
+    if (value < 0)
+        printf(" %*s", width, "-");
+    else
+        printf(" %*.*f", width, value < 10 ? 2 : value < 100 ? 1 : 0, value);
+}
+
+static void print_row(const struct speed_results *results, const struct speed_row *row)
+{
+    printf("%-19s %-8s", row->measure, row->state);
+    for (size_t i = 0; i < results->store_count; i++)
+        print_figure(column_width(results->kinds[i]), row->us[i]);
+    print_figure(10, ratio(results, row, "lmdb", "bess"));
+    print_figure(10, ratio(results, row, "bess", "heap"));
+    putchar('\n');
+}
+
+static void print_table(const struct settings *settings, const struct speed_results *results)
+{
+    printf("OO1 on %u parts: %u runs, seed %" PRIu64 ", BeSS's cache %g MiB. Microseconds a transaction.\n\n",
+           settings->parts, settings->runs, settings->seed, (double)settings->cache_bytes / (1 << 20));
+    printf("%-28s", "");
+    for (size_t i = 0; i < results->store_count; i++)
+        printf(" %*s", column_width(results->kinds[i]), results->kinds[i]->name);
+    printf(" %10s %10s\n", "lmdb/bess", "bess/heap");
+    for (size_t i = 0; i < results->row_count; i++)
+        print_row(results, &results->rows[i]);
+    printf("%-28s", "bare log force");
+    print_figure(9, results->force_us);
+    printf("  (no store: the limit for a small durable commit)\n\n%s", legend);
+    printf("All stores gave the same answers, and held the same %" PRIu64 " parts after reopening.\n",
+           results->audit.visits);
+}
+
+static json_t *json_figure(double value)
+{
+    return value < 0 ? json_null() : json_real(value);
+}
+
+static json_t *json_row(const struct speed_results *results, const struct speed_row *row)
+{
+    json_t *times = json_object();
+    for (size_t i = 0; i < results->store_count; i++)
+        json_object_set_new(times, results->kinds[i]->name, json_figure(row->us[i]));
+    return json_pack("{ss ss so so so}", "measure", row->measure, "state", row->state, "us", times,
+                     "lmdb_over_bess", json_figure(ratio(results, row, "lmdb", "bess")), "bess_over_heap",
+                     json_figure(ratio(results, row, "bess", "heap")));
+}
+
+static json_t *json_report(const struct settings *settings, const struct speed_results *results)
+{
+    json_t *rows = json_array();
+    for (size_t i = 0; i < results->row_count; i++)
+        json_array_append_new(rows, json_row(results, &results->rows[i]));
+    return json_pack("{ss ss sI sI sI sI so sf sI so}", "benchmark", "oo1", "version", BESS_VERSION, "parts",
+                     (json_int_t)settings->parts, "runs", (json_int_t)settings->runs, "seed",
+                     (json_int_t)settings->seed, "cache_bytes", (json_int_t)settings->cache_bytes, "rows",
+                     rows, "log_force_us", results->force_us, "final_parts",
+                     (json_int_t)results->audit.visits, "final_hash",
+                     json_sprintf("%016" PRIx64, results->audit.sum));
+}
+
+bool speed_report(const struct settings *settings, const struct speed_results *results)
+{
+    if (settings->json)
+        return print_json(json_report(settings, results));
+    print_table(settings, results);
+    return true;
+}

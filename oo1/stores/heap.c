@@ -1,0 +1,87 @@
+/* The floor: parts from malloc, an array for an index, no transactions and nothing kept. */
+#include "oo1/host/host.h"
+#include "oo1/stores/store.h"
+
+#include <stdlib.h>
+
+typedef struct part part;
+typedef part *part_link;
+
+typedef struct {
+    part_link *by_id;
+    uint32_t count;
+} session;
+
+#include "oo1/stores/pointers.h"
+
+static inline part *address_of(part_link link)
+{
+    return link;
+}
+
+static inline part_link find(session *self, uint32_t id)
+{
+    return self->by_id[id];
+}
+
+static part_link add_part(session *self, uint32_t id)
+{
+    self->count = id;
+    return self->by_id[id] = calloc(1, sizeof(part));
+}
+
+static struct answer scan(session *self, bool updating)
+{
+    struct answer answer = {0};
+    for (uint32_t id = 1; id <= self->count; id++) {
+        struct attributes *attributes = &self->by_id[id]->attributes;
+        answer_add(&answer, updating ? update(attributes) : visit(attributes));
+    }
+    return answer;
+}
+
+static bool had_memory(bool had)
+{
+    return had || complain("heap: out of memory; ask for fewer parts");
+}
+
+static bool open_store(struct store *store)
+{
+    session *self = store->state = calloc(1, sizeof *self);
+    if (self)
+        self->by_id = calloc(1 + (size_t)most_parts(store->settings), sizeof(part_link));
+    return had_memory(self && self->by_id);
+}
+
+static bool perform(struct store *store, const struct request *request, struct answer *answer)
+{
+    session *self = store->state;
+    switch (request->operation) {
+    case OPERATION_LOAD:
+        return had_memory(load(self, request, self->by_id));
+    case OPERATION_INSERT:
+        return had_memory(insert(self, request, answer));
+    case OPERATION_UPDATE_ONE:
+        *answer = update_one(self, request->ids[0]);
+        return true;
+    case OPERATION_SCAN:
+    case OPERATION_UPDATE_ALL:
+        *answer = scan(self, request_writes(request));
+        return true;
+    default:
+        *answer = walk(self, request);
+        return true;
+    }
+}
+
+static bool close_store(struct store *store)
+{
+    session *self = store->state;
+    for (uint32_t id = 1; id <= self->count; id++)
+        free(self->by_id[id]);
+    free(self->by_id);
+    free(self);
+    return true;
+}
+
+const struct store_kind store_heap = {"heap", true, open_store, perform, close_store};

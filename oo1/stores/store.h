@@ -1,0 +1,44 @@
+/* What a store must do to be measured. To add one, write its file here and list it in main.c. */
+#pragma once
+
+#include "oo1/settings.h"
+#include "oo1/workload/workload.h"
+
+enum { STORES_MAX = 8 };
+
+struct store {
+    const struct store_kind *kind;
+    const struct settings *settings;
+    void *state; /* the kind's own; NULL while the store is closed */
+};
+
+struct store_kind {
+    /* Also its folder. Names that start alike are set-ups of one store, and a ratio takes the fastest. */
+    const char *name;
+    bool in_memory; /* it has no files, and stays open from its load to the end */
+
+    /* Opens the store, making it if need be. Whatever this leaves in `state`, even on failure, gets closed.
+     */
+    bool (*open)(struct store *store);
+
+    /* Runs one whole transaction. A part that is missing may be a failure or just a wrong answer. */
+    bool (*perform)(struct store *store, const struct request *request, struct answer *answer);
+    bool (*close)(struct store *store);
+};
+
+extern const struct store_kind store_bess, store_heap, store_lmdb, store_lmdb_writemap;
+
+/* Fails without a word once a signal has asked the run to stop. */
+bool store_perform(struct store *store, const struct request *request, struct answer *answer);
+
+/* A store that is closed already is allowed. */
+bool store_close(struct store *store);
+
+bool answers_agree(const char *work, const struct store_kind *one, struct answer ones,
+                   const struct store_kind *other, struct answer others);
+
+/* With every insert made. */
+static inline uint32_t most_parts(const struct settings *settings)
+{
+    return settings->parts + settings->runs * INSERT_PARTS;
+}
