@@ -61,7 +61,7 @@ typedef struct {
 
 /* A reference is the address of the object's slot, whose first word is the address of its data. It is valid
  * while the handle is open and the object exists. A data address is valid until its transaction ends. */
-#define BESS_REF(T) __typeof__(T *const *)
+#define BESS_REF(T) __typeof__(__typeof__(T) *const *)
 
 /* clang-format off */
 #ifdef __cplusplus

@@ -36,7 +36,7 @@ static int replay_record(const struct record *record, void *arg)
     if (!entry || record->lsn < entry->redo_lsn)
         return BESS_OK;
     entry->through = head->psn + 1;
-    const struct progress *progress = map_get(&replay->progress, head->page);
+    const struct progress *progress = map_at(&replay->progress, head->page);
     if (head->psn < progress->covered)
         return BESS_OK;
     struct ship ship = {.page = head->page, .through = entry->through, .patch = record->patch};
@@ -49,7 +49,7 @@ static int drop_stable_pages(struct replay *replay)
 {
     list_each_safe (at, &replay->dpt->order) {
         struct dpt_entry *entry = CONTAINER_OF(at, struct dpt_entry, order);
-        struct progress *progress = map_get(&replay->progress, entry->page);
+        struct progress *progress = map_at(&replay->progress, entry->page);
         int rc = BESS_OK;
         if (progress->stable < entry->through)
             rc = replay->link->covered(replay->link, entry->page, &progress->covered, &progress->stable);

@@ -32,9 +32,9 @@ static inline void list_remove(struct list *link)
     list_init(link);
 }
 
-#define list_each(at, head) for (struct list *at = (head)->next; at != (head); at = at->next)
+#define list_each(at, head) for (struct list * (at) = (head)->next; (at) != (head); (at) = (at)->next)
 
 /* The body may remove `at`, and no other member. */
 #define list_each_safe(at, head)                                                                             \
-    for (struct list *at = (head)->next, *at##_next = at->next; at != (head);                                \
-         at = at##_next, at##_next = at->next)
+    for (struct list * (at) = (head)->next, *at##_next = (at)->next; (at) != (head);                         \
+         (at) = at##_next, at##_next = (at)->next)

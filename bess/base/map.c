@@ -11,6 +11,13 @@ static struct map_entry *place_of(const struct map *map, uint64_t key)
     return &map->entries[i];
 }
 
+void *map_at(const struct map *map, uint64_t key)
+{
+    void *value = map_get(map, key);
+    invariant(value);
+    return value;
+}
+
 static int grow(struct map *map)
 {
     struct map larger = {.count = map->count, .capacity = map->capacity ? 2 * map->capacity : 16};

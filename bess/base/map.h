@@ -28,6 +28,9 @@ static inline void *map_get(const struct map *map, uint64_t key)
             return map->entries[i].value;
 }
 
+/* For a key that must be present. */
+void *map_at(const struct map *map, uint64_t key) __attribute__((returns_nonnull));
+
 /* Adds or replaces. Fails only for lack of memory. */
 int map_put(struct map *map, uint64_t key, void *value);
 
@@ -46,4 +49,4 @@ struct map_entry *map_next(const struct map *map, const struct map_entry *entry)
 
 /* The body may neither add nor remove. */
 #define map_each(entry, map)                                                                                 \
-    for (struct map_entry *entry = map_next((map), NULL); entry; entry = map_next((map), entry))
+    for (struct map_entry * (entry) = map_next((map), NULL); (entry); (entry) = map_next((map), (entry)))

@@ -24,6 +24,7 @@ struct attempt *attempt_of(const bess_db *db)
 void attempt_unwind(bess_db *db, int status)
 {
     struct attempt *failed = attempt_of(db);
+    invariant(innermost);
     if (failed)
         failed->status = status;
     innermost->status = status;
@@ -150,7 +151,7 @@ static int end_transaction(const struct attempt *attempt, int status)
     return status;
 }
 
-static int end_savepoint(const struct attempt *attempt, int status)
+static int end_savepoint(const struct attempt *attempt, struct attempt *parent, int status)
 {
     bess_db *db = attempt->db;
     if (!status)
@@ -166,13 +167,13 @@ static int end_savepoint(const struct attempt *attempt, int status)
         if (!rc)
             rc = pages_reload_held(db);
         /* Half a rollback is no state to go on from: the whole transaction fails. */
-        for (struct attempt *around = attempt->parent; rc && around; around = around->parent)
+        for (struct attempt *around = parent; rc && around; around = around->parent)
             around->status = rc;
         if (!rc)
             (void)failure_report(&cause);
     }
-    db->attempt = attempt->parent;
-    db->read_only = attempt->parent->read_only;
+    db->attempt = parent;
+    db->read_only = parent->read_only;
     return status;
 }
 
@@ -182,7 +183,8 @@ static int leave(struct attempt *attempt, int status)
     if (attempt->db->engine->inherited)
         status = fail_inherited();
     else
-        status = attempt->parent ? end_savepoint(attempt, status) : end_transaction(attempt, status);
+        status = attempt->parent ? end_savepoint(attempt, attempt->parent, status)
+                                 : end_transaction(attempt, status);
     innermost = attempt->outer;
     scratch_release(attempt, status);
     return status;

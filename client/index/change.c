@@ -120,8 +120,9 @@ static int insert(bess_db *db, const struct tree_path *path, struct entry entry)
         if (!page->level)
             rc = is_at_tree_end(db, path, &at_tree_end);
         struct tree_page *full = depth || rc ? page : deepen(db, root, page, &rc);
-        if (!rc)
-            rc = split(db, root, full, index, at_tree_end, &entry);
+        if (rc || !full)
+            return rc;
+        rc = split(db, root, full, index, at_tree_end, &entry);
         if (rc)
             return rc;
         if (!depth)

@@ -36,7 +36,7 @@ static bool all_open(const bess_db *db, struct run run, enum access access)
 static void set_run(bess_db *db, struct run run, enum access access)
 {
     for (uint32_t number = run.first; run_holds(run, number); number++) {
-        struct page *page = page_find(db, number);
+        struct page *page = map_at(&db->pages, number);
         if (page->access >= access)
             continue;
         if (access == ACCESS_WRITE)
@@ -50,7 +50,7 @@ int fault_open(bess_db *db, struct run run, enum access access)
 {
     int rc = pages_acquire(db, run, access == ACCESS_WRITE ? LOCK_EXCLUSIVE : LOCK_SHARED);
     for (uint32_t number = run.first; !rc && access == ACCESS_WRITE && run_holds(run, number); number++)
-        rc = page_track(db, page_find(db, number));
+        rc = page_track(db, map_at(&db->pages, number));
     if (rc)
         return rc;
 
@@ -61,7 +61,7 @@ int fault_open(bess_db *db, struct run run, enum access access)
     if (may_retry && !all_open(db, run, access))
         set_run(db, run, access);
     for (uint32_t number = run.first; access == ACCESS_WRITE && run_holds(run, number); number++)
-        page_save_all(db, page_find(db, number));
+        page_save_all(db, map_at(&db->pages, number));
     if (!all_open(db, run, access))
         return fail(BESS_LIMIT,
                     "could not open page %u: the process has too many mappings; see vm.max_map_count",

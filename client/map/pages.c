@@ -135,7 +135,7 @@ static int pin(bess_db *db, uint32_t number)
 /* Copying a page in may acquire others, those that describe it, and even ones of the same run. */
 static int take_up(bess_db *db, uint32_t number, enum lock_mode mode)
 {
-    struct page *page = page_find(db, number);
+    struct page *page = map_at(&db->pages, number);
     if (page->lock == LOCK_NONE) {
         int rc = db->user.in_place ? BESS_OK : links_copy_in(db, number);
         if (rc)
@@ -187,7 +187,7 @@ int pages_reload_held(bess_db *db)
     }
     for (size_t i = 0; !rc && i < stale.count; i++) {
         pages_unpin(db);
-        struct page *page = page_find(db, (uint32_t)stale.items[i]);
+        struct page *page = map_at(&db->pages, stale.items[i]);
         rc = pages_acquire(db, (struct run){page->number, 1},
                            page_tracked(page) ? LOCK_EXCLUSIVE : LOCK_SHARED);
         if (!rc && page_lent(db, page))

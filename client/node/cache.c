@@ -7,9 +7,9 @@ static void recall_from_users(struct node *node, const struct node_user *except,
                               enum lock_mode keep)
 {
     list_each (at, &node->users) {
-        struct node_user *user = user_at(at);
-        if (user == except)
+        if (except && at == &except->in_node)
             continue;
+        struct node_user *user = user_at(at);
         for (uint32_t page = run.first; run_holds(run, page); page++)
             user->recall(user, page, keep);
         user->settle(user);
@@ -25,7 +25,7 @@ int cache_ship(struct node *node, uint32_t page)
     if (rc)
         return rc;
     /* The node has the whole page locked, so it may send the whole page. */
-    struct dpt_entry *entry = dpt_find(&node->dpt, page);
+    struct dpt_entry *entry = map_at(&node->dpt.pages, page);
     struct ship ship = {.page = page, .through = entry->through, .image = frame_bytes(node, page)};
     rc = node->link->ship(node->link, log_mark_of(node->log), &ship);
     if (rc)
@@ -159,7 +159,7 @@ static int fetch(struct node *node, struct run run, enum lock_mode mode, enum ne
         rc = add_frames(node, run);
     for (uint32_t i = 0; !rc && i < run.count; i++) {
         /* R3: an exclusive grant raises the page's PSN above the server's. */
-        struct frame *frame = map_get(&node->frames, run.first + i);
+        struct frame *frame = map_at(&node->frames, run.first + i);
         frame->psn = max64(frame->psn, psns[i]) + (mode == LOCK_EXCLUSIVE);
     }
     return rc;

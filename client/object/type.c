@@ -162,9 +162,6 @@ static int compare_field(const char *type, const struct stored_field *stored,
 {
     static const char *const kinds[] = {"plain bytes", "a link", "a signed integer", "an unsigned integer",
                                         "floating point"};
-    if (!stored)
-        return fail(BESS_TYPE_MISMATCH, "field \"%s\" of %s is in the program but not in the database",
-                    program->name, type);
     if (stored->size != program->size || stored->offset != program->offset)
         return fail(BESS_TYPE_MISMATCH,
                     "field \"%s\" of %s is %u bytes at offset %u in the program, but %u bytes "
@@ -176,19 +173,34 @@ static int compare_field(const char *type, const struct stored_field *stored,
     return BESS_OK;
 }
 
+static const struct stored_field *field_missing_from(const struct stored_type *type,
+                                                     const struct stored_type *other)
+{
+    for (uint32_t i = 0; i < other->field_count; i++)
+        if (!find_field(type, other->fields[i].name))
+            return &other->fields[i];
+    return NULL;
+}
+
 int type_compare(const struct stored_type *stored, const struct stored_type *program)
 {
     /* A field that was added or removed shifts the others, so it is the one to name. */
+    const struct stored_field *removed = field_missing_from(program, stored),
+                              *added = field_missing_from(stored, program);
+    if (removed && added)
+        return fail(BESS_TYPE_MISMATCH,
+                    "field \"%s\" of %s is in the database but not in the program, which has \"%s\"",
+                    removed->name, stored->name, added->name);
+    if (removed || added)
+        return fail(BESS_TYPE_MISMATCH, "field \"%s\" of %s is in the %s but not in the %s",
+                    (removed ? removed : added)->name, stored->name, removed ? "database" : "program",
+                    removed ? "program" : "database");
     int rc = BESS_OK;
-    for (uint32_t i = 0; i < stored->field_count; i++)
-        if (!find_field(program, stored->fields[i].name))
-            return fail(BESS_TYPE_MISMATCH, "field \"%s\" of %s is in the database but not in the program",
-                        stored->fields[i].name, stored->name);
-    for (uint32_t i = 0; !rc && i < program->field_count; i++)
-        if (!find_field(stored, program->fields[i].name))
-            rc = compare_field(stored->name, NULL, &program->fields[i]);
-    for (uint32_t i = 0; !rc && i < program->field_count; i++)
-        rc = compare_field(stored->name, find_field(stored, program->fields[i].name), &program->fields[i]);
+    for (uint32_t i = 0; !rc && i < program->field_count; i++) {
+        const struct stored_field *field = find_field(stored, program->fields[i].name);
+        invariant(field);
+        rc = compare_field(stored->name, field, &program->fields[i]);
+    }
     if (!rc && stored->size != program->size)
         rc = fail(BESS_TYPE_MISMATCH, "%s is %u bytes in the program, but %u in the database", stored->name,
                   program->size, stored->size);

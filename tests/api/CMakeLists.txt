@@ -1,1 +1,3 @@
-bess_test(model model_test.c)
+foreach(name objects types mistakes transactions declared index cache model)
+  bess_test(${name} ${name}_test.c people.c)
+endforeach()

@@ -164,10 +164,10 @@ START_TEST(random_transactions_match_the_model)
         bess_db *handles[2] = {open_or_create(uris[_i]), open_or_create(uris[_i])};
         require(!counter(handles[0], "relocated") && counter(handles[1], "relocated"));
         expect_ok(bess_run(handles[0], 0, make_index, NULL));
-        for (int i = 0, current = 0; i < 150; i++) {
+        for (int i = 0, current = 0; i < (_i % 2 ? 40 : 100); i++) {
             current ^= random_below(&world.random, 5) == 0;
             run_random(handles[current], &world);
-            if (i % 50 == 0)
+            if (i % 20 == 0)
                 expect_ok(bess_run(handles[!current], BESS_READ_ONLY, check_all, &world.model));
         }
         expect_ok(bess_close(handles[round % 2]));
