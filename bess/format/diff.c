@@ -23,11 +23,15 @@ static inline __attribute__((always_inline)) bool diff_by(line_step *line_words,
     for (size_t group = 0; group < PAGE_BYTES / GROUP_BYTES; group++) {
         const uint8_t *a = before + group * GROUP_BYTES, *b = after + group * GROUP_BYTES;
         uint64_t wanted = lines >> (group * GROUP_LINES) & 0xff, words = 0;
-        if (wanted == 0xff && group_same(a, b))
-            wanted = 0;
-        for (; wanted; wanted &= wanted - 1) {
-            size_t line = lowest_bit(wanted);
-            words |= (uint64_t)line_words(a + line * LINE_BYTES, b + line * LINE_BYTES) << (line * 8);
+        if (wanted != 0xff) {
+            for (; wanted; wanted &= wanted - 1) {
+                size_t line = lowest_bit(wanted);
+                words |= (uint64_t)line_words(a + line * LINE_BYTES, b + line * LINE_BYTES) << (line * 8);
+            }
+        } else if (!group_same(a, b)) {
+#pragma GCC unroll 8
+            for (size_t line = 0; line < GROUP_LINES; line++)
+                words |= (uint64_t)line_words(a + line * LINE_BYTES, b + line * LINE_BYTES) << (line * 8);
         }
         changed->bits[group] = words;
         any |= words;

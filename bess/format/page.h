@@ -54,8 +54,21 @@ static inline uint64_t lines_of(uint32_t offset, uint32_t size)
     return bit_span(first, (offset + size - 1) / LINE_BYTES - first + 1);
 }
 
-/* The first word at or after `from` that is in the set, or PAGE_WORDS. */
-static inline uint32_t words_next(const struct words *words, uint32_t from)
+/* Goes through a set in ascending order. Set `words` alone to start. */
+struct word_walk {
+    const struct words *words;
+    uint32_t next_group;
+    uint64_t rest; /* of the group before that */
+};
+
+static inline bool word_walk_next(struct word_walk *walk, uint32_t *word)
 {
-    return bits_find(words->bits, from, PAGE_WORDS, true);
+    while (!walk->rest) {
+        if (walk->next_group == PAGE_WORDS / 64)
+            return false;
+        walk->rest = walk->words->bits[walk->next_group++];
+    }
+    *word = (walk->next_group - 1) * 64 + lowest_bit(walk->rest);
+    walk->rest &= walk->rest - 1;
+    return true;
 }

@@ -24,32 +24,45 @@ static inline bool put_image(uint8_t *out, const uint8_t *words, size_t count, s
     return any != 0;
 }
 
+/* Writes the range for `count` words from byte `start` on, less the bytes at both ends that are equal. */
+static inline __attribute__((always_inline)) uint8_t *put_range(uint8_t *head, const uint8_t *before,
+                                                                const uint8_t *after, size_t start,
+                                                                size_t count, size_t *undo_size)
+{
+    size_t last = start + (count - 1) * WORD_BYTES;
+    size_t skip = lowest_bit(load64(before + start) ^ load64(after + start)) / 8;
+    size_t keep = highest_bit(load64(before + last) ^ load64(after + last)) / 8 + 1;
+    size_t size = last + keep - start - skip;
+    uint64_t last_mask = bit_span(0, (uint32_t)keep * 8);
+
+    uint8_t *at = head + PATCH_RANGE_HEAD;
+    bool has_before = put_image(at, before + start, count, skip, last_mask);
+    at += has_before ? size : 0;
+    *undo_size += (size_t)(at - head);
+    bool has_after = put_image(at, after + start, count, skip, last_mask);
+    put_head(head, start + skip, size, has_before, has_after);
+    return at + (has_after ? size : 0);
+}
+
 size_t patch_encode(uint8_t out[PATCH_MAX], const uint8_t *before, const uint8_t *after,
                     const struct words *changed, size_t *undo_size)
 {
+    /* A range starts at a changed word with none before it, and ends at one with none after it. */
+    struct words firsts, lasts;
+    for (size_t i = 0; i < COUNT_OF(changed->bits); i++) {
+        uint64_t bits = changed->bits[i];
+        firsts.bits[i] = bits & ~(bits << 1 | (i > 0 ? changed->bits[i - 1] >> 63 : 0));
+        lasts.bits[i] =
+            bits & ~(bits >> 1 | (i + 1 < COUNT_OF(changed->bits) ? changed->bits[i + 1] << 63 : 0));
+    }
     uint8_t *at = out;
     size_t undo = 0;
-    for (uint32_t first = words_next(changed, 0); first < PAGE_WORDS;) {
-        uint32_t end = bits_find(changed->bits, first + 1, PAGE_WORDS, false);
-        size_t count = end - first, start = (size_t)first * WORD_BYTES, last = (size_t)(end - 1) * WORD_BYTES;
-
-        /* Leave out the equal bytes at both ends. The extra bits keep the counts defined for equal words. */
-        size_t skip = lowest_bit((load64(before + start) ^ load64(after + start)) | UINT64_C(1) << 63) / 8;
-        size_t keep = highest_bit((load64(before + last) ^ load64(after + last)) | 1) / 8 + 1;
-        if (count == 1 && keep <= skip)
-            keep = skip + 1;
-        size_t size = last + keep - start - skip;
-        uint64_t last_mask = bit_span(0, (uint32_t)keep * 8);
-
-        uint8_t *head = at;
-        at += PATCH_RANGE_HEAD;
-        bool has_before = put_image(at, before + start, count, skip, last_mask);
-        at += has_before ? size : 0;
-        undo += (size_t)(at - head);
-        bool has_after = put_image(at, after + start, count, skip, last_mask);
-        at += has_after ? size : 0;
-        put_head(head, start + skip, size, has_before, has_after);
-        first = words_next(changed, end);
+    struct word_walk starts = {.words = &firsts}, ends = {.words = &lasts};
+    for (uint32_t first, last; word_walk_next(&starts, &first) && word_walk_next(&ends, &last);) {
+        size_t start = (size_t)first * WORD_BYTES;
+        at = first == last
+                 ? put_range(at, before, after, start, 1, &undo) /* the common case, with no loops */
+                 : put_range(at, before, after, start, last - first + 1, &undo);
     }
     *undo_size = undo;
     return (size_t)(at - out);

@@ -24,20 +24,33 @@ bool tree_page_sound(const struct tree_page *page)
     return total == page->heap_bytes;
 }
 
+/* A key's first word, padded with zeros, as a number that sorts as the key does or ties. */
+static uint64_t head_of(struct key key)
+{
+    uint64_t word = __builtin_bswap64(load64(key.bytes));
+    return word & ~(key.size < WORD_BYTES ? UINT64_MAX >> (8 * key.size) : 0);
+}
+
 uint32_t tree_page_search(const struct tree_page *page, struct key key, bool *equal)
 {
-    uint32_t low = 0, high = page->count;
-    while (low < high) {
-        uint32_t middle = (low + high) / 2;
-        int order = key_compare(tree_page_key(page, middle), key);
-        if (order == 0) {
-            *equal = true;
-            return middle;
+    /* The first word decides most steps, by a conditional move: a branch would be wrong half the time. */
+    uint64_t head = head_of(key);
+    uint32_t low = 0, count = page->count;
+    while (count) {
+        uint32_t half = count / 2;
+        struct key middle = tree_page_key(page, low + half);
+        uint64_t middle_head = head_of(middle);
+        uint32_t less = middle_head < head;
+        if (middle_head == head) {
+            int order = key_compare(middle, key);
+            if (order == 0) {
+                *equal = true;
+                return low + half;
+            }
+            less = order < 0;
         }
-        if (order < 0)
-            low = middle + 1;
-        else
-            high = middle;
+        low += (half + 1) & -less;
+        count = half - (less & ~count & 1);
     }
     *equal = false;
     return low;

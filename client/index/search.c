@@ -115,24 +115,51 @@ static const struct tree_page *reach_entry(bess_db *db, struct tree_cursor *curs
     return node;
 }
 
+/* The leaf, if the next entry is simply the next in the same one. */
+static const struct tree_page *step_within_leaf(bess_db *db, struct tree_cursor *cursor)
+{
+    if (!cursor->started || cursor->path_changes != db->tree_changes)
+        return NULL;
+    struct tree_step *step = &cursor->path.steps[cursor->path.length - 1];
+    const struct page *page = page_find(db, step->page);
+    if (!page || page->lock == LOCK_NONE || !page->sound_tree)
+        return NULL;
+    const struct tree_page *leaf = (const void *)open_at(db, page_offset(step->page));
+    int32_t index = step->index + (cursor->backwards ? -1 : 1);
+    if (index < 0 || index >= leaf->count)
+        return NULL;
+    step->index = index;
+    return leaf;
+}
+
+static __attribute__((noinline)) const struct tree_page *
+step_anywhere(bess_db *db, struct tree_cursor *cursor, int *status)
+{
+    *status = aim(db, cursor);
+    cursor->path_changes = db->tree_changes - 1; /* until the path is whole again */
+    return *status ? NULL : reach_entry(db, cursor, status);
+}
+
 int tree_cursor_next(bess_db *db, struct tree_cursor *cursor)
 {
     if (cursor->ended)
         return BESS_OK;
-    int rc = aim(db, cursor);
-    cursor->path_changes = db->tree_changes - 1; /* until the path is whole again */
-    const struct tree_page *leaf = rc ? NULL : reach_entry(db, cursor, &rc);
+    const struct tree_page *leaf = step_within_leaf(db, cursor);
     if (!leaf) {
-        cursor->ended = !rc;
-        return rc;
+        int rc;
+        leaf = step_anywhere(db, cursor, &rc);
+        if (!leaf) {
+            cursor->ended = !rc;
+            return rc;
+        }
     }
-    uint32_t index = (uint32_t)cursor->path.steps[cursor->path.length - 1].index;
-    struct key key = tree_page_key(leaf, index);
+    struct key key = tree_page_key(leaf, (uint32_t)cursor->path.steps[cursor->path.length - 1].index);
     cursor->ended = cursor->backwards ? cursor->low.bytes && key_compare(key, cursor->low) < 0
                                       : cursor->high.bytes && key_compare(key, cursor->high) >= 0;
-    memcpy(cursor->key, key.bytes, key.size);
+    for (size_t at = 0; at < key.size; at += WORD_BYTES)
+        store64(cursor->key + at, load64(key.bytes + at));
     cursor->key_size = key.size;
-    cursor->value = tree_page_value(leaf, index);
+    cursor->value = load64(key.bytes + key.size);
     cursor->started = true;
     cursor->path_changes = db->tree_changes;
     return BESS_OK;

@@ -57,7 +57,8 @@ static int check_allowed(bess_db *db, const struct page *page, const uint8_t *be
 {
     if (!db->read_only && !page->declared)
         return BESS_OK;
-    for (uint32_t i = words_next(changed, 0); i < PAGE_WORDS; i = words_next(changed, i + 1)) {
+    struct word_walk walk = {.words = changed};
+    for (uint32_t i; word_walk_next(&walk, &i);) {
         for (uint32_t at = i * WORD_BYTES; at < (i + 1) * WORD_BYTES; at++) {
             if (before[at] == after[at])
                 continue;

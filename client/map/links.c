@@ -12,7 +12,8 @@ static int move_links(bess_db *db, uint32_t number, uint64_t lines, uint8_t *ima
         ((uint8_t *)links.bits)[line] = lines >> line & 1 ? 0xff : 0;
     enum page_kind kind;
     int rc = layout_keep_links(db, number, &links, &kind);
-    for (uint32_t i = words_next(&links, 0); !rc && i < PAGE_WORDS; i = words_next(&links, i + 1)) {
+    struct word_walk walk = {.words = &links};
+    for (uint32_t i; !rc && word_walk_next(&walk, &i);) {
         uint8_t *word = image + (size_t)i * WORD_BYTES;
         if (load64(word))
             store64(word, load64(word) + shift);
@@ -54,7 +55,8 @@ int links_inspect(bess_db *db, uint32_t number, const uint8_t *image, const stru
     int rc = layout_keep_links(db, number, &links, &kind);
     if (rc || kind != PAGE_DATA)
         return rc;
-    for (uint32_t i = words_next(&links, 0); !rc && i < PAGE_WORDS; i = words_next(&links, i + 1)) {
+    struct word_walk walk = {.words = &links};
+    for (uint32_t i; !rc && word_walk_next(&walk, &i);) {
         size_t at = (size_t)i * WORD_BYTES;
         bool sound;
         rc = is_sound(db, load64(image + at), db->home, &sound);

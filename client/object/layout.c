@@ -63,25 +63,23 @@ static int keep_object_links(bess_db *db, const struct slotted_page *segment, ui
     const struct words among = *words;
     *words = (struct words){0};
     const struct stored_type *type = NULL;
-    uint64_t start = page_offset(page);
-    for (uint32_t word = words_next(&among, 0); word < PAGE_WORDS;) {
-        struct cell cell = cell_at(segment, start + (uint64_t)word * WORD_BYTES);
-        uint32_t cell_end =
-            (uint32_t)min64((cell.start + segment->cell_bytes - start) / WORD_BYTES, PAGE_WORDS);
-        if (cell.slot && (!type || type->id != cell.slot->type)) {
-            int rc = type_by_id(db, cell.slot->type, &type);
+    uint32_t start = (page - segment->data_page) * PAGE_BYTES;
+    struct word_walk walk = {.words = &among};
+    for (uint32_t word; word_walk_next(&walk, &word);) {
+        uint32_t index = (start + word * WORD_BYTES) / segment->cell_bytes;
+        uint32_t at = (start + word * WORD_BYTES) % segment->cell_bytes;
+        if (index >= segment->cell_count)
+            break;
+        const struct slot slot = segment->slots[index];
+        if (at >= slot.size) /* as in every free slot */
+            continue;
+        if (!type || type->id != slot.type) {
+            int rc = type_by_id(db, slot.type, &type);
             if (rc)
                 return rc;
         }
-        if (!cell.slot || !type->has_links) {
-            word = words_next(&among, cell_end);
-            continue;
-        }
-        for (; word < cell_end; word = words_next(&among, word + 1)) {
-            uint32_t at = (uint32_t)(start + (uint64_t)word * WORD_BYTES - cell.start);
-            if (at < cell.slot->size && type_has_link_at(type, at < type->size ? at : at % type->size))
-                bit_set(words->bits, word);
-        }
+        if (type->has_links && type_has_link_at(type, at < type->size ? at : at % type->size))
+            bit_set(words->bits, word);
     }
     return BESS_OK;
 }
