@@ -13,7 +13,7 @@
 struct check_finding {
     bool damage; /* or a note */
     uint32_t page;
-    const char *text; /* says nothing of `page`; names are in it as stored, not escaped */
+    const char *text; /* names are in it as stored, not escaped */
 };
 
 /* Called during the transaction. It must not use the database. */

@@ -1,0 +1,40 @@
+/* What the commands share: failing, and opening a database. */
+#include "client/command/command.h"
+
+#include "client/command/output.h"
+#include "client/engine/options.h"
+
+static void begin_complaint(void)
+{
+    output_flush();
+    (void)fputs("bess: ", stderr);
+    print_escaped(stderr, bess_errmsg());
+}
+
+int command_failed(void)
+{
+    begin_complaint();
+    (void)fputc('\n', stderr);
+    return EXIT_FAILED;
+}
+
+int command_misused(const struct command *command)
+{
+    begin_complaint();
+    (void)fprintf(stderr, "; see \"bess %s%s--help\"\n", command ? command->name : "", command ? " " : "");
+    return EXIT_USAGE;
+}
+
+int command_open(const struct arguments *arguments, bess_db **db)
+{
+    struct options options;
+    if (options_parse(arguments->operand, &options))
+        return command_misused(arguments->command);
+    return bess_open(arguments->operand, BESS_READ_ONLY, db) ? command_failed() : EXIT_OK;
+}
+
+int command_close(bess_db *db, int status)
+{
+    int exit_status = status ? command_failed() : EXIT_OK;
+    return bess_close(db) ? command_failed() : exit_status;
+}

@@ -1,0 +1,237 @@
+/* bess stat. The facts are gathered as JSON, and the text is made from that. */
+#include "client/command/command.h"
+
+#include "client/check/check.h"
+#include "client/command/output.h"
+#include "client/handle.h"
+#include "server/area.h"
+#include "server/records.h"
+
+enum { OPTION_JSON };
+
+struct contents {
+    struct census census;
+    json_t *types, *roots, *indexes;
+};
+
+static void add_type(struct census *census, const char *name, uint32_t size, uint64_t objects, uint64_t bytes)
+{
+    json_t *row = add_row(CONTAINER_OF(census, struct contents, census)->types);
+    put(row, "name", text_value(name));
+    put(row, "size", count_value(size));
+    put(row, "objects", count_value(objects));
+    put(row, "bytes", count_value(bytes));
+}
+
+static void add_root(struct census *census, const char *name, const char *type)
+{
+    json_t *row = add_row(CONTAINER_OF(census, struct contents, census)->roots);
+    put(row, "name", text_value(name));
+    put(row, "type", text_value(type));
+}
+
+static void add_index(struct census *census, const char *name, uint64_t entries, uint32_t depth,
+                      uint64_t pages)
+{
+    json_t *row = add_row(CONTAINER_OF(census, struct contents, census)->indexes);
+    put(row, "name", text_value(name));
+    put(row, "entries", count_value(entries));
+    put(row, "depth", count_value(depth));
+    put(row, "pages", count_value(pages));
+}
+
+static int gather_contents(bess_db *db, json_t *facts)
+{
+    static const char *const kinds[] = {"free_pages", "fixed_pages", "slotted_pages", "data_pages",
+                                        "index_pages"};
+    struct contents contents = {{add_type, add_root, add_index}, json_array(), json_array(), json_array()};
+    struct check_totals totals;
+    int rc = check_census(db, &contents.census, &totals);
+    put(facts, "pages", count_value(totals.pages));
+    for (size_t kind = 0; kind < COUNT_OF(kinds); kind++)
+        put(facts, kinds[kind], count_value(totals.pages_by_kind[kind]));
+    put(facts, "free_bytes", count_value(totals.pages_by_kind[PAGE_FREE] * PAGE_BYTES));
+    put(facts, "objects", count_value(totals.objects));
+    put(facts, "object_bytes", count_value(totals.object_bytes));
+    put(facts, "types", contents.types);
+    put(facts, "roots", contents.roots);
+    put(facts, "indexes", contents.indexes);
+    return rc;
+}
+
+static int size_of(const struct file *folder, const char *name, uint64_t *size)
+{
+    struct file file;
+    struct disk_facts facts = {0};
+    int rc = file_open(&file, folder, name, 0);
+    if (!rc)
+        rc = file_describe(&file, &facts);
+    file_close(&file);
+    *size += facts.size;
+    return rc;
+}
+
+struct log_files {
+    struct file folder;
+    uint64_t bytes;
+};
+
+static int add_log_file(const char *name, void *arg)
+{
+    struct log_files *files = arg;
+    (void)size_of(&files->folder, name, &files->bytes); /* what cannot be opened is not the log's */
+    return BESS_OK;
+}
+
+static int inspect_log(const struct file *database, const char *name, struct anchor *anchor, uint64_t *bytes)
+{
+    struct log_files files = {0};
+    struct anchor_file file = {0};
+    int rc = file_open(&files.folder, database, name, DISK_FOLDER);
+    if (!rc)
+        rc = anchor_open(&file, &files.folder, false);
+    if (!rc && bytes) {
+        rc = folder_list(&files.folder, add_log_file, &files);
+        *bytes = files.bytes;
+    }
+    *anchor = file.anchor;
+    file_close(&file.file);
+    file_close(&files.folder);
+    return rc;
+}
+
+static const char *const log_names[] = {NODE_LOG_NAME, SERVER_LOG_NAME};
+
+/* Whatever goes wrong here, opening the database will meet it too, and has the better words for it. */
+static bool needs_recovery(const char *uri)
+{
+    struct options options;
+    struct file here = current_folder(system_disk()), folder;
+    if (options_parse(uri, &options) || file_open(&folder, &here, options.path, DISK_FOLDER))
+        return false;
+    bool needed = false;
+    for (size_t i = 0; i < COUNT_OF(log_names); i++) {
+        struct anchor anchor;
+        needed |= inspect_log(&folder, log_names[i], &anchor, NULL) == BESS_OK && !anchor.closed;
+    }
+    file_close(&folder);
+    return needed;
+}
+
+static int gather_files(const struct file *folder, json_t *facts)
+{
+    uint64_t total = 0;
+    int rc = size_of(folder, DATA_NAME, &total);
+    put(facts, "data_file_bytes", count_value(total));
+    json_t *logs = json_array();
+    for (size_t i = 0; !rc && i < COUNT_OF(log_names); i++) {
+        struct anchor anchor;
+        uint64_t bytes = 0;
+        rc = inspect_log(folder, log_names[i], &anchor, &bytes);
+        json_t *row = add_row(logs);
+        put(row, "name", text_value(log_names[i]));
+        put(row, "id", id_value(anchor.id));
+        put(row, "epoch", count_value(anchor.epoch));
+        put(row, "bytes", count_value(bytes));
+        total += bytes;
+    }
+    put(facts, "disk_bytes", count_value(total));
+    put(facts, "logs", logs);
+    return rc;
+}
+
+static void print_value(json_t *value, int width)
+{
+    if (json_is_integer(value))
+        printf("%*" JSON_INTEGER_FORMAT, width, json_integer_value(value));
+    else
+        printf("%*s", width,
+               json_is_string(value) ? json_string_value(value)
+               : json_is_true(value) ? "yes"
+                                     : "no");
+}
+
+static bool is_name(const char *key)
+{
+    return !strcmp(key, "name") || !strcmp(key, "type");
+}
+
+/* The numbers first, so that no name can upset the columns. */
+static void print_row(json_t *row, bool heading)
+{
+    for (void *at = json_object_iter(row); at; at = json_object_iter_next(row, at)) {
+        const char *key = json_object_iter_key(at);
+        int width = strcmp(key, "id") ? 12 : 20;
+        if (!is_name(key) && heading)
+            printf("%*s", width, key);
+        else if (!is_name(key))
+            print_value(json_object_iter_value(at), width);
+    }
+    const char *type = json_string_value(json_object_get(row, "type"));
+    printf("  ");
+    print_escaped(stdout, heading ? "name" : json_string_value(json_object_get(row, "name")));
+    if (type) {
+        printf(" (");
+        print_escaped(stdout, heading ? "type" : type);
+        printf(")");
+    }
+    putchar('\n');
+}
+
+static void print_text(json_t *facts)
+{
+    for (void *at = json_object_iter(facts); at; at = json_object_iter_next(facts, at)) {
+        if (json_is_array(json_object_iter_value(at)))
+            continue;
+        printf("%-17s", json_object_iter_key(at));
+        print_value(json_object_iter_value(at), 0);
+        putchar('\n');
+    }
+    for (void *at = json_object_iter(facts); at; at = json_object_iter_next(facts, at)) {
+        json_t *rows = json_object_iter_value(at);
+        if (!json_array_size(rows))
+            continue;
+        printf("\n%s:\n", json_object_iter_key(at));
+        print_row(json_array_get(rows, 0), true);
+        for (size_t i = 0; i < json_array_size(rows); i++)
+            print_row(json_array_get(rows, i), false);
+    }
+}
+
+static int run(const struct arguments *arguments)
+{
+    bool recovered = needs_recovery(arguments->operand);
+    bess_db *db;
+    int exit_status = command_open(arguments, &db);
+    if (exit_status)
+        return exit_status;
+    json_t *facts = json_object();
+    put(facts, "format_version", count_value(DATA_FORMAT_VERSION));
+    put(facts, "id", id_value(log_anchor(db->engine->log)->database));
+    put(facts, "home", id_value(db->home));
+    put(facts, "recovered", json_boolean(recovered));
+    int rc = gather_files(&db->engine->folder, facts);
+    if (!rc)
+        rc = gather_contents(db, facts);
+    if (rc == BESS_CORRUPT) {
+        error_set("%s; run \"bess check\"", bess_errmsg());
+    } else if (!rc && arguments->options[OPTION_JSON]) {
+        print_json(json_incref(facts));
+        putchar('\n');
+    } else if (!rc) {
+        print_text(facts);
+    }
+    json_decref(facts);
+    return command_close(db, rc);
+}
+
+const struct command stat_command = {
+    .name = "stat",
+    .operand = "URI",
+    .summary = "show sizes, types, roots, indexes and logs",
+    .description =
+        "Shows what a database holds and the room that it takes, without reading the objects' data.\n"
+        "A database that was not closed cleanly is recovered first.",
+    .options = {[OPTION_JSON] = {"--json", NULL, "print one JSON object"}},
+    .run = run,
+};
