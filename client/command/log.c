@@ -158,7 +158,11 @@ static int list_part(struct listing *listing, bool live)
     uint64_t lsn = live ? log_anchor(log)->start_lsn : oldest_lsn(log);
     int rc = listing->server ? log_scan(log, lsn, visit_server_record, listing)
                              : record_scan(log, lsn, visit_node_record, listing);
-    return rc == STOP ? BESS_OK : rc;
+    if (rc && rc != STOP)
+        return rc;
+    if (!listing->json && listing->records && !listing->shown)
+        printf("# no %s record matches, of %" PRIu64 "\n", live ? "live" : "old", listing->records);
+    return BESS_OK;
 }
 
 static void print_heading(const struct listing *listing)
@@ -197,8 +201,6 @@ static int list(struct listing *listing)
     if (!listing->json && !listing->records)
         puts(log_anchor(listing->log)->closed ? "# the live log is empty: every commit is in the data file"
                                               : "# the live log is empty");
-    else if (!listing->json && !listing->shown)
-        printf("# no live record matches, of %" PRIu64 "\n", listing->records);
     return old.status ? fail(old.status, "%s; recovery does not need that part", old.message) : BESS_OK;
 }
 

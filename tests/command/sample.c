@@ -72,9 +72,10 @@ void flip_byte(const char *folder, uint32_t page, uint32_t offset)
 {
     char path[PATH_MAX];
     snprintf(path, sizeof path, "%s/data", folder);
-    /* Before the page lie the label, and a table for each extent so far. */
-    off_t position = (off_t)page_offset(2 + extent_of(page) + page) + offset;
     int file = open(path, O_RDWR);
+    /* The file is a few blocks of its own, then whole extents, each led by its table. */
+    off_t extents_start = lseek(file, 0, SEEK_END) % (EXTENT_BYTES + PAGE_BYTES);
+    off_t position = extents_start + (off_t)page_offset(1 + extent_of(page) + page) + offset;
     uint8_t byte = 0;
     require(file >= 0 && pread(file, &byte, 1, position) == 1);
     byte ^= 0xff;
