@@ -12,6 +12,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#undef fail /* Check's; the engine has its own */
+
 void add_tests(TCase *tests);
 
 /* The seed of this run, which main prints. */
