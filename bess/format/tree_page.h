@@ -34,7 +34,9 @@ static inline int key_compare(struct key a, struct key b)
     for (size_t at = 0; at < common; at += 8) {
         uint64_t x = __builtin_bswap64(load64(a.bytes + at)), y = __builtin_bswap64(load64(b.bytes + at));
         size_t beyond = at + 8 > common ? 8 * (at + 8 - common) : 0;
-        if (x >> beyond != y >> beyond)
+        x >>= beyond;
+        y >>= beyond;
+        if (x != y)
             return x < y ? -1 : 1;
     }
     return (a.size > b.size) - (a.size < b.size);
