@@ -28,7 +28,7 @@ struct slotted_page {
     uint32_t cell_bytes;
     uint16_t cell_count, live_count;
     uint16_t size_class, data_page_count;
-    uint32_t zero;
+    uint32_t first_cell; /* its offset in the data segment */
     uint64_t live[4];
     struct slot slots[SEGMENT_SLOTS];
 };
@@ -53,6 +53,9 @@ struct segment_shape {
 uint32_t size_class_of(size_t size);
 struct segment_shape segment_shape(uint32_t size_class);
 
+/* Where the cells of the segment with this slotted page should start. */
+uint32_t segment_first_cell(struct segment_shape shape, uint32_t slotted_page);
+
 /* Whether a page that has a data segment has the shape of its size class. */
 bool segment_sound(const struct slotted_page *segment);
 
@@ -73,7 +76,13 @@ static inline uint64_t slot_offset(uint32_t page, uint32_t index)
     return page_offset(page) + offsetof(struct slotted_page, slots) + index * sizeof(struct slot);
 }
 
+/* The cell that holds an offset within the data segment; `cell_count` or more if none does. */
+static inline uint32_t cell_index(const struct slotted_page *segment, uint64_t offset)
+{
+    return ((uint32_t)(offset - page_offset(segment->data_page)) - segment->first_cell) / segment->cell_bytes;
+}
+
 static inline uint64_t cell_offset(const struct slotted_page *segment, uint32_t index)
 {
-    return page_offset(segment->data_page) + (uint64_t)index * segment->cell_bytes;
+    return page_offset(segment->data_page) + segment->first_cell + (uint64_t)index * segment->cell_bytes;
 }

@@ -8,7 +8,7 @@ static bool has_proper_shape(const struct slotted_page *segment)
     struct segment_shape shape = {0};
     if (segment->data_page)
         shape = segment_shape(segment->size_class);
-    return segment->cell_bytes == shape.cell_bytes && segment->cell_count == shape.cell_count &&
+    return segment_sound(segment) && segment->cell_count == shape.cell_count &&
            segment->data_page_count == shape.page_count;
 }
 
@@ -75,7 +75,7 @@ static bool check_segment(struct check *check, uint32_t page)
     struct slotted_page segment;
     if (!check_read(check, page_offset(page), &segment, sizeof segment))
         return false;
-    if (segment.arena != FIRST_ARENA_PAGE || segment.zero)
+    if (segment.arena != FIRST_ARENA_PAGE)
         check_damage(check, page, "the segment's head does not name the arena");
     if (!has_proper_shape(&segment)) {
         check_damage(check, page, "the segment does not have the shape of %s",

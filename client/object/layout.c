@@ -44,7 +44,7 @@ const struct slotted_page *layout_segment(bess_db *db, uint32_t page, enum page_
     return NULL;
 }
 
-/* The cell that holds an offset of the segment's data. Past the last cell, its slot is NULL. */
+/* The cell that holds an offset of the segment's data. Its slot is NULL if no object is there. */
 struct cell {
     const struct slot *slot;
     uint64_t start;
@@ -52,7 +52,7 @@ struct cell {
 
 static struct cell cell_at(const struct slotted_page *segment, uint64_t offset)
 {
-    uint32_t index = (uint32_t)(offset - page_offset(segment->data_page)) / segment->cell_bytes;
+    uint32_t index = cell_index(segment, offset);
     bool live = index < segment->cell_count && segment->slots[index].type != TYPE_NONE;
     return (struct cell){live ? &segment->slots[index] : NULL, cell_offset(segment, index)};
 }
@@ -63,13 +63,13 @@ static int keep_object_links(bess_db *db, const struct slotted_page *segment, ui
     const struct words among = *words;
     *words = (struct words){0};
     const struct stored_type *type = NULL;
-    uint32_t start = (page - segment->data_page) * PAGE_BYTES;
     struct word_walk walk = {.words = &among};
     for (uint32_t word; word_walk_next(&walk, &word);) {
-        uint32_t index = (start + word * WORD_BYTES) / segment->cell_bytes;
-        uint32_t at = (start + word * WORD_BYTES) % segment->cell_bytes;
+        uint64_t offset = page_offset(page) + (uint64_t)word * WORD_BYTES;
+        uint32_t index = cell_index(segment, offset);
         if (index >= segment->cell_count)
-            break;
+            continue;
+        uint32_t at = (uint32_t)(offset - cell_offset(segment, index));
         const struct slot slot = segment->slots[index];
         if (at >= slot.size) /* as in every free slot */
             continue;

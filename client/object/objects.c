@@ -41,6 +41,7 @@ static int add_segment(bess_db *db, uint32_t size_class, uint32_t *number)
     if (rc)
         return rc;
     segment->cell_bytes = shape.cell_bytes;
+    segment->first_cell = segment_first_cell(shape, *number);
     segment->cell_count = (uint16_t)shape.cell_count;
     segment->size_class = (uint16_t)size_class;
     segment->data_page_count = (uint16_t)shape.page_count;
@@ -130,7 +131,7 @@ static int relist(bess_db *db, uint32_t number, struct slotted_page *segment)
         rc = chain_remove(db, list, number);
     if (!rc)
         rc = space_give(db, (struct run){segment->data_page, segment->data_page_count});
-    segment->data_page = segment->cell_bytes = 0;
+    segment->data_page = segment->cell_bytes = segment->first_cell = 0;
     segment->cell_count = segment->size_class = segment->data_page_count = 0;
     return rc ? rc : chain_push(db, &arena->spares, number);
 }
