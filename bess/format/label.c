@@ -38,7 +38,7 @@ int label_read(const struct file *file, uint32_t block, const struct label_kind 
                     "\"%s\" %s %s format version %u, and this library reads up to version %u%s", file->path,
                     sound ? "has" : "has a damaged header that claims", kind->what, head.version,
                     kind->version, sound ? "; use a newer BeSS" : "");
-    if (!sound)
+    if (!sound || head.version == 0)
         return fail(BESS_CORRUPT, "the header of \"%s\" is damaged", file->path);
     memcpy(fields, bytes + sizeof head, size);
     return BESS_OK;
