@@ -112,6 +112,24 @@ START_TEST(every_shape_fits_its_slots_and_half_an_extent)
     }
 }
 
+START_TEST(cells_are_found_from_their_offsets_wherever_the_first_one_starts)
+{
+    for (uint32_t size_class = 0; size_class < SIZE_CLASSES; size_class++) {
+        for (uint32_t page = 0; page < EXTENT_PAGES; page++) {
+            struct slotted_page segment = segment_of(size_class);
+            segment.first_cell = segment_first_cell(segment_shape(size_class), page);
+            require(segment_sound(&segment));
+            for (uint32_t i = 0; i < segment.cell_count; i++) {
+                uint64_t offset = cell_offset(&segment, i);
+                require(offset % _Alignof(max_align_t) == 0 && cell_index(&segment, offset) == i);
+                require(cell_index(&segment, offset + segment.cell_bytes - 1) == i);
+            }
+            require(cell_index(&segment, cell_offset(&segment, 0) - 1) >= segment.cell_count);
+            require(cell_index(&segment, cell_offset(&segment, segment.cell_count)) >= segment.cell_count);
+        }
+    }
+}
+
 START_TEST(slots_are_found_from_their_offsets)
 {
     const uint32_t page = UINT32_MAX - EXTENT_PAGES;
@@ -253,6 +271,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, the_buddy_map_takes_from_the_smallest_block_that_fits);
     tcase_add_test(tests, every_size_has_the_smallest_cell_that_holds_it);
     tcase_add_test(tests, every_shape_fits_its_slots_and_half_an_extent);
+    tcase_add_test(tests, cells_are_found_from_their_offsets_wherever_the_first_one_starts);
     tcase_add_test(tests, slots_are_found_from_their_offsets);
     tcase_add_test(tests, keys_compare_as_by_memcmp);
     tcase_add_loop_test(tests, a_tree_page_is_a_sorted_list_that_uses_all_its_room, 0, 3);
