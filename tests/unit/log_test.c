@@ -209,12 +209,16 @@ START_TEST(a_spare_segment_is_recycled_and_its_old_frames_do_not_count)
     fill_to_next_segment();
     require(inode_of_last_segment() == first && the_log->segments.total_blocks == total);
 
-    /* Wherever the log ends in that segment, what follows was once a frame. */
+    /* Wherever the log ends in that segment, what follows was once a frame of this same epoch. */
     while (the_log->block < recycled + 8) {
-        commit(5000);
-        crash();
-        require(scan_from(start) == record_count);
+        commit(10);
+        struct log *onlooker;
+        expect_ok(log_open(&here, "log", LOG_INSPECT, 0, &onlooker));
+        require(log_end(onlooker) == log_end(the_log));
+        log_free(onlooker);
     }
+    crash();
+    require(scan_from(start) == record_count);
 }
 
 START_TEST(a_log_outgrows_its_limit_when_it_must_and_shrinks_again)
