@@ -17,6 +17,8 @@
 static const struct store_kind *const all_stores[] = {&store_bess, &store_lmdb, &store_lmdb_writemap,
                                                       &store_heap, NULL};
 
+_Static_assert(sizeof all_stores <= sizeof(void * [STORES_MAX + 1]), "every store has room");
+
 static bool run_benchmark(const struct settings *settings)
 {
     static struct speed_results speed;

@@ -3,7 +3,6 @@
 #include "oo1/host/host.h"
 #include "oo1/host/workspace.h"
 
-#include <assert.h>
 #include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -123,7 +122,6 @@ bool memory_measure(const struct settings *settings, const struct store_kind *co
     for (; *kinds; kinds++) {
         if ((*kinds)->in_memory)
             continue;
-        assert(results->store_count < STORES_MAX);
         struct memory_use *use = &results->stores[results->store_count++];
         if (!measure_store(settings, *kinds, use) || !uses_agree(&results->stores[0], use))
             return false;

@@ -26,7 +26,8 @@ struct memory_results {
     struct memory_use stores[STORES_MAX];
 };
 
-/* `kinds` ends with NULL; those that live in memory are left out. Fails if any two answer differently. */
+/* `kinds` has up to STORES_MAX, then NULL; those that live in memory are left out. Fails if any two answer
+ * differently. */
 bool memory_measure(const struct settings *settings, const struct store_kind *const *kinds,
                     struct memory_results *results);
 

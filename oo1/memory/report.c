@@ -10,7 +10,8 @@ static const char legend[] =
     "true use  anonymous memory and the cache's memfd, each page once, sampled every millisecond\n"
     "tables    page tables, which are in neither\n"
     "\n"
-    "LMDB has no cache to bound. Most of what it has resident is file pages, which the kernel can take "
+    "LMDB has no cache to bound. Beyond its true use it holds pages of files, which the kernel can take "
+    "back.\n"
     "back.\n"
     "All stores gave the same answers.\n";
 

@@ -5,8 +5,6 @@
 #include "oo1/speed/force.h"
 #include "oo1/speed/median.h"
 
-#include <assert.h>
-
 /* Times in microseconds, by store and run. */
 typedef double samples[STORES_MAX][RUNS_MAX];
 
@@ -30,11 +28,12 @@ static const struct {
     {OPERATION_UPDATE_ONE, true}, {OPERATION_UPDATE_ALL, false}, {OPERATION_INSERT, false},
 };
 
+_Static_assert(2 + 4 * (sizeof measures / sizeof *measures) <= ROWS_MAX, "every row has room");
+
 /* The medians of the runs from `first` to just before `end`. */
 static void add_row(struct trial *trial, const char *measure, const char *state, samples times,
                     uint32_t first, uint32_t end)
 {
-    assert(trial->results->row_count < ROWS_MAX);
     struct speed_row *row = &trial->results->rows[trial->results->row_count++];
     *row = (struct speed_row){.measure = measure, .state = state};
     for (size_t i = 0; i < trial->store_count; i++)
@@ -174,10 +173,8 @@ bool speed_measure(const struct settings *settings, const struct store_kind *con
         return complain("out of memory");
     trial->settings = settings;
     trial->results = results;
-    for (size_t i = 0; kinds[i]; i++) {
-        assert(i < STORES_MAX);
+    for (size_t i = 0; kinds[i]; i++)
         trial->stores[trial->store_count++] = (struct store){.kind = kinds[i], .settings = settings};
-    }
     *results = (struct speed_results){.kinds = kinds, .store_count = trial->store_count};
     workload_start(&trial->workload, settings->parts, settings->seed);
 

@@ -18,7 +18,7 @@ struct speed_results {
     struct answer audit; /* of the final state, which was the same in every store */
 };
 
-/* `kinds` ends with NULL. Fails if any two stores answer differently. */
+/* `kinds` has up to STORES_MAX, then NULL. Fails if any two stores answer differently. */
 bool speed_measure(const struct settings *settings, const struct store_kind *const *kinds,
                    struct speed_results *results);
 

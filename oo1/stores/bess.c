@@ -73,9 +73,11 @@ static int transaction(bess_db *db, void *argument)
     *self->answer = (struct answer){0};
     switch (request->operation) {
     case OPERATION_LOAD:
-        return !load(self, request, bess_scratch(db, (request->count + (size_t)1) * sizeof(part_link)));
+        load(self, request, bess_scratch(db, (request->count + (size_t)1) * sizeof(part_link)));
+        return 0;
     case OPERATION_INSERT:
-        return !insert(self, request, self->answer);
+        *self->answer = insert(self, request);
+        return 0;
     case OPERATION_UPDATE_ONE:
         *self->answer = update_one(self, request->ids[0]);
         return 0;

@@ -1,4 +1,5 @@
-/* The floor: parts from malloc, an array for an index, no transactions and nothing kept. */
+/* The floor: parts side by side in one aligned block, an array for an index, no transactions and nothing
+ * kept. */
 #include "oo1/host/host.h"
 #include "oo1/stores/store.h"
 
@@ -8,6 +9,7 @@ typedef struct part part;
 typedef part *part_link;
 
 typedef struct {
+    part *parts;
     part_link *by_id;
     uint32_t count;
 } session;
@@ -27,7 +29,8 @@ static inline part_link find(session *self, uint32_t id)
 static part_link add_part(session *self, uint32_t id)
 {
     self->count = id;
-    return self->by_id[id] = calloc(1, sizeof(part));
+    self->parts[id] = (part){0};
+    return self->by_id[id] = &self->parts[id];
 }
 
 static struct answer scan(session *self, bool updating)
@@ -40,17 +43,15 @@ static struct answer scan(session *self, bool updating)
     return answer;
 }
 
-static bool had_memory(bool had)
-{
-    return had || complain("heap: out of memory; ask for fewer parts");
-}
-
 static bool open_store(struct store *store)
 {
     session *self = store->state = calloc(1, sizeof *self);
-    if (self)
-        self->by_id = calloc(1 + (size_t)most_parts(store->settings), sizeof(part_link));
-    return had_memory(self && self->by_id);
+    size_t room = 1 + (size_t)most_parts(store->settings);
+    if (self) {
+        self->parts = aligned_alloc(PART_BYTES, room * PART_BYTES);
+        self->by_id = calloc(room, sizeof(part_link));
+    }
+    return (self && self->parts && self->by_id) || complain("heap: out of memory; ask for fewer parts");
 }
 
 static bool perform(struct store *store, const struct request *request, struct answer *answer)
@@ -58,9 +59,11 @@ static bool perform(struct store *store, const struct request *request, struct a
     session *self = store->state;
     switch (request->operation) {
     case OPERATION_LOAD:
-        return had_memory(load(self, request, self->by_id));
+        load(self, request, self->by_id);
+        return true;
     case OPERATION_INSERT:
-        return had_memory(insert(self, request, answer));
+        *answer = insert(self, request);
+        return true;
     case OPERATION_UPDATE_ONE:
         *answer = update_one(self, request->ids[0]);
         return true;
@@ -77,8 +80,7 @@ static bool perform(struct store *store, const struct request *request, struct a
 static bool close_store(struct store *store)
 {
     session *self = store->state;
-    for (uint32_t id = 1; id <= self->count; id++)
-        free(self->by_id[id]);
+    free(self->parts);
     free(self->by_id);
     free(self);
     return true;

@@ -1,7 +1,9 @@
 /* LMDB, as fast as it goes with durable commits: one table with integer keys, parts read in place, one read
  * transaction and cursor renewed for each use, appends for new parts, and updates at the cursor.
  *
- * Whether MDB_WRITEMAP helps depends on the measure and the file system, so both set-ups run. */
+ * Whether MDB_WRITEMAP helps depends on the measure and the file system, so both set-ups run.
+ * MDB_NOMEMINIT is left off: with it, LMDB 0.9.24 can follow an uninitialised offset in a commit and crash.
+ */
 #include "oo1/host/host.h"
 #include "oo1/stores/store.h"
 
@@ -62,7 +64,7 @@ static struct answer insert(session *self, const struct request *request)
     struct answer answer = {0};
     for (uint32_t i = 0; i < request->count; i++) {
         part it = request->records[i];
-        for (uint8_t place = 0; place < CONNECTIONS; place++) {
+        for (int place = 0; place < CONNECTIONS; place++) {
             part target = *follow(self, it.to[place]);
             record_connect(&it, place, &target);
             put(self, &target, MDB_CURRENT);
@@ -182,7 +184,7 @@ static bool open_with(struct store *store, unsigned flags)
     if (!status)
         status = mdb_env_set_mapsize(self->environment, map_mebibytes << 20);
     if (!status)
-        status = mdb_env_open(self->environment, store->kind->name, flags | MDB_NOTLS | MDB_NOMEMINIT, 0666);
+        status = mdb_env_open(self->environment, store->kind->name, flags | MDB_NOTLS, 0666);
     if (!status)
         status = open_table(self);
     return succeeded(store, status ? status : prepare_reader(self));

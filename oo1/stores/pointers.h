@@ -16,7 +16,7 @@ _Static_assert(sizeof(part) <= PART_BYTES, "a part fits two cache lines");
 
 static inline part *address_of(part_link link);
 
-/* A zeroed part that `find` knows, or NULL if memory has run out. */
+/* A zeroed part that `find` knows. */
 static part_link add_part(session *self, uint32_t id);
 
 static inline const part *follow(session *self, part_link link)
@@ -26,13 +26,10 @@ static inline const part *follow(session *self, part_link link)
 }
 
 /* `links` is zeroed room for one more link than there are parts. */
-static bool load(session *self, const struct request *request, part_link *links)
+static void load(session *self, const struct request *request, part_link *links)
 {
-    for (uint32_t id = 1; id <= request->count; id++) {
+    for (uint32_t id = 1; id <= request->count; id++)
         links[id] = add_part(self, id);
-        if (!links[id])
-            return false;
-    }
     for (uint32_t i = 0; i < request->count; i++) {
         const struct record *record = &request->records[i];
         part *it = address_of(links[i + 1]);
@@ -43,36 +40,34 @@ static bool load(session *self, const struct request *request, part_link *links)
             it->next_in[place] = links[record->next_in[place]];
         }
     }
-    return true;
 }
 
-static void connect_parts(part_link from_link, uint8_t place, part_link target_link)
+static void connect_parts(part_link from_link, int place, part_link target_link)
 {
     part *from = address_of(from_link), *target = address_of(target_link);
     from->to[place] = target_link;
     from->next_in[place] = target->first_in;
     from->attributes.next_place[place] = target->attributes.first_place;
     target->first_in = from_link;
-    target->attributes.first_place = place;
+    target->attributes.first_place = (uint8_t)place;
 }
 
-static bool insert(session *self, const struct request *request, struct answer *answer)
+static struct answer insert(session *self, const struct request *request)
 {
+    struct answer answer = {0};
     for (uint32_t i = 0; i < request->count; i++) {
         const struct record *record = &request->records[i];
         part_link link = add_part(self, record->attributes.id);
-        if (!link)
-            return false;
         address_of(link)->attributes = record->attributes;
-        for (uint8_t place = 0; place < CONNECTIONS; place++) {
+        for (int place = 0; place < CONNECTIONS; place++) {
             part_link target = find(self, record->to[place]);
             if (!target)
                 continue;
             connect_parts(link, place, target);
-            answer_add(answer, visit(&address_of(target)->attributes));
+            answer_add(&answer, visit(&address_of(target)->attributes));
         }
     }
-    return true;
+    return answer;
 }
 
 static struct answer update_one(session *self, uint32_t id)

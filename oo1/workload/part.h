@@ -36,12 +36,12 @@ struct record {
 };
 
 /* Puts a connection at the head of its target's list. */
-static inline void record_connect(struct record *from, uint8_t place, struct record *target)
+static inline void record_connect(struct record *from, int place, struct record *target)
 {
     from->next_in[place] = target->first_in;
     from->attributes.next_place[place] = target->attributes.first_place;
     target->first_in = from->attributes.id;
-    target->attributes.first_place = place;
+    target->attributes.first_place = (uint8_t)place;
 }
 
 /* What a transaction saw. Every store must give the same. */

@@ -16,7 +16,8 @@ static uint32_t draw_below(struct workload *workload, uint32_t bound)
 {
     workload->random += UINT64_C(0x9e3779b97f4a7c15);
     __uint128_t product = (__uint128_t)workload->random * (workload->random ^ UINT64_C(0xd1b54a32d192ed03));
-    return (uint32_t)(((uint64_t)(product >> 64) ^ (uint64_t)product) % bound);
+    uint64_t bits = (uint64_t)(product >> 64) ^ (uint64_t)product;
+    return (uint32_t)((__uint128_t)bits * bound >> 64);
 }
 
 static void draw_type(struct workload *workload, const char *stem, char type[TYPE_CHARS])
@@ -66,7 +67,7 @@ bool workload_generate(struct workload *workload)
     for (uint32_t i = 0; i < workload->loaded_count; i++)
         parts[i] = draw_part(workload, i + 1);
     for (uint32_t i = 0; i < workload->loaded_count; i++)
-        for (uint8_t place = 0; place < CONNECTIONS; place++)
+        for (int place = 0; place < CONNECTIONS; place++)
             record_connect(&parts[i], place, &parts[parts[i].to[place] - 1]);
     workload->loaded = parts;
     return true;

@@ -1,0 +1,164 @@
+#include "tests/examples/shell.h"
+
+#include <jansson.h>
+#include <math.h>
+#include <signal.h>
+
+#define SMALL "bess-oo1 --parts 300 --runs 2"
+
+static json_t *report_of(const char *command)
+{
+    json_error_t error;
+    json_t *report = json_loads(output_of(command), 0, &error);
+    ck_assert_msg(report, "%s: %s", command, error.text);
+    return report;
+}
+
+static double number(const json_t *object, const char *name)
+{
+    const json_t *value = json_object_get(object, name);
+    ck_assert_msg(json_is_number(value), "there is no number \"%s\"", name);
+    return json_number_value(value);
+}
+
+static void expect_ratio(double ratio, double over, double under)
+{
+    ck_assert(over > 0 && under > 0);
+    ck_assert_double_eq_tol(ratio * under / over, 1, 1e-4);
+}
+
+START_TEST(the_table_has_every_row_and_the_folder_is_left_as_it_was)
+{
+    static const char *const rows[] = {
+        "lmdb/bess  bess/heap\n",
+        "create, load, close once ",
+        "lookup              cold ",
+        "lookup              warm ",
+        "\ntraversal           cold ",
+        "\ntraversal           warm ",
+        "\ntraversal           cached ",
+        "\ntraversal           repeated ",
+        "reverse traversal   warm ",
+        "update one part     warm ",
+        "update every part   warm ",
+        "insert              warm ",
+        "bare log force ",
+        "the same 500 parts",
+    };
+    output_of("mkdir -p 'a b?%/bess' && echo mine >'a b?%/bess/data'");
+    const char *table = output_of(SMALL " --dir 'a b?%'");
+    for (size_t i = 0; i < sizeof rows / sizeof *rows; i++)
+        ck_assert_msg(strstr(table, rows[i]), "\"%s\" is not in the table", rows[i]);
+    ck_assert_str_eq(output_of("find a* && cat a*/bess/data && ls"),
+                     "a b?%\na b?%/bess\na b?%/bess/data\nmine\na b?%\n");
+}
+END_TEST
+
+START_TEST(the_ratios_in_json_follow_from_its_times)
+{
+    json_t *report = report_of(SMALL " --json --cache 256k"), *rows = json_object_get(report, "rows");
+    ck_assert(number(report, "parts") == 300 && number(report, "final_parts") == 500);
+    ck_assert(number(report, "cache_bytes") == 262144 && number(report, "log_force_us") > 0);
+    ck_assert_uint_eq(json_array_size(rows), 22);
+    for (size_t i = 0; i < json_array_size(rows); i++) {
+        const json_t *row = json_array_get(rows, i), *us = json_object_get(row, "us");
+        expect_ratio(number(row, "lmdb_over_bess"), fmin(number(us, "lmdb"), number(us, "lmdb-writemap")),
+                     number(us, "bess"));
+        if (!strcmp(json_string_value(json_object_get(row, "measure")), "open"))
+            ck_assert(json_is_null(json_object_get(us, "heap")));
+        else if (number(us, "heap") > 0) /* a coarse clock may not see it */
+            expect_ratio(number(row, "bess_over_heap"), number(us, "bess"), number(us, "heap"));
+    }
+    json_decref(report);
+}
+END_TEST
+
+START_TEST(the_seed_decides_the_final_state)
+{
+    output_of("for seed in 7 8 7; do " SMALL " --json --seed $seed || exit; done >reports");
+    ck_assert_str_eq(output_of("grep final_hash reports | sort | uniq -c | awk '{print $1}' | sort"),
+                     "1\n2\n");
+}
+END_TEST
+
+START_TEST(the_memory_benchmark_reports_each_store)
+{
+    json_t *report = report_of("bess-oo1 memory --cache 256K --runs 2 --json");
+    ck_assert(number(report, "parts") == 20480);
+    const json_t *stores = json_object_get(report, "stores"), *bess = json_object_get(stores, "bess");
+    ck_assert(number(bess, "disk_mib") > 0 && json_object_get(stores, "lmdb") &&
+              json_object_size(stores) == 3);
+    const json_t *last = json_array_get(json_object_get(bess, "phases"), 3);
+    expect_ratio(number(last, "resident_over_cache"), number(last, "resident_mib"), 0.25);
+    expect_ratio(number(last, "true_use_over_cache"), number(last, "true_use_mib"), 0.25);
+    json_decref(report);
+
+    const char *table = output_of("bess-oo1 --cache 128K --runs 2 memory");
+    ck_assert(strstr(table, "10240 parts") && strstr(table, "\nlmdb, ") &&
+              strstr(table, "  update every part "));
+    ck_assert_str_eq(output_of("ls"), "");
+}
+END_TEST
+
+START_TEST(wrong_usage_exits_2)
+{
+    static const char *const cases[][2] = {
+        {"--fast", "unknown option \"--fast\""},
+        {"-x", "unknown option \"-x\""},
+        {"memroy", "unknown benchmark \"memroy\""},
+        {"-- extra", "unknown option \"--\""},
+        {"--parts", "--parts needs a value"},
+        {"--parts 99", "from 100 to"},
+        {"--parts 20,000", "not \"20,000\""},
+        {"--parts 4294987296", "--parts needs"},
+        {"--runs 1", "from 2 to 1000"},
+        {"--seed -1", "--seed needs"},
+        {"--seed 99999999999999999999", "--seed needs"},
+        {"--cache 16", "such as 16M"},
+        {"--cache 16MB", "such as 16M"},
+        {"--cache 17179869185G", "such as 16M"},
+        {"--dir ''", "--dir needs"},
+        {"memory --parts 1000", "takes no --parts"},
+    };
+    for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
+        char command[100];
+        snprintf(command, sizeof command, "bess-oo1 %s", cases[i][0]);
+        expect_refusal(command, 2, cases[i][1]);
+    }
+    ck_assert_ptr_nonnull(strstr(output_of("bess-oo1 --help"), "usage: bess-oo1"));
+    ck_assert_str_eq(output_of("ls"), "");
+}
+END_TEST
+
+START_TEST(a_failure_exits_1_and_leaves_nothing)
+{
+    expect_refusal(SMALL " --dir missing", 1, "scratch folder in \"missing\": No such file");
+    expect_refusal("trap '' XFSZ; ulimit -f 16; " SMALL, 1, "bess-oo1: bess: ");
+    expect_refusal("trap '' XFSZ; ulimit -f 16; bess-oo1 memory --cache 64K", 1, "bess-oo1: bess: ");
+    expect_refusal("bess-oo1 --help >/dev/full", 1, "standard output");
+    ck_assert_str_eq(output_of("ls"), "");
+}
+END_TEST
+
+START_TEST(a_signal_stops_the_run_and_leaves_nothing)
+{
+    struct outcome outcome =
+        shell("bess-oo1 --runs 1000 & "
+              "for i in $(seq 3000); do [ -d bess-oo1.*/lmdb ] && break; sleep 0.02; done; "
+              "kill $!; wait $!");
+    ck_assert_int_eq(outcome.status, 128 + SIGTERM);
+    ck_assert_str_eq(outcome.out, "");
+    ck_assert_str_eq(output_of("ls"), "");
+}
+END_TEST
+
+void add_tests(TCase *tests)
+{
+    tcase_add_test(tests, the_table_has_every_row_and_the_folder_is_left_as_it_was);
+    tcase_add_test(tests, the_ratios_in_json_follow_from_its_times);
+    tcase_add_test(tests, the_seed_decides_the_final_state);
+    tcase_add_test(tests, the_memory_benchmark_reports_each_store);
+    tcase_add_test(tests, wrong_usage_exits_2);
+    tcase_add_test(tests, a_failure_exits_1_and_leaves_nothing);
+    tcase_add_test(tests, a_signal_stops_the_run_and_leaves_nothing);
+}
