@@ -105,10 +105,11 @@ static void follow_links(struct check *check)
     }
 }
 
-static void check_unreached(struct check *check, const struct known_segment *known)
+static void check_unreached(struct check *check, uint32_t page)
 {
+    const struct known_segment *known = map_get(&check->segments, page);
     struct slotted_page segment;
-    if (!memcmp(known->live, known->reached, sizeof known->live) ||
+    if (!known || !memcmp(known->live, known->reached, sizeof known->live) ||
         !check_read(check, page_offset(known->page), &segment, sizeof segment))
         return;
     for (uint32_t index = 0; index < SEGMENT_SLOTS; index++)
@@ -139,8 +140,7 @@ void check_links(struct check *check)
 {
     follow_links(check);
     for (uint32_t page = 0; page < check->page_count; page++)
-        if (map_get(&check->segments, page))
-            check_unreached(check, map_get(&check->segments, page));
+        check_unreached(check, page);
     for (uint32_t id = 0; id <= TYPE_MAX; id++)
         if (check_find_type(check, id))
             note_type(check, check_find_type(check, id));

@@ -1,15 +1,16 @@
 /* The table of commands, their arguments, and their help. */
 #include "client/command/command.h"
 
-#include "bess/base/bytes.h"
 #include "client/command/output.h"
 
-static const struct command *const commands[] = {&check_command, &stat_command, &log_command};
+#include <string.h>
+
+static const struct command *const commands[] = {&check_command, &stat_command, &log_command, NULL};
 
 static void print_help(void)
 {
     printf("usage: bess COMMAND [OPTION...] OPERAND\n\n");
-    for (size_t i = 0; i < COUNT_OF(commands); i++)
+    for (size_t i = 0; commands[i]; i++)
         printf("  %-6s %-4s %s\n", commands[i]->name, commands[i]->operand, commands[i]->summary);
     printf("\n\"bess COMMAND --help\" lists a command's options; \"bess --version\" prints the version.\n"
            "A URI is the path of a database's folder, or file:PATH?cache=64M.\n"
@@ -91,7 +92,7 @@ static int dispatch(char **words)
         error_set("no command was given");
         return command_misused(NULL);
     }
-    for (size_t i = 0; i < COUNT_OF(commands); i++)
+    for (size_t i = 0; commands[i]; i++)
         if (!strcmp(*words, commands[i]->name))
             return run_command(commands[i], words + 1);
     bool help = asks_for_help(*words);

@@ -88,7 +88,7 @@ void expect_damage_found(const struct damage *damage)
     expect_ok(bess_close(db));
 
     bess_db *handles[] = {open_or_create("db"), open_or_create("db")};
-    for (size_t i = 0; i < COUNT_OF(handles); i++) {
+    for (size_t i = 0; i < 2; i++) {
         const struct findings *findings = findings_of(handles[i]);
         expect_finding(findings, "damage", planting.page, damage->words);
         expect_status(findings->status, BESS_CORRUPT);
