@@ -3,13 +3,13 @@
 
 static bool has_proper_shape(const struct slotted_page *segment)
 {
-    if (segment->size_class >= (segment->data_page ? SIZE_CLASSES : 1))
+    if (!segment->data_page)
+        return !segment->size_class && !segment->cell_bytes && !segment->cell_count &&
+               !segment->data_page_count && !segment->first_cell;
+    if (!segment_sound(segment))
         return false;
-    struct segment_shape shape = {0};
-    if (segment->data_page)
-        shape = segment_shape(segment->size_class);
-    return segment_sound(segment) && segment->cell_count == shape.cell_count &&
-           segment->data_page_count == shape.page_count;
+    struct segment_shape shape = segment_shape(segment->size_class);
+    return segment->cell_count == shape.cell_count && segment->data_page_count == shape.page_count;
 }
 
 static bool is_grave(const struct check *check, uint64_t address)

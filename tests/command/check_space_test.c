@@ -106,7 +106,7 @@ static uint32_t data_owned_twice(const struct site *site)
 
 static uint32_t data_beyond_the_end(const struct site *site)
 {
-    edit_segment(site, site->partial)->data_page = UINT32_MAX;
+    edit_segment(site, site->partial)->data_page = 1000 * EXTENT_PAGES + 2;
     return site->partial;
 }
 
@@ -177,6 +177,12 @@ static uint32_t segment_without_arena(const struct site *site)
 static uint32_t wrong_cell_size(const struct site *site)
 {
     edit_segment(site, site->full)->cell_bytes = 0;
+    return site->full;
+}
+
+static uint32_t cells_beyond_data(const struct site *site)
+{
+    edit_segment(site, site->full)->first_cell = PAGE_BYTES;
     return site->full;
 }
 
@@ -311,6 +317,7 @@ static const struct damage damages[] = {
     {full_segment_chained, "belongs on no list", 1},
     {segment_without_arena, "does not name the arena", 1},
     {wrong_cell_size, "shape of its size class", 1},
+    {cells_beyond_data, "shape of its size class", 1},
     {spare_with_cells, "shape of a spare", 1},
     {wrong_live_count, "objects, but has", 1},
     {live_bit_lost, "slot 7 is in use, but lacks its live bit", 1},
