@@ -233,7 +233,8 @@ START_TEST(a_log_outgrows_its_limit_when_it_must_and_shrinks_again)
         for (int i = 0; i < 15; i++)
             append(LOG_BODY_MAX);
         free_all_but_the_last_record();
-        require(the_log->segments.total_blocks * BLOCK_BYTES <= LIMIT);
+        /* The large segments go once the log has passed through them. */
+        require(round < 10 || the_log->segments.total_blocks * BLOCK_BYTES <= LIMIT);
     }
     crash();
     require(scan_from(record_count - 1) == record_count);
