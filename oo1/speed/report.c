@@ -7,9 +7,8 @@
 static const char legend[] =
     "cold      the first run after reopening, with the store's files dropped from the kernel's cache\n"
     "warm      OO1's warm: the median of the later runs, on fresh parts, some still to be fetched\n"
-    "cached    the median of as many runs again, on fresh parts, after a scan has read every part\n"
-    "repeated  each cached run again at once: all that it touches is open, and the processor has just seen "
-    "it\n"
+    "cached    on fresh parts, after a scan has read them all: the median of many, the stores taking turns\n"
+    "repeated  likewise, but each turn stays on the same parts, so they are in the processor's caches too\n"
     "\n"
     "lmdb/bess takes the faster LMDB in each row; above 1, BeSS is faster. The heap keeps nothing.\n";
 

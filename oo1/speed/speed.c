@@ -16,19 +16,27 @@ struct trial {
     size_t store_count;
     uint32_t open_count;
     struct answer answer; /* the latest */
-    samples opens, times, repeats;
+    samples opens, times, rounds;
+    struct answer answers[STORES_MAX][RUNS_MAX];
 };
+
+enum { ROUNDS = 5, READS_PER_RUN = 10, WRITES_PER_RUN = 2 };
 
 /* The inserts come last, so that all else sees exactly the parts that were asked for. */
 static const struct {
     enum operation operation;
-    bool also_cached;
+    bool also_cached, also_repeated;
 } measures[] = {
-    {OPERATION_LOOKUP, true},     {OPERATION_TRAVERSE, true},    {OPERATION_REVERSE, true},
-    {OPERATION_UPDATE_ONE, true}, {OPERATION_UPDATE_ALL, false}, {OPERATION_INSERT, false},
+    {OPERATION_LOOKUP, true, true},     {OPERATION_TRAVERSE, true, true},    {OPERATION_REVERSE, true, true},
+    {OPERATION_UPDATE_ONE, true, true}, {OPERATION_UPDATE_ALL, true, false}, {OPERATION_INSERT, false, false},
 };
 
-_Static_assert(2 + 4 * (sizeof measures / sizeof *measures) <= ROWS_MAX, "every row has room");
+/* Transactions that one store runs back to back, as a program that used only that store would. */
+struct turn {
+    enum operation operation;
+    uint32_t count;
+    bool repeated; /* all on the same parts */
+};
 
 /* The medians of the runs from `first` to just before `end`. */
 static void add_row(struct trial *trial, const char *measure, const char *state, samples times,
@@ -53,38 +61,46 @@ static bool time_request(struct store *store, const struct request *request, str
     return ok;
 }
 
-static bool all_agree(const struct trial *trial, enum operation operation, const struct answer *answers)
+static bool take_turn(struct trial *trial, size_t store, struct turn turn)
 {
-    for (size_t i = 1; i < trial->store_count; i++)
-        if (!answers_agree(operation_name(operation), trial->stores[0].kind, answers[0],
-                           trial->stores[i].kind, answers[i]))
-            return false;
-    return true;
-}
-
-/* Gives every store the same fresh transaction; with `repeat`, twice in a row. A different store goes first
- * in each run, because each inherits the disk queue and the processor's caches from the one before. */
-static bool run_once(struct trial *trial, enum operation operation, uint32_t run, bool repeat)
-{
-    struct request request = workload_next(&trial->workload, operation);
-    struct answer answers[STORES_MAX] = {0}, repeated[STORES_MAX] = {0};
-    for (size_t turn = 0; turn < trial->store_count; turn++) {
-        size_t i = (run + turn) % trial->store_count;
-        if (!time_request(&trial->stores[i], &request, &answers[i], &trial->times[i][run]))
-            return false;
-        if (repeat && !time_request(&trial->stores[i], &request, &repeated[i], &trial->repeats[i][run]))
+    struct request request = {0};
+    for (uint32_t run = 0; run < turn.count; run++) {
+        if (run == 0 || !turn.repeated)
+            request = workload_next(&trial->workload, turn.operation);
+        if (!time_request(&trial->stores[store], &request, &trial->answers[store][run],
+                          &trial->times[store][run]))
             return false;
     }
-    trial->answer = answers[0];
-    return all_agree(trial, operation, answers) && all_agree(trial, operation, repeated);
+    return true;
 }
 
-static bool run_all(struct trial *trial, enum operation operation, bool repeat)
+static bool all_agree(const struct trial *trial, struct turn turn)
 {
-    for (uint32_t run = 0; run < trial->settings->runs; run++)
-        if (!run_once(trial, operation, run, repeat))
-            return false;
+    for (size_t i = 1; i < trial->store_count; i++)
+        for (uint32_t run = 0; run < turn.count; run++)
+            if (!answers_agree(operation_name(turn.operation), trial->stores[0].kind, trial->answers[0][run],
+                               trial->stores[i].kind, trial->answers[i][run]))
+                return false;
     return true;
+}
+
+/* Gives every store the same turn. A different one goes first in each round, because each inherits the disk
+ * queue and the processor's caches from the one before. */
+static bool run_round(struct trial *trial, struct turn turn, uint32_t round)
+{
+    const struct workload start = trial->workload;
+    for (size_t i = 0; i < trial->store_count; i++) {
+        trial->workload = start;
+        if (!take_turn(trial, (round + i) % trial->store_count, turn))
+            return false;
+    }
+    trial->answer = trial->answers[0][0];
+    return all_agree(trial, turn);
+}
+
+static bool run_once(struct trial *trial, enum operation operation)
+{
+    return run_round(trial, (struct turn){operation, 1, false}, 0);
 }
 
 static bool load_all(struct trial *trial)
@@ -124,19 +140,28 @@ static bool reopen_cold(struct trial *trial)
 
 static bool measure_cold_and_warm(struct trial *trial, enum operation operation)
 {
-    if (!reopen_cold(trial) || !run_all(trial, operation, false))
+    if (!reopen_cold(trial) ||
+        !run_round(trial, (struct turn){operation, trial->settings->runs, false}, trial->open_count))
         return false;
     add_row(trial, operation_name(operation), "cold", trial->times, 0, 1);
     add_row(trial, operation_name(operation), "warm", trial->times, 1, trial->settings->runs);
     return true;
 }
 
-static bool measure_cached(struct trial *trial, enum operation operation)
+static bool measure_steady(struct trial *trial, enum operation operation, bool repeated)
 {
-    if (!run_once(trial, OPERATION_SCAN, 0, false) || !run_all(trial, operation, true))
+    if (!run_once(trial, OPERATION_SCAN))
         return false;
-    add_row(trial, operation_name(operation), "cached", trial->times, 0, trial->settings->runs);
-    add_row(trial, operation_name(operation), "repeated", trial->repeats, 0, trial->settings->runs);
+    bool writes = request_writes(&(struct request){.operation = operation});
+    uint32_t count = trial->settings->runs * (writes ? WRITES_PER_RUN : READS_PER_RUN);
+    struct turn turn = {operation, count < RUNS_MAX ? count : RUNS_MAX, repeated};
+    for (uint32_t round = 0; round < ROUNDS; round++) {
+        if (!run_round(trial, turn, round))
+            return false;
+        for (size_t i = 0; i < trial->store_count; i++)
+            trial->rounds[i][round] = median(trial->times[i], turn.count);
+    }
+    add_row(trial, operation_name(operation), repeated ? "repeated" : "cached", trial->rounds, 0, ROUNDS);
     return true;
 }
 
@@ -146,7 +171,9 @@ static bool measure_all(struct trial *trial)
         enum operation operation = measures[i].operation;
         if (!measure_cold_and_warm(trial, operation))
             return false;
-        if (measures[i].also_cached && !measure_cached(trial, operation))
+        if (measures[i].also_cached && !measure_steady(trial, operation, false))
+            return false;
+        if (measures[i].also_repeated && !measure_steady(trial, operation, true))
             return false;
         if (operation == OPERATION_UPDATE_ONE && !force_measure(&trial->results->force_us))
             return false;
@@ -158,8 +185,7 @@ static bool measure_all(struct trial *trial)
 /* The scan finds a part too many, and the audit anything else. */
 static bool check_what_was_kept(struct trial *trial)
 {
-    if (!reopen_cold(trial) || !run_once(trial, OPERATION_SCAN, 0, false) ||
-        !run_once(trial, OPERATION_AUDIT, 0, false))
+    if (!reopen_cold(trial) || !run_once(trial, OPERATION_SCAN) || !run_once(trial, OPERATION_AUDIT))
         return false;
     trial->results->audit = trial->answer;
     return true;

@@ -13,13 +13,15 @@
 static inline part_link find(session *self, uint32_t id);
 static inline const part *follow(session *self, part_link link);
 
+/* All three links are followed before going deeper, so that their waits for memory overlap. */
 static struct answer traverse(session *self, const part *from, int hops)
 {
+    _Static_assert(CONNECTIONS == 3, "written out below");
+    const part *a = follow(self, from->to[0]), *b = follow(self, from->to[1]), *c = follow(self, from->to[2]);
     struct answer answer = visit(&from->attributes);
-    for (int place = 0; place < CONNECTIONS; place++) {
-        const part *to = follow(self, from->to[place]);
-        answer_add(&answer, hops > 1 ? traverse(self, to, hops - 1) : visit(&to->attributes));
-    }
+    answer_add(&answer, hops > 1 ? traverse(self, a, hops - 1) : visit(&a->attributes));
+    answer_add(&answer, hops > 1 ? traverse(self, b, hops - 1) : visit(&b->attributes));
+    answer_add(&answer, hops > 1 ? traverse(self, c, hops - 1) : visit(&c->attributes));
     return answer;
 }
 

@@ -59,7 +59,7 @@ START_TEST(the_ratios_in_json_follow_from_its_times)
     json_t *report = report_of(SMALL " --json --cache 256k"), *rows = json_object_get(report, "rows");
     ck_assert(number(report, "parts") == 300 && number(report, "final_parts") == 500);
     ck_assert(number(report, "cache_bytes") == 262144 && number(report, "log_force_us") > 0);
-    ck_assert_uint_eq(json_array_size(rows), 22);
+    ck_assert_uint_eq(json_array_size(rows), 23);
     for (size_t i = 0; i < json_array_size(rows); i++) {
         const json_t *row = json_array_get(rows, i), *us = json_object_get(row, "us");
         expect_ratio(number(row, "lmdb_over_bess"), fmin(number(us, "lmdb"), number(us, "lmdb-writemap")),
