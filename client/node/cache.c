@@ -107,11 +107,14 @@ static int make_room(struct node *node, struct run run)
     size_t missing = 0;
     for (uint32_t page = run.first; run_holds(run, page); page++)
         missing += !map_get(&node->frames, page);
-    if (!missing || node->frames.count + missing <= node->cache_pages)
+    if (!missing || node->frames.count + missing <= node->sweep_at)
         return BESS_OK;
-    /* Evict many at once, so that they share one log force. */
-    size_t room = missing + max32(node->cache_pages / 32, 4);
-    return evict(node, node->cache_pages - min64(room, node->cache_pages), run);
+    size_t room = missing + sweep_pages(node);
+    int rc = evict(node, node->cache_pages - min64(room, node->cache_pages), run);
+    /* Even if pins leave too few to evict, sweeps stay apart: the log's room for rollback counts on that. */
+    if (!rc)
+        node->sweep_at = max64(node->cache_pages, node->frames.count + room);
+    return rc;
 }
 
 static int add_frames(struct node *node, struct run run)

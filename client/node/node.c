@@ -33,6 +33,10 @@ static int rejoin(struct node *node)
         rc = link->resume(link, &node->locks);
     if (!rc)
         rc = finish_losers(node);
+    /* Two nodes may each have a loser behind the other's fence. Joining lifts it; node_begin does the rest.
+     */
+    if (rc == BESS_UNAVAILABLE)
+        return BESS_OK;
     if (rc || !has_work)
         return rc;
 
@@ -53,7 +57,7 @@ int node_open(struct log *log, struct link *link, struct frame_store *store, uin
     opened->link = link;
     opened->listener.stable = hear_stable;
     opened->store = store;
-    opened->cache_pages = cache_pages;
+    opened->sweep_at = opened->cache_pages = cache_pages;
     list_init(&opened->users);
     list_init(&opened->clock);
     list_init(&opened->transactions);

@@ -34,6 +34,7 @@ struct node {
     struct map frames;
     struct list clock; /* the hand is at its head */
     uint32_t cache_pages;
+    size_t sweep_at; /* more frames than this start the clock; above cache_pages only while pins fill them */
     uint8_t *arrivals; /* fetched pages, on their way to the store */
 
     struct dpt dpt;
@@ -57,6 +58,12 @@ static inline struct node_user *user_at(struct list *link)
 static inline uint8_t *frame_bytes(const struct node *node, uint32_t page)
 {
     return node->store->base + page_offset(page);
+}
+
+/* The clock frees this many pages at once, so that they share one log force. */
+static inline uint32_t sweep_pages(const struct node *node)
+{
+    return max32(node->cache_pages / 32, 4);
 }
 
 /* cache.c */

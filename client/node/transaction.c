@@ -5,8 +5,6 @@
 
 enum {
     CHANGE_MAX = sizeof(struct change_head) + PATCH_MAX,
-    /* A compensation record's heads, and its share of the padding of the forces that evictions cause. */
-    UNDO_OVERHEAD_BYTES = 256,
     /* For a commit or end record and the checkpoint of a close. */
     ENDING_BYTES = 2 * BLOCK_BYTES,
 };
@@ -19,11 +17,18 @@ struct change {
     uint64_t lsn;
 };
 
-static int begin_change(struct node *node, uint32_t page, struct change *change)
+/* A compensation record, and its share of the padding of the force that each sweep of the clock may cause. */
+static uint64_t undo_cost(const struct node *node, size_t patch_size)
+{
+    return sizeof(struct record_head) + sizeof(struct change_head) + patch_size +
+           divide_up(BLOCK_BYTES, sweep_pages(node));
+}
+
+static int begin_change(struct node *node, uint32_t page, size_t patch_max, struct change *change)
 {
     change->frame = map_get(&node->frames, page);
     invariant(change->frame && lock_set_mode(&node->locks, page) == LOCK_EXCLUSIVE);
-    int rc = log_begin_record(node->log, CHANGE_MAX, &change->body);
+    int rc = log_begin_record(node->log, sizeof(struct change_head) + patch_max, &change->body);
     if (rc)
         return rc;
     change->patch = change->body + sizeof(struct change_head);
@@ -64,7 +69,7 @@ int node_update(struct node *node, struct node_user *user, uint32_t page, const 
     if (!transaction)
         return fail_memory();
     struct change change;
-    rc = begin_change(node, page, &change);
+    rc = begin_change(node, page, PATCH_MAX, &change);
     if (rc) {
         if (!user->transaction)
             transaction_remove(transaction);
@@ -79,7 +84,7 @@ int node_update(struct node *node, struct node_user *user, uint32_t page, const 
         patch_apply((struct patch){change.patch, size}, frame_bytes(node, page));
     finish_change(node, &change, RECORD_UPDATE, transaction, size);
     transaction->undo_next = change.lsn;
-    transaction->undo_bytes += undo_size + UNDO_OVERHEAD_BYTES;
+    transaction->undo_bytes += undo_cost(node, undo_size);
     return BESS_OK;
 }
 
@@ -97,13 +102,13 @@ static int undo_one(struct node *node, struct transaction *transaction)
     struct change change;
     rc = node_acquire(node, NULL, (struct run){head.page, 1}, LOCK_EXCLUSIVE);
     if (!rc)
-        rc = begin_change(node, head.page, &change);
+        rc = begin_change(node, head.page, undo.size, &change);
     if (rc)
         return rc;
     memcpy(change.patch, undo.bytes, undo.size);
     patch_apply(undo, frame_bytes(node, head.page));
     transaction->undo_next = head.undo_next;
-    transaction->undo_bytes -= min64(transaction->undo_bytes, undo.size + UNDO_OVERHEAD_BYTES);
+    transaction->undo_bytes -= min64(transaction->undo_bytes, undo_cost(node, undo.size));
     finish_change(node, &change, RECORD_COMPENSATION, transaction, undo.size);
     return BESS_OK;
 }
