@@ -7,6 +7,7 @@ enum {
     SEGMENT_BLOCKS_MIN = 8,
     SEGMENT_BLOCKS_MAX = 4096,
     FIRST_SEGMENT_BLOCKS = 16,
+    RING_SEGMENTS = 4, /* with fewer, a checkpoint may find too little to free behind the present one */
     SMALL_FRAME_BYTES = 4 * BLOCK_BYTES,
     /* A frame cut short at the end of a segment, its padding, and the block that invariant 4 asks for. */
     MARGIN_BYTES = LOG_BODY_MAX + 3 * BLOCK_BYTES,
@@ -24,6 +25,7 @@ static struct log *allocate_log(enum log_access access, uint64_t limit)
     log->segments = (struct segments){
         .folder = &log->folder,
         .open_flags = (access == LOG_INSPECT ? 0U : DISK_WRITE) | (access == LOG_COMMITS ? DISK_DIRECT : 0U),
+        .fewest = access == LOG_BATCHES ? RING_SEGMENTS : 0,
         .failure = &log->failure,
     };
     return log;
@@ -55,6 +57,7 @@ int log_create(const struct file *parent, const char *name, uint64_t database)
         .checkpoint_lsn = log_end(log),
         .closed = 1,
     };
+    log->segments.log_id = anchor.id;
     int rc = folder_make(&log->folder, parent, name);
     if (!rc)
         rc = folder_remove(&log->folder, "anchor");
@@ -81,9 +84,8 @@ static int open_files(struct log *log, const struct file *parent, const char *na
         if (!rc)
             rc = anchor_settle(&log->anchor, &log->anchor.anchor);
     }
-    if (!rc)
-        rc = segments_load(&log->segments, lsn_block(log_anchor(log)->start_lsn));
-    return rc;
+    log->segments.log_id = log_anchor(log)->id;
+    return rc ? rc : segments_load(&log->segments, lsn_block(log_anchor(log)->start_lsn));
 }
 
 int log_open(const struct file *parent, const char *name, enum log_access access, uint64_t limit,
@@ -158,10 +160,19 @@ int log_make_room(struct log *log, uint64_t bytes)
         blocks = min64(max64(blocks, SEGMENT_BLOCKS_MIN), SEGMENT_BLOCKS_MAX);
         bool fill = log->access == LOG_COMMITS && log->small_frames && log->frame_size < SMALL_FRAME_BYTES;
         uint64_t start = lsn_block(log_anchor(log)->start_lsn);
-        rc = segments_grow(&log->segments, start, blocks, fill);
-        if (rc == BESS_NO_SPACE && blocks > SEGMENT_BLOCKS_MIN)
+        /* A spare that is beyond the limit is too large to keep, and can go once it has a successor. */
+        rc = segments_grow(&log->segments, total > log->limit_blocks ? 0 : start, blocks, fill);
+        if (rc == BESS_NO_SPACE)
             rc = segments_grow(&log->segments, start, SEGMENT_BLOCKS_MIN, fill);
     }
+    return rc;
+}
+
+int log_make_ring(struct log *log)
+{
+    int rc = log_start(log);
+    while (!rc && segments_count(&log->segments) < RING_SEGMENTS)
+        rc = segments_grow(&log->segments, 0, SEGMENT_BLOCKS_MIN, false);
     return rc;
 }
 

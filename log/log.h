@@ -13,7 +13,12 @@
 #include "log/frame.h"
 #include "log/segments.h"
 
-enum { LOG_BODY_MAX = 9 << 10, LOG_LIMIT_MIN = 256 << 10 };
+enum {
+    LOG_BODY_MAX = 9 << 10,
+    LOG_LIMIT_MIN = 256 << 10,
+    /* The anchor, the room that is always kept ahead, and what the smallest segments lose to rounding. */
+    LOG_OVERHEAD_BYTES = 144 << 10,
+};
 
 enum log_access {
     LOG_INSPECT, /* only read, and take the files as they are */
@@ -91,11 +96,21 @@ static inline uint64_t log_bytes_since(const struct log *log, uint64_t lsn)
     return (log->block - lsn_block(lsn)) * BLOCK_BYTES + log->frame_size - lsn_offset(lsn);
 }
 
+/* The part of the limit that the log's owner has to plan with. */
+static inline uint64_t log_budget(const struct log *log)
+{
+    return max64(log->limit_blocks * BLOCK_BYTES, LOG_LIMIT_MIN) - LOG_OVERHEAD_BYTES;
+}
+
 /* Begins a new epoch, if this opening has not yet. The calls that write do so themselves. */
 int log_start(struct log *log);
 
 /* Makes sure that the disk has room for `bytes` more of records. */
 int log_make_room(struct log *log, uint64_t bytes);
+
+/* Makes sure of enough segments for a few pages' records and a checkpoint to go round in for ever. A
+ * LOG_BATCHES log keeps them until it is closed. */
+int log_make_ring(struct log *log);
 
 /* Appending takes two steps, so that a record can be built in place: get room for a body of up to `size_max`
  * bytes, then finish it, which cannot fail. The record's LSN is log_end between the two. */

@@ -11,11 +11,6 @@ enum { DIGITS = 12, NAME_BYTES = 40, FILL_BYTES = 1 << 20 };
 
 static const char unfinished_name[] = "segment.new";
 
-static size_t count_of(const struct segments *segments)
-{
-    return segments->bounds.count / 2;
-}
-
 static struct segment segment_at(const struct segments *segments, size_t index)
 {
     return (struct segment){segments->bounds.items[2 * index], segments->bounds.items[2 * index + 1]};
@@ -37,13 +32,13 @@ static void remember(struct segments *segments, struct segment segment)
     items[at] = segment.first;
     items[at + 1] = segment.end;
     segments->bounds.count += 2;
-    segments->total_blocks += segment.end - segment.first;
+    segments->total_blocks += segment.end - segment.first + 1;
 }
 
 static void forget(struct segments *segments, size_t index)
 {
     uint64_t *at = &segments->bounds.items[2 * index];
-    segments->total_blocks -= at[1] - at[0];
+    segments->total_blocks -= at[1] - at[0] + 1;
     segments->bounds.count -= 2;
     memmove(at, at + 2, (segments->bounds.count - 2 * index) * sizeof *at);
 }
@@ -75,7 +70,7 @@ int segments_load(struct segments *segments, uint64_t start)
     if (rc)
         return rc;
     uint64_t reached = start;
-    for (size_t i = 0; i < count_of(segments); i++) {
+    for (size_t i = 0; i < segments_count(segments); i++) {
         struct segment segment = segment_at(segments, i);
         if (segment.end <= start)
             continue;
@@ -100,12 +95,29 @@ uint64_t segments_end(const struct segments *segments)
     return segments->bounds.count ? segments->bounds.items[segments->bounds.count - 1] : 0;
 }
 
+static int check_seal(const struct segments *segments, const struct segment_file *file)
+{
+    uint64_t offset = (file->segment.end - file->segment.first) * BLOCK_BYTES;
+    struct disk_facts facts = {0};
+    int rc = file_describe(&file->file, &facts);
+    if (!rc && facts.size < offset + BLOCK_BYTES)
+        return fail(BESS_CORRUPT, "\"%s\" is cut short at block %" PRIu64, file->file.path,
+                    file->segment.first + facts.size / BLOCK_BYTES);
+    _Alignas(BLOCK_BYTES) uint8_t seal[BLOCK_BYTES];
+    if (!rc)
+        rc = file_read(&file->file, seal, sizeof seal, offset);
+    if (!rc && load64(seal) != segments->log_id)
+        return fail(BESS_CORRUPT, "\"%s\" is not a segment of this log, or is damaged at byte %" PRIu64,
+                    file->file.path, offset);
+    return rc;
+}
+
 int segments_open(const struct segments *segments, uint64_t block, struct segment_file *file)
 {
     if (file->file.path && block >= file->segment.first && block < file->segment.end)
         return BESS_OK;
     file_close(&file->file);
-    size_t index = count_of(segments);
+    size_t index = segments_count(segments);
     while (index > 0 && segment_at(segments, index - 1).first > block)
         index--;
     if (index == 0 || segment_at(segments, index - 1).end <= block)
@@ -113,13 +125,9 @@ int segments_open(const struct segments *segments, uint64_t block, struct segmen
     file->segment = segment_at(segments, index - 1);
 
     char name[NAME_BYTES];
-    struct disk_facts facts = {0};
     int rc = file_open(&file->file, segments->folder, name_of(file->segment, name), segments->open_flags);
     if (!rc)
-        rc = file_describe(&file->file, &facts);
-    if (!rc && facts.size < (file->segment.end - file->segment.first) * BLOCK_BYTES)
-        rc = fail(BESS_CORRUPT, "\"%s\" is cut short at block %" PRIu64, file->file.path,
-                  file->segment.first + facts.size / BLOCK_BYTES);
+        rc = check_seal(segments, file);
     if (rc)
         file_close(&file->file);
     return rc;
@@ -137,14 +145,18 @@ static int fill_with_zeros(const struct file *file, uint64_t size)
 
 static int make_unfinished(const struct segments *segments, uint64_t size, bool fill)
 {
+    _Alignas(BLOCK_BYTES) uint8_t seal[BLOCK_BYTES] = {0};
+    store64(seal, segments->log_id);
     struct file file = {0};
     int rc = folder_remove(segments->folder, unfinished_name);
     if (!rc)
         rc = file_open(&file, segments->folder, unfinished_name, segments->open_flags | DISK_CREATE);
     if (!rc)
-        rc = file_allocate(&file, 0, size);
+        rc = file_allocate(&file, 0, size + BLOCK_BYTES);
     if (!rc && fill)
         rc = fill_with_zeros(&file, size);
+    if (!rc)
+        rc = file_write(&file, seal, sizeof seal, size);
     if (!rc)
         rc = file_sync(&file);
     file_close(&file);
@@ -172,12 +184,12 @@ int segments_grow(struct segments *segments, uint64_t start, uint64_t blocks, bo
     int rc = numbers_reserve(&segments->bounds, 2);
     if (rc)
         return rc;
-    bool spare = count_of(segments) > 0 && segment_at(segments, 0).end <= start;
+    bool spare = segments_count(segments) > 0 && segment_at(segments, 0).end <= start;
     char name[NAME_BYTES];
     const char *from = unfinished_name;
     if (spare) {
         struct segment_file old = {0};
-        rc = segments_open(segments, segment_at(segments, 0).first, &old); /* checks its size */
+        rc = segments_open(segments, segment_at(segments, 0).first, &old); /* checks its seal */
         file_close(&old.file);
         from = name_of(segment_at(segments, 0), name);
         blocks = old.segment.end - old.segment.first;
@@ -207,8 +219,8 @@ static int remove_segment(struct segments *segments, size_t index)
 int segments_trim(struct segments *segments, struct segment needed, uint64_t limit)
 {
     int rc = BESS_OK;
-    while (!rc && segments->total_blocks > limit) {
-        size_t last = count_of(segments) - 1;
+    while (!rc && segments->total_blocks > limit && (!limit || segments_count(segments) > segments->fewest)) {
+        size_t last = segments_count(segments) - 1;
         if (segment_at(segments, 0).end <= needed.first)
             rc = remove_segment(segments, 0);
         else if (segment_at(segments, last).first >= needed.end)

@@ -1,5 +1,7 @@
 /* The files of a log. Blocks are numbered from the log's birth, and a segment is named for the blocks that it
  * holds: FIRST-END, in hexadecimal. A segment gets its name only once it has its full size, durably.
+ * After those blocks comes one more, the seal, which starts with the log's id. Without it a foreign or wiped
+ * file would pass for the end of the log.
  *
  * Segments that lie wholly before the start of the log are spares. Renaming one to the end is the cheapest
  * way to grow: its blocks are already written, so a force into them changes no metadata. */
@@ -17,7 +19,9 @@ struct segments {
     const struct file *folder;
     unsigned open_flags;
     struct numbers bounds; /* each segment's first and end, in order */
-    uint64_t total_blocks;
+    uint64_t log_id;
+    size_t fewest;
+    uint64_t total_blocks;   /* seals included */
     struct failure *failure; /* for a change of names whose outcome is unknown */
 };
 
@@ -25,6 +29,11 @@ struct segment_file {
     struct file file;
     struct segment segment;
 };
+
+static inline size_t segments_count(const struct segments *segments)
+{
+    return segments->bounds.count / 2;
+}
 
 /* Reads the folder, and checks that no block from `start` on is missing. */
 int segments_load(struct segments *segments, uint64_t start);
@@ -43,5 +52,6 @@ int segments_open(const struct segments *segments, uint64_t block, struct segmen
  * with zeros costs time now, and makes each small force into it quicker. */
 int segments_grow(struct segments *segments, uint64_t start, uint64_t blocks, bool fill);
 
-/* Removes segments that hold no block in `needed`, until the rest take at most `limit` blocks. */
+/* Removes segments that hold no block in `needed`, until the rest take at most `limit` blocks. Unless that
+ * is 0, it leaves `fewest`. */
 int segments_trim(struct segments *segments, struct segment needed, uint64_t limit);

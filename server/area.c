@@ -10,11 +10,12 @@
 static const struct label_kind data_label = {
     {'B', 'e', 'S', 'S', 'd', 'a', 't', 'a'}, DATA_FORMAT_VERSION, "database"};
 
+enum { STAMP_BLOCK = 1, HEADER_BLOCKS };
 enum { EXTENT_FILE_BYTES = (1 + EXTENT_PAGES) * PAGE_BYTES };
 
 static uint64_t table_position(uint32_t extent)
 {
-    return BLOCK_BYTES + (uint64_t)extent * EXTENT_FILE_BYTES;
+    return (uint64_t)HEADER_BLOCKS * BLOCK_BYTES + (uint64_t)extent * EXTENT_FILE_BYTES;
 }
 
 static uint64_t page_position(uint32_t page)
@@ -40,6 +41,13 @@ int area_allocate(const struct area *area, uint32_t extent)
     return file_allocate(&area->file, table_position(extent), EXTENT_FILE_BYTES);
 }
 
+/* Syncing the file would wait for every page that has been written since the last checkpoint. */
+int area_secure_size(const struct area *area, uint32_t extent)
+{
+    static const uint8_t zeros[PAGE_BYTES];
+    return file_write_durably(&area->file, zeros, sizeof zeros, table_position(extent + 1) - PAGE_BYTES);
+}
+
 int area_read_table(const struct area *area, uint32_t extent, struct table *table)
 {
     return file_read(&area->file, table, sizeof *table, table_position(extent));
@@ -48,6 +56,18 @@ int area_read_table(const struct area *area, uint32_t extent, struct table *tabl
 int area_write_table(const struct area *area, uint32_t extent, const struct table *table)
 {
     return file_write(&area->file, table, sizeof *table, table_position(extent));
+}
+
+int area_write_stamp(const struct area *area, uint64_t log_block)
+{
+    uint8_t stamp[BLOCK_BYTES];
+    label_encode(stamp, &data_label, &log_block, sizeof log_block);
+    return file_write(&area->file, stamp, sizeof stamp, (uint64_t)STAMP_BLOCK * BLOCK_BYTES);
+}
+
+int area_read_stamp(const struct area *area, uint64_t *log_block)
+{
+    return label_read(&area->file, STAMP_BLOCK, &data_label, log_block, sizeof *log_block);
 }
 
 int area_format(struct area *area, uint64_t home)
@@ -62,6 +82,8 @@ int area_format(struct area *area, uint64_t home)
     int rc = file_allocate(&area->file, 0, table_position(1));
     if (!rc)
         rc = file_write(&area->file, label, sizeof label, 0);
+    if (!rc)
+        rc = area_write_stamp(area, 0);
     if (!rc)
         rc = area_write_table(area, 0, &table);
     return rc ? rc : file_sync(&area->file);
@@ -83,7 +105,7 @@ int area_check_size(const struct area *area)
     int rc = file_describe(&area->file, &facts);
     if (rc || facts.size >= table_position(area->extent_count))
         return rc;
-    uint64_t blocks = facts.size / BLOCK_BYTES - 1; /* the label was read, so there is one */
+    uint64_t blocks = max64(facts.size / BLOCK_BYTES, HEADER_BLOCKS) - HEADER_BLOCKS;
     uint64_t page = blocks - divide_up(blocks, 1 + EXTENT_PAGES);
     return fail(BESS_CORRUPT, "\"%s\" is cut short at page %" PRIu64 " of %" PRIu64, area->file.path, page,
                 (uint64_t)area->extent_count * EXTENT_PAGES);
@@ -91,8 +113,9 @@ int area_check_size(const struct area *area)
 
 static int read_pages(struct area *area, struct run run, const struct table_entry *entries, uint8_t *bytes)
 {
+    /* A page that is said to be blank is read too, in case it is the table that is out of date. */
     uint32_t written = run.count;
-    while (written > 0 && entries[written - 1].psn == 0)
+    while (extent_of(run.first) >= area->old_extent_count && written > 0 && entries[written - 1].psn == 0)
         written--;
     area->pages_read += written;
     int rc =
@@ -100,11 +123,12 @@ static int read_pages(struct area *area, struct run run, const struct table_entr
     if (rc)
         return fail_while(rc, "could not read page %u", run.first);
     for (uint32_t i = 0; i < run.count; i++, bytes += PAGE_BYTES) {
-        if (area_entry(area, run.first + i, entries[i].psn, bytes).checksum != entries[i].checksum)
+        if (i >= written)
+            memset(bytes, 0, PAGE_BYTES);
+        if (area_entry(area, run.first + i, entries[i].psn, bytes).checksum != entries[i].checksum ||
+            (entries[i].psn == 0 && !all_zero(bytes, PAGE_BYTES)))
             return fail(BESS_CORRUPT, "page %u of \"%s\" is damaged: its checksum does not match",
                         run.first + i, area->file.path);
-        if (entries[i].psn == 0)
-            memset(bytes, 0, PAGE_BYTES);
     }
     return BESS_OK;
 }

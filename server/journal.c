@@ -1,8 +1,7 @@
 /* Writing the server's log: write intents, what it knows of each node, and checkpoints. */
 #include "server/state.h"
 
-/* What the log must be able to hold, whatever its segments, to write one page and then free itself. */
-enum { WORKING_ROOM_BYTES = 96 << 10, SMALL_RECORD_BYTES = 32 };
+enum { SMALL_RECORD_BYTES = 32 };
 
 static int append(struct server *server, enum server_record_kind kind, const void *body, size_t size)
 {
@@ -68,7 +67,8 @@ int journal_checkpoint(struct server *server, bool closing)
         rc = log_make_room(server->log, checkpoint_bytes(server));
     if (rc)
         return rc;
-    if (file_sync(&server->area.file))
+    if (log_force(server->log, log_end(server->log)) ||
+        area_write_stamp(&server->area, server->log->synced_block) || file_sync(&server->area.file))
         return failure_stick(&server->failure);
     uint64_t lsn = log_end(server->log);
     rc = append_state(server);
@@ -82,7 +82,7 @@ int journal_make_room(struct server *server, uint64_t bytes)
     uint64_t live = log_bytes_since(log, log_anchor(log)->start_lsn);
     bool worth_freeing = live > 2 * state;
     int rc = BESS_OK;
-    if (worth_freeing && live > server->options.log_bytes / 2) {
+    if (worth_freeing && live > log_budget(log) / 2) {
         rc = journal_checkpoint(server, false);
         worth_freeing = false;
     }
@@ -101,8 +101,8 @@ static int force_intent(struct member *member, uint32_t extent)
     struct server *server = member->server;
     bool grows = extent == server->area.extent_count;
     struct table table;
-    int rc = BESS_OK;
-    if (grows) {
+    int rc = grows ? area_secure_size(&server->area, extent) : BESS_OK;
+    if (!rc && grows) {
         area_blank_table(&server->area, extent, &table);
         rc = journal_append_table(server, extent, &table);
     }
@@ -123,8 +123,10 @@ static int force_intent(struct member *member, uint32_t extent)
 int journal_intent(struct member *member, uint32_t extent)
 {
     struct server *server = member->server;
-    /* A first intent promises that the node's pages can be written, even if the disk fills up meanwhile. */
-    int rc = journal_make_room(server, member->intents.count ? 2 * BLOCK_BYTES : WORKING_ROOM_BYTES);
+    /* An intent promises that the node's pages can be written, even if the disk fills up meanwhile. */
+    int rc = log_make_ring(server->log);
+    if (!rc)
+        rc = journal_make_room(server, 2 * (uint64_t)BLOCK_BYTES);
 
     /* Also for an extent that is there: a copy of the file may have holes where this had reserved blocks. */
     if (!rc)

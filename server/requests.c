@@ -13,6 +13,11 @@ static const char *data_path(const struct member *member)
     return member->server->area.file.path;
 }
 
+static const char *log_path(const struct member *member)
+{
+    return member->server->log->folder.path;
+}
+
 static int admit(const struct member *member, enum member_state least)
 {
     if (member->state < least)
@@ -35,13 +40,16 @@ static int serve_join(struct link *link, struct log_mark mark, bool has_work, st
         return fail(BESS_CORRUPT,
                     "the log has changes that \"%s\" does not expect; the two are copies from "
                     "different times",
-                    data_path(member));
+                    log_path(member));
     if (mark.epoch < member->seen.epoch || mark.lsn < member->seen.lsn)
         return fail(BESS_CORRUPT,
                     "the log ends at block %" PRIu64 " of epoch %" PRIu64 ", but \"%s\" has seen it "
                     "reach block %" PRIu64 " of epoch %" PRIu64 "; it is damaged or an old copy",
-                    lsn_block(mark.lsn), mark.epoch, data_path(member), lsn_block(member->seen.lsn),
+                    lsn_block(mark.lsn), mark.epoch, log_path(member), lsn_block(member->seen.lsn),
                     member->seen.epoch);
+    int rc = reinstall(member->server);
+    if (rc)
+        return rc;
     member->state = MEMBER_REPLAYING;
     member->listener = listener;
     *page_count = member->server->area.extent_count * EXTENT_PAGES;
@@ -55,7 +63,7 @@ static int check_intent(const struct member *member, uint32_t page)
     return fail(BESS_CORRUPT,
                 "the log has changes to page %u that \"%s\" does not expect; the two are copies "
                 "from different times",
-                page, data_path(member));
+                page, log_path(member));
 }
 
 static int serve_covered(struct link *link, uint32_t page, uint64_t *covered, uint64_t *stable)

@@ -20,20 +20,19 @@ static int restore_extents(struct server *server, const struct log_record *recor
 static int restore_table(struct server *server, const struct log_record *record)
 {
     uint32_t extent;
-    struct table table;
-    if (record->size != sizeof extent + sizeof table)
+    if (record->size != sizeof extent + sizeof(struct table))
         return NONSENSE;
     memcpy(&extent, record->body, sizeof extent);
-    memcpy(&table, record->body + sizeof extent, sizeof table);
     if (extent > server->area.extent_count || extent >= EXTENT_MAX)
         return NONSENSE;
     if (extent == server->area.extent_count) {
-        int rc = area_allocate(&server->area, extent);
+        server->area.extent_count++;
+        int rc = area_check_size(&server->area);
         if (rc)
             return rc;
-        server->area.extent_count++;
     }
-    return area_write_table(&server->area, extent, &table);
+    server->has_images = true;
+    return BESS_OK;
 }
 
 static int restore_stable(struct server *server, const uint8_t *bytes)
@@ -56,19 +55,11 @@ static int restore_page(struct server *server, const struct log_record *record)
     if (record->size < fixed || (record->size - fixed) % sizeof(struct stable_entry))
         return NONSENSE;
     memcpy(&head, record->body, sizeof head);
-    uint32_t extent = extent_of(head.page);
-    if (extent >= server->area.extent_count)
+    if (extent_of(head.page) >= server->area.extent_count)
         return NONSENSE;
 
-    const uint8_t *image = record->body + sizeof head;
-    struct table table;
-    int rc = area_read_table(&server->area, extent, &table);
-    table.entries[head.page % EXTENT_PAGES] = area_entry(&server->area, head.page, head.psn, image);
-    if (!rc)
-        rc = area_write(&server->area, (struct run){head.page, 1}, image);
-    if (!rc)
-        rc = area_write_table(&server->area, extent, &table);
-
+    server->has_images = true;
+    int rc = BESS_OK;
     dct_remove_page(&server->dct, head.page);
     for (size_t at = fixed; !rc && at < record->size; at += sizeof(struct stable_entry))
         if (load64(record->body + at + offsetof(struct stable_entry, stable)) != head.psn)
@@ -140,9 +131,67 @@ static int visit(const struct log_record *record, void *arg)
     return rc == NONSENSE ? log_fail_record(server->log, record->lsn) : rc;
 }
 
+static int check_stamp(const struct server *server)
+{
+    const struct log *log = server->log;
+    uint64_t stamp;
+    int rc = area_read_stamp(&server->area, &stamp);
+    if (rc == BESS_CORRUPT && !log_anchor(log)->closed) /* a power cut may have torn it */
+        return BESS_OK;
+    if (rc || (stamp >= lsn_block(log_anchor(log)->checkpoint_lsn) && stamp <= log->block))
+        return rc;
+    return fail(BESS_CORRUPT,
+                "\"%s\" is %s than \"%s\"; one is damaged, or they are copies from different times",
+                server->area.file.path, stamp > log->block ? "newer" : "older", log->folder.path);
+}
+
 int restart(struct server *server)
 {
     server->area.extent_count = 1;
     int rc = area_check_size(&server->area);
-    return rc ? rc : log_scan(server->log, log_anchor(server->log)->checkpoint_lsn, visit, server);
+    if (!rc)
+        rc = check_stamp(server);
+    if (!rc)
+        rc = log_scan(server->log, log_anchor(server->log)->checkpoint_lsn, visit, server);
+    server->area.old_extent_count = server->area.extent_count;
+    return rc;
+}
+
+static int reinstall_table(struct area *area, const uint8_t *body)
+{
+    uint32_t extent;
+    struct table table;
+    memcpy(&extent, body, sizeof extent);
+    memcpy(&table, body + sizeof extent, sizeof table);
+    return area_write_table(area, extent, &table);
+}
+
+static int reinstall_page(struct area *area, const uint8_t *body)
+{
+    struct replacement_head head;
+    memcpy(&head, body, sizeof head);
+    const uint8_t *image = body + sizeof head;
+    struct table table;
+    int rc = area_read_table(area, extent_of(head.page), &table);
+    table.entries[head.page % EXTENT_PAGES] = area_entry(area, head.page, head.psn, image);
+    if (!rc)
+        rc = area_write(area, (struct run){head.page, 1}, image);
+    return rc ? rc : area_write_table(area, extent_of(head.page), &table);
+}
+
+/* restart has checked these records. */
+static int reinstall_image(const struct log_record *record, void *area)
+{
+    if (record->kind == SERVER_TABLE)
+        return reinstall_table(area, record->body);
+    return record->kind == SERVER_REPLACEMENT ? reinstall_page(area, record->body) : BESS_OK;
+}
+
+int reinstall(struct server *server)
+{
+    if (!server->has_images)
+        return BESS_OK;
+    int rc = log_scan(server->log, log_anchor(server->log)->checkpoint_lsn, reinstall_image, &server->area);
+    server->has_images = rc != BESS_OK;
+    return rc;
 }

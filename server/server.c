@@ -21,8 +21,12 @@ static int open_log(struct server *server, const struct file *folder)
                       server->options.log_bytes, &server->log);
     if (rc == BESS_NOT_FOUND)
         return fail_while(BESS_CORRUPT, "the page server's log is missing");
-    if (!rc)
-        rc = log_check_owner(server->log, server->area.label.database);
+    if (!rc && log_anchor(server->log)->database != server->area.label.database)
+        rc = fail(BESS_CORRUPT, "\"%s\" and \"%s\" belong to different databases",
+                  server->log->anchor.file.path, server->area.file.path);
+    /* Whoever created the database may have been stopped before its name was durable. */
+    if (!rc && writable && log_anchor(server->log)->epoch == 0)
+        rc = folder_sync(folder);
     if (!rc && !writable && !log_anchor(server->log)->closed)
         rc = fail(BESS_DENIED, "\"%s\" was not closed cleanly; open it once as a user who may write to it",
                   folder->path);
@@ -53,7 +57,9 @@ int server_open(const struct file *folder, const char *data_name, struct server_
 
 int server_stop(struct server *server)
 {
-    int rc = write_back(server);
+    int rc = reinstall(server);
+    if (!rc)
+        rc = write_back(server);
     if (rc || log_anchor(server->log)->closed)
         return rc;
     return journal_checkpoint(server, true);

@@ -22,7 +22,8 @@ struct server_facts {
 /* Makes an empty database: an area in the folder's file `data_name`, and a log. */
 int server_create(const struct file *folder, const char *data_name, uint64_t home, uint64_t *database);
 
-/* Opens a database, and after a crash reinstalls the pages in its replacement records. */
+/* Opens a database, and changes no file. After a crash the first join reinstalls the pages in the
+ * replacement records. */
 int server_open(const struct file *folder, const char *data_name, struct server_options options,
                 struct server **server);
 

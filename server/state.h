@@ -47,6 +47,7 @@ struct server {
     struct map buffer; /* of struct buffered, by page */
     struct dct dct;
     uint8_t *staging; /* for writing a run of pages at once */
+    bool has_images;  /* in the log, that are yet to be reinstalled */
     struct failure failure;
 };
 
@@ -84,5 +85,11 @@ int journal_intent(struct member *member, uint32_t extent);
 int journal_leave(struct member *member);
 int journal_checkpoint(struct server *server, bool closing);
 
-/* restart.c: reads the log from its checkpoint. */
+/* restart.c */
+
+/* Reads the log from its checkpoint, and writes nothing. */
 int restart(struct server *server);
+
+/* Puts the log's images in the data file, which until then may be neither read nor synced. It waits for the
+ * first node whose log fits, so that a server log put here by mistake does no harm. */
+int reinstall(struct server *server);

@@ -112,6 +112,8 @@ static int write_batch(struct server *server, struct batch batch)
         rc = log_extent(server, take_extent(&rest));
     if (!rc)
         rc = log_force(server->log, log_end(server->log));
+    if (!rc)
+        rc = area_write_stamp(&server->area, server->log->synced_block);
     for (struct batch rest = batch; !rc && rest.count;)
         rc = write_extent(server, take_extent(&rest));
 
@@ -130,12 +132,14 @@ static int write_batch(struct server *server, struct batch batch)
 
 static int write_all(struct server *server, struct batch rest)
 {
-    /* A full disk leaves the log as large as it is, and smaller batches get through that. */
+    /* Neither the log's limit nor a full disk need stop smaller batches. */
     for (size_t most = rest.count; rest.count;) {
         struct batch batch = {rest.pages, min64(most, rest.count)};
-        int rc = journal_make_room(server, log_bytes_for(batch));
+        uint64_t bytes = log_bytes_for(batch);
+        bool too_large = batch.count > 1 && bytes > log_budget(server->log) / 4;
+        int rc = too_large ? BESS_NO_SPACE : journal_make_room(server, bytes);
         if (rc == BESS_NO_SPACE && batch.count > 1) {
-            most = batch.count / 2;
+            most = batch.count * 3 / 4;
             continue;
         }
         if (!rc)

@@ -1,6 +1,6 @@
 /* Keeping the log within its limit, a little at each commit.
  *
- * When the live log passes half the limit a round of cleaning begins. It ships the pages that were dirty
+ * When the live log passes half its budget a round of cleaning begins. It ships the pages that were dirty
  * then, oldest first, and has them written, at a pace that ends the round before five eighths. A checkpoint
  * then frees all the log from before the round. The other three eighths are for the transaction that
  * crosses the line, the room kept for its rollback, and partly used segments. */
@@ -9,11 +9,6 @@
 #include "recovery/checkpoint.h"
 
 enum { STEP_PAGES_MIN = 64 }; /* fewer are not worth the server's log force */
-
-static uint64_t limit_bytes(const struct node *node)
-{
-    return node->log->limit_blocks * BLOCK_BYTES;
-}
 
 int log_space_checkpoint(struct node *node)
 {
@@ -25,7 +20,7 @@ int log_space_checkpoint(struct node *node)
 int log_space_checkpoint_if_due(struct node *node)
 {
     if (log_bytes_since(node->log, log_anchor(node->log)->checkpoint_lsn) <
-        limit_bytes(node) + node->dpt.pages.count * 8 * sizeof(struct dirty_page))
+        log_budget(node->log) + node->dpt.pages.count * 8 * sizeof(struct dirty_page))
         return BESS_OK;
     return log_space_checkpoint(node);
 }
@@ -68,7 +63,7 @@ int log_space_clean_all(struct node *node)
 /* The dirty pages' share of the way that the log has come, since the last step, towards the round's end. */
 static uint64_t pages_owed(const struct node *node, uint64_t live)
 {
-    uint64_t deadline = limit_bytes(node) / 8 * 5;
+    uint64_t deadline = log_budget(node->log) / 8 * 5;
     if (live >= deadline)
         return UINT64_MAX;
     uint64_t grown = log_bytes_since(node->log, node->cleaned_at_lsn);
@@ -79,7 +74,7 @@ static uint64_t pages_owed(const struct node *node, uint64_t live)
 void log_space_keep(struct node *node)
 {
     uint64_t live = log_bytes_since(node->log, log_anchor(node->log)->start_lsn);
-    if (live <= limit_bytes(node) / 2) {
+    if (live <= log_budget(node->log) / 2) {
         node->clean_to_lsn = 0;
         return;
     }
