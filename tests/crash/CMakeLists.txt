@@ -2,3 +2,11 @@ add_library(simulated_disk STATIC disk/calls.c disk/contents.c disk/machine.c di
 target_link_libraries(simulated_disk PUBLIC test_support)
 bess_test(crash_disk disk/disk_test.c)
 target_link_libraries(test_crash_disk PRIVATE simulated_disk)
+
+add_library(crash_workload STATIC model.c scenes.c workload.c)
+target_link_libraries(crash_workload PUBLIC simulated_disk bess_check)
+foreach(name failure full_disk kill log_size log_tail power_cut recovery)
+  bess_test(crash_${name} ${name}_test.c)
+  target_link_libraries(test_crash_${name} PRIVATE crash_workload)
+endforeach()
+target_link_options(test_crash_failure PRIVATE -Wl,--wrap=memory_alloc,--wrap=memory_free)

@@ -1,0 +1,184 @@
+/* Fails the Nth operation of each kind, once and for good, in a database's first life and in one that begins
+ * with recovery. The failure must be reported as what it is, and nothing promised may be lost. */
+#include "tests/crash/scenes.h"
+
+#include "bess/base/bytes.h"
+
+#include <errno.h>
+
+enum { MEMORY = OPERATION_KINDS, STEPS_AFTER_FAILURE = 3 };
+
+static const struct kind {
+    const char *name;
+    int operation, error, status;
+    uint64_t tries; /* in each life, at most; spread over all the operations of the kind */
+} kinds[] = {
+    {"sync", OPERATION_SYNC, EIO, BESS_IO, 1000},
+    {"write", OPERATION_WRITE, EIO, BESS_IO, 50},
+    {"write without space", OPERATION_WRITE, ENOSPC, BESS_NO_SPACE, 20},
+    {"read", OPERATION_READ, EIO, BESS_IO, 50},
+    {"allocation", OPERATION_ALLOCATE, ENOSPC, BESS_NO_SPACE, 1000},
+    {"change of name", OPERATION_NAME, ENOSPC, BESS_NO_SPACE, 20},
+    {"look", OPERATION_LOOK, EIO, BESS_IO, 20},
+    {"memory allocation", MEMORY, 0, BESS_LIMIT, 80},
+};
+
+static struct {
+    struct fault fault;
+    uint64_t count, failures;
+    int64_t held_bytes;
+} memory;
+
+void *__real_memory_alloc(size_t size);
+void __real_memory_free(void *block, size_t size);
+
+void *__wrap_memory_alloc(size_t size)
+{
+    memory.count++;
+    if (fault_strikes(&memory.fault, memory.count)) {
+        memory.failures++;
+        return NULL;
+    }
+    memory.held_bytes += (int64_t)size;
+    return __real_memory_alloc(size);
+}
+
+void __wrap_memory_free(void *block, size_t size)
+{
+    memory.held_bytes -= block ? (int64_t)size : 0;
+    __real_memory_free(block, size);
+}
+
+struct trial {
+    struct workload workload; /* first, so that its callback can find the trial */
+    struct scene *scene;
+    const struct kind *kind;
+    struct fault fault;
+    bool stopped; /* the handle has said that it must be opened again */
+};
+
+static uint64_t failures(const struct trial *trial)
+{
+    return trial->scene->disk->failures + memory.failures;
+}
+
+static void judge(int status, struct workload *workload)
+{
+    struct trial *trial = (struct trial *)workload;
+    bool stops = strstr(bess_errmsg(), "close the database and open it again");
+    bool fitting = stops ? status == BESS_IO : status == trial->kind->status;
+    if (status == BESS_OUTCOME_UNKNOWN)
+        fitting =
+            stops && !trial->stopped &&
+            (strstr(bess_errmsg(), "not write \"db/log/0") || strstr(bess_errmsg(), "not sync \"db/log/0"));
+    if (!fitting || !failures(trial))
+        ck_abort_msg("failing %s %llu%s gave %d: %s", trial->kind->name, (unsigned long long)trial->fault.at,
+                     trial->fault.lasting ? " and on" : "", status, bess_errmsg());
+    trial->stopped |= stops;
+}
+
+static int take_step(struct trial *trial, enum step step)
+{
+    uint64_t before = failures(trial);
+    int rc = workload_step(&trial->workload, step);
+    if (rc)
+        judge(rc, &trial->workload);
+    /* A failure that did not stop the handle has no after-effects. */
+    if (rc && !trial->stopped && failures(trial) == before)
+        ck_abort_msg("step %c failed though nothing went wrong in it: %s", step, bess_errmsg());
+    return rc;
+}
+
+/* Goes on for a few steps after the first failure, then closes. */
+static void live(struct trial *trial, const char *script)
+{
+    struct workload *workload = &trial->workload;
+    int steps_left = STEPS_AFTER_FAILURE;
+    for (const char *step = script; *step && steps_left > 0; step++) {
+        steps_left -= failures(trial) > 0;
+        take_step(trial, *step);
+        if (!workload->db || (!workload->verified && *step != STEP_OPEN))
+            break;
+    }
+    if (workload->db && !trial->stopped) {
+        trial->scene->disk->fault.at = memory.fault.at = 0;
+        if (take_step(trial, STEP_VERIFY) == BESS_OK)
+            take_step(trial, STEP_DURABLE);
+    }
+    if (workload->db)
+        take_step(trial, STEP_CLOSE);
+}
+
+static void check_aftermath(struct scene *scene, uint64_t *random)
+{
+    require(scene->disk->retried_syncs == 0);
+    require(simulated_open_count(scene->disk) == 0 && memory.held_bytes == 0);
+    struct scene *cut = scene_cut(scene, random), *restarted = scene_killed(scene, random);
+    scene_run(cut, "(?", random);
+    scene_run(restarted, random_below(random, 2) ? "(?" : "(?d", random);
+    simulated_cut_power(restarted->disk);
+    scene_run(restarted, random_below(random, 16) ? "(?" : "(?!", random);
+    scene_free(cut);
+    scene_free(restarted);
+}
+
+/* Returns how many operations of the kind there were. The same seed leads to the same ones. */
+static uint64_t try_fault(const struct scene *start, const char *script, uint64_t seed,
+                          const struct kind *kind, uint64_t at, bool lasting)
+{
+    struct trial trial = {.scene = scene_killed(start, &seed), .kind = kind};
+    trial.workload = scene_workload(trial.scene, &seed);
+    trial.workload.savepoint_failed = judge;
+    trial.fault = (struct fault){kind->operation, at, lasting, kind->error};
+    memory.count = memory.failures = 0;
+    *(kind->operation == MEMORY ? &memory.fault : &trial.scene->disk->fault) = trial.fault;
+    live(&trial, script);
+    memory.fault.at = 0;
+    uint64_t count = kind->operation == MEMORY ? memory.count : trial.scene->disk->counts[kind->operation];
+    require(!at == !failures(&trial));
+
+    seed += 2 * at + lasting;
+    check_aftermath(trial.scene, &seed);
+    scene_free(trial.scene);
+    return count;
+}
+
+static void try_faults(struct scene *start, const char *script, const struct kind *kind, uint64_t *random)
+{
+    uint64_t seed = random_next(random), count = try_fault(start, script, seed, kind, 0, false);
+    uint64_t tries = min64(count, kind->tries * soak());
+    require(count > 0);
+    for (uint64_t i = 0; i < tries; i++) {
+        uint64_t first = i * count / tries,
+                 at = 1 + first + random_below(random, (i + 1) * count / tries - first);
+        try_fault(start, script, seed, kind, at, false);
+        try_fault(start, script, seed, kind, at, true);
+    }
+    scene_free(start);
+}
+
+START_TEST(fail_in_a_first_life)
+{
+    uint64_t random = test_seed() + (uint64_t)_i;
+    try_faults(scene_new(&random), "(?dl2grlf)", &kinds[_i], &random);
+}
+END_TEST
+
+/* The crash leaves pages to reinstall, records to replay, and a loser with stolen pages. */
+START_TEST(fail_in_recovery_and_after)
+{
+    uint64_t random = test_seed() + (uint64_t)_i;
+    struct scene *scene = scene_new(&random);
+    scene_run(scene, "(?ddDdd)", &random);
+    struct film film = scene_film(scene, "(?dR", &random);
+    try_faults(scene_cut(film.scenes[film.count / 2], &random), "(?lSd)", &kinds[_i], &random);
+    film_free(&film);
+    scene_free(scene);
+}
+END_TEST
+
+void add_tests(TCase *tests)
+{
+    tcase_add_loop_test(tests, fail_in_a_first_life, 0, COUNT_OF(kinds));
+    tcase_add_loop_test(tests, fail_in_recovery_and_after, 0, COUNT_OF(kinds));
+}
