@@ -110,6 +110,24 @@ START_TEST(nodes_rejoin_in_either_order_after_all_have_crashed)
     require(get(&ann, P, 0) == 1 && get(&bob, Q, 0) == 2 && get(&bob, FAR, 0) == 0);
 }
 
+START_TEST(two_losers_in_one_extent_do_not_keep_each_other_out)
+{
+    set(&ann, P, 0, 1);
+    set(&bob, Q, 0, 2);
+    ship(&ann, P);
+    ship(&bob, Q);
+    actor_crash(&ann);
+    actor_crash(&bob);
+
+    expect_ok(actor_start(&ann));
+    expect_status(node_begin(ann.node), BESS_UNAVAILABLE);
+    expect_ok(actor_start(&bob));
+    expect_status(try_lock(&bob, P, LOCK_SHARED), BESS_CONFLICT); /* the loser's change is still on it */
+    expect_ok(node_begin(ann.node));
+    expect_ok(node_begin(bob.node));
+    require(get(&ann, P, 0) == 0 && get(&bob, Q, 0) == 0);
+}
+
 START_TEST(psns_go_on_rising_when_a_page_changes_hands)
 {
     struct actor *actors[] = {&ann, &bob};
@@ -181,6 +199,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, an_absent_nodes_extent_is_fenced_until_it_rejoins, 0, 3);
     tcase_add_test(tests, a_node_that_only_read_or_that_left_fences_nothing);
     tcase_add_loop_test(tests, nodes_rejoin_in_either_order_after_all_have_crashed, 0, 2);
+    tcase_add_test(tests, two_losers_in_one_extent_do_not_keep_each_other_out);
     tcase_add_test(tests, psns_go_on_rising_when_a_page_changes_hands);
     tcase_add_test(tests, a_ship_without_the_exclusive_lock_is_refused);
     tcase_add_test(tests, a_node_has_one_link_and_must_join_on_it);
