@@ -13,11 +13,16 @@
 #include <ucontext.h>
 #include <unistd.h>
 
-enum { FAULT_STACK_BYTES = 256 << 10, VIEWS_MAX = 64 };
+enum { FAULT_STACK_BYTES = 256 << 10, VIEWS_MAX = 64, ENTRY_COUNT = 4 };
 
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 static size_t watchers;
-static struct sigaction earlier;
+
+/* A handler that the program puts over this one may pass faults back. If this one is then installed again, on
+ * top, a fault passes through it twice, and must go to a different handler each time or it would go round
+ * for ever. So there are several entries, each with the handler that it displaced. */
+static struct sigaction displaced[ENTRY_COUNT];
+static size_t next_entry;
 
 /* Where some guarded views start. It serves only to explain a crash, so it need not hold them all. */
 static _Atomic uintptr_t views[VIEWS_MAX];
@@ -84,9 +89,11 @@ static void explain(const void *address)
     }
 }
 
-static void pass_on(int number, siginfo_t *info, ucontext_t *context)
+/* The manual names this function as the place for a debugger's breakpoint. */
+__attribute__((noinline, used)) static void bess_foreign_fault(struct sigaction *earlier, int number,
+                                                               siginfo_t *info, ucontext_t *context)
 {
-    struct sigaction action = earlier;
+    struct sigaction action = *earlier;
     bool sent = info->si_code <= 0;
     if (!sent)
         explain(info->si_addr);
@@ -100,7 +107,7 @@ static void pass_on(int number, siginfo_t *info, ucontext_t *context)
         return;
     }
     if ((unsigned)action.sa_flags & SA_RESETHAND)
-        earlier = (struct sigaction){.sa_handler = SIG_DFL};
+        *earlier = (struct sigaction){.sa_handler = SIG_DFL};
     sigset_t mask;
     sigorset(&mask, &context->uc_sigmask, &action.sa_mask);
     if (!(action.sa_flags & SA_NODEFER))
@@ -112,15 +119,14 @@ static void pass_on(int number, siginfo_t *info, ucontext_t *context)
         action.sa_handler(number);
 }
 
-static void on_fault(int number, siginfo_t *info, void *untyped_context)
+static void on_fault(struct sigaction *earlier, int number, siginfo_t *info, ucontext_t *context)
 {
-    ucontext_t *context = untyped_context;
     int saved_errno = errno;
     const struct attempt *attempt = info->si_code > 0 ? attempt_innermost() : NULL;
     while (attempt && (attempt->db->engine->inherited || !fault_is_ours(attempt->db, info->si_addr)))
         attempt = attempt->outer;
     if (!attempt) {
-        pass_on(number, info, context);
+        bess_foreign_fault(earlier, number, info, context);
         errno = saved_errno;
         return;
     }
@@ -138,6 +144,18 @@ static void on_fault(int number, siginfo_t *info, void *untyped_context)
     }
 }
 
+#define DEFINE_ENTRY(n)                                                                                      \
+    static void entry_##n(int number, siginfo_t *info, void *context)                                        \
+    {                                                                                                        \
+        on_fault(&displaced[n], number, info, context);                                                      \
+    }
+DEFINE_ENTRY(0)
+DEFINE_ENTRY(1)
+DEFINE_ENTRY(2)
+DEFINE_ENTRY(3)
+
+static void (*const entries[ENTRY_COUNT])(int, siginfo_t *, void *) = {entry_0, entry_1, entry_2, entry_3};
+
 static void swap_view(uintptr_t from, uintptr_t to)
 {
     for (size_t i = 0; i < VIEWS_MAX; i++) {
@@ -152,10 +170,35 @@ static uintptr_t view_start(const bess_db *db)
     return (uintptr_t)guarded_at(db, 0) - GRAVEYARD_BYTES;
 }
 
-static bool is_installed(void)
+/* ENTRY_COUNT if the present handler is not the library's. */
+static size_t installed_entry(void)
 {
-    struct sigaction current;
-    return sigaction(SIGSEGV, NULL, &current) == 0 && current.sa_sigaction == on_fault;
+    struct sigaction current = {0};
+    sigaction(SIGSEGV, NULL, &current);
+    size_t entry = 0;
+    while (entry < ENTRY_COUNT && entries[entry] != current.sa_sigaction)
+        entry++;
+    return entry;
+}
+
+static void install(void)
+{
+    if (installed_entry() < ENTRY_COUNT)
+        return;
+    struct sigaction action = {.sa_sigaction = entries[next_entry],
+                               .sa_flags = SA_SIGINFO | SA_ONSTACK | SA_RESTART};
+    sigfillset(&action.sa_mask);
+    sigaction(SIGSEGV, &action, &displaced[next_entry]);
+    next_entry = (next_entry + 1) % ENTRY_COUNT;
+}
+
+static void uninstall(void)
+{
+    size_t entry = installed_entry();
+    if (entry == ENTRY_COUNT)
+        return;
+    sigaction(SIGSEGV, &displaced[entry], NULL);
+    next_entry = entry;
 }
 
 static void lock_handler(void)
@@ -188,12 +231,8 @@ int signals_watch(bess_db *db)
     swap_view(0, view_start(db));
     lock_handler();
     /* Only for the first handle. A handler that came later is taken to pass faults on to this one. */
-    if (watchers++ == 0 && !is_installed()) {
-        struct sigaction action = {.sa_sigaction = on_fault,
-                                   .sa_flags = SA_SIGINFO | SA_ONSTACK | SA_RESTART};
-        sigfillset(&action.sa_mask);
-        sigaction(SIGSEGV, &action, &earlier);
-    }
+    if (watchers++ == 0)
+        install();
     unlock_handler();
     return BESS_OK;
 }
@@ -205,7 +244,7 @@ void signals_unwatch(bess_db *db)
     memory_free(db->fault_stack, FAULT_STACK_BYTES);
     swap_view(view_start(db), 0);
     lock_handler();
-    if (--watchers == 0 && is_installed())
-        sigaction(SIGSEGV, &earlier, NULL);
+    if (--watchers == 0)
+        uninstall();
     unlock_handler();
 }
