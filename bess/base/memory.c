@@ -1,5 +1,7 @@
 #include "bess/base/memory.h"
 
+#include "bess/os/mapping.h"
+
 #include <pthread.h>
 #include <stdint.h>
 #include <stdlib.h>
@@ -54,8 +56,7 @@ __attribute__((constructor)) static void survive_forks(void)
 
 static void *from_kernel(size_t size)
 {
-    void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    return memory == MAP_FAILED ? NULL : memory;
+    return mapping_make(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
 }
 
 static unsigned shift_of(size_t size)
@@ -99,7 +100,7 @@ void memory_free(void *memory, size_t size)
         return;
     unsigned shift = shift_of(size);
     if (shift > SHIFT_MAX) {
-        munmap(memory, size);
+        mapping_remove(memory, size);
         return;
     }
     lock_pools();

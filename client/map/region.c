@@ -2,7 +2,9 @@
 
 #include "bess/base/bytes.h"
 #include "bess/base/error.h"
+#include "bess/os/mapping.h"
 
+#include <stdatomic.h>
 #include <sys/mman.h>
 
 #define GIB (UINT64_C(1) << 30)
@@ -16,6 +18,9 @@
 
 enum { HOME_COUNT = 48, OTHERS_BITS = 10, STEP_BYTES = 16 << 20 };
 
+/* The last region that could not grow. Opening the database again must not put it in the same place. */
+static _Atomic uintptr_t hemmed_in;
+
 static size_t with_slack(size_t size)
 {
     return divide_up(size + size / 8 + 1, STEP_BYTES) * STEP_BYTES;
@@ -23,8 +28,7 @@ static size_t with_slack(size_t size)
 
 static void *reserve(uint64_t hint, size_t size)
 {
-    void *got = mmap((void *)hint, size, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-    return got == MAP_FAILED ? NULL : got;
+    return mapping_make((void *)hint, size, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
 }
 
 /* The address is only a hint to the kernel. Sanitizers and valgrind mishandle MAP_FIXED_NOREPLACE. */
@@ -32,7 +36,7 @@ static bool reserve_exactly(uint64_t address, size_t size)
 {
     void *got = reserve(address, size);
     if (got && (uintptr_t)got != address)
-        munmap(got, size);
+        mapping_remove(got, size);
     return (uintptr_t)got == address;
 }
 
@@ -42,7 +46,7 @@ uint64_t region_choose_home(uint64_t random)
     for (uint64_t i = 0; i <= HOME_COUNT; i++) {
         home = HOMES_START + (random % HOME_COUNT + i) % HOME_COUNT * HOME_SPACING;
         if (reserve_exactly(home, STEP_BYTES)) {
-            munmap((void *)home, STEP_BYTES);
+            mapping_remove((void *)home, STEP_BYTES);
             break;
         }
     }
@@ -65,7 +69,8 @@ int region_place(struct region *region, size_t lead, size_t size)
         uint64_t reversed = 0;
         for (unsigned bit = 0; bit < OTHERS_BITS; bit++)
             reversed |= (i >> bit & 1) << (OTHERS_BITS - 1 - bit);
-        if (region_place_at(region, OTHERS_START + reversed * OTHERS_SPACING, lead, size))
+        uint64_t address = OTHERS_START + reversed * OTHERS_SPACING;
+        if (address != atomic_load(&hemmed_in) && region_place_at(region, address, lead, size))
             return BESS_OK;
     }
     /* A small address space, or the thread sanitizer's. Where the kernel chooses, the neighbours are close,
@@ -87,17 +92,20 @@ int region_extend(struct region *region, int file, size_t size, int protection)
         return BESS_OK;
     if (size > region->reserved) {
         size_t more = with_slack(size) - region->reserved;
-        if (!reserve_exactly((uintptr_t)region->base + region->reserved, more))
+        if (!reserve_exactly((uintptr_t)region->base + region->reserved, more)) {
+            atomic_store(&hemmed_in, (uintptr_t)region->base);
             return fail(BESS_LIMIT,
                         "could not grow the database's mapping past %zu MiB: the address space "
                         "after it is taken or limited; see ulimit -v, or open the database again",
                         region->reserved >> 20);
+        }
         region->reserved += more;
     }
     uint8_t *start = region->base + region->mapped;
     size_t length = min64(with_slack(size), region->reserved) - region->mapped;
-    if (mmap(start, length, protection, MAP_SHARED | MAP_FIXED, file, (off_t)region->mapped) == MAP_FAILED ||
-        madvise(start, length, MADV_DONTFORK))
+    /* Readable for a moment: valgrind reports each fault in memory that never was. */
+    if (!mapping_make(start, length, PROT_READ, MAP_SHARED | MAP_FIXED, file, region->mapped) ||
+        mprotect(start, length, protection) || madvise(start, length, MADV_DONTFORK))
         return fail_errno(ENOMEM, "could not map the cache");
     (void)madvise(start, length, MADV_DONTDUMP); /* a core dump would fill in every hole */
     region->mapped += length;
@@ -107,6 +115,6 @@ int region_extend(struct region *region, int file, size_t size, int protection)
 void region_free(struct region *region)
 {
     if (region->base)
-        munmap(region->base - region->lead, region->lead + region->reserved);
+        mapping_remove(region->base - region->lead, region->lead + region->reserved);
     *region = (struct region){0};
 }
