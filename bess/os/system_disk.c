@@ -1,6 +1,8 @@
 /* The disk seam on Linux. */
 #include "bess/os/disk.h"
 
+#include "bess/os/cancel.h"
+
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -29,6 +31,7 @@ int descriptor_above_standard(int descriptor)
 {
     if (descriptor < 0 || descriptor > STDERR_FILENO)
         return descriptor;
+    put_off_cancellation();
     int moved = fcntl(descriptor, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
     int error = errno;
     close(descriptor);
@@ -39,6 +42,7 @@ int descriptor_above_standard(int descriptor)
 static int system_open(struct disk *disk, int at, const char *name, unsigned flags)
 {
     (void)disk;
+    put_off_cancellation();
     /* O_NONBLOCK means nothing to a file, and keeps a FIFO in its place from hanging the open. */
     int how = O_CLOEXEC | O_NONBLOCK | (flags & DISK_WRITE ? O_RDWR : O_RDONLY) |
               (flags & DISK_CREATE ? O_CREAT : 0) | (flags & DISK_FOLDER ? O_DIRECTORY : 0);
@@ -51,6 +55,7 @@ static int system_open(struct disk *disk, int at, const char *name, unsigned fla
 static void system_close(struct disk *disk, int file)
 {
     (void)disk;
+    put_off_cancellation();
     close(file);
 }
 
@@ -68,6 +73,7 @@ static bool worth_retrying(int file)
 static int64_t system_read(struct disk *disk, int file, void *bytes, size_t size, uint64_t offset)
 {
     (void)disk;
+    put_off_cancellation();
     size_t done = 0;
     while (done < size) {
         ssize_t step = pread(file, (char *)bytes + done, size - done, (off_t)(offset + done));
@@ -84,12 +90,14 @@ static int64_t system_read(struct disk *disk, int file, void *bytes, size_t size
 static int system_sync(struct disk *disk, int file)
 {
     (void)disk;
+    put_off_cancellation();
     return result_of(fdatasync(file));
 }
 
 static int system_write(struct disk *disk, int file, const void *bytes, size_t size, uint64_t offset,
                         bool durable)
 {
+    put_off_cancellation();
     bool in_one_call = durable;
     for (size_t done = 0; done < size;) {
         struct iovec rest = {(char *)(uintptr_t)bytes + done, size - done};
@@ -111,12 +119,14 @@ static int system_write(struct disk *disk, int file, const void *bytes, size_t s
 static int system_sync_folder(struct disk *disk, int folder)
 {
     (void)disk;
+    put_off_cancellation();
     return result_of(fsync(folder));
 }
 
 static int system_allocate(struct disk *disk, int file, uint64_t offset, uint64_t size)
 {
     (void)disk;
+    put_off_cancellation();
     do {
         errno = posix_fallocate(file, (off_t)offset, (off_t)size);
     } while (errno && worth_retrying(file));
@@ -159,6 +169,7 @@ static int system_remove(struct disk *disk, int folder, const char *name)
 
 static int system_list(struct disk *disk, int folder, disk_visitor *visit, void *arg)
 {
+    put_off_cancellation();
     int own = system_open(disk, folder, ".", DISK_FOLDER);
     if (own < 0)
         return own;
@@ -182,6 +193,7 @@ static int system_list(struct disk *disk, int folder, disk_visitor *visit, void 
  * the one reference that is kept is a mapping that forks leave out. */
 static int system_lock(struct disk *disk, int folder, const char *name, void **token)
 {
+    put_off_cancellation();
     int file = system_open(disk, folder, name, DISK_WRITE);
     if (file < 0)
         file = system_open(disk, folder, name, 0);
@@ -212,6 +224,7 @@ static void system_unlock(struct disk *disk, void *token)
 static uint64_t system_random(struct disk *disk)
 {
     (void)disk;
+    put_off_cancellation();
     uint64_t value = 0;
     if (getrandom(&value, sizeof value, 0) == sizeof value)
         return value;

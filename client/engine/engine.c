@@ -1,6 +1,7 @@
 #include "client/engine/engine.h"
 
 #include "bess/base/memory.h"
+#include "bess/os/cancel.h"
 
 #include <unistd.h>
 
@@ -218,6 +219,7 @@ static int stop(struct engine *engine)
 
 int engine_put(struct engine *engine)
 {
+    put_off_cancellation();
     int rc;
     lock_engines();
     if (--engine->handles) {

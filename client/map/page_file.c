@@ -1,5 +1,7 @@
 #include "client/map/page_file.h"
 
+#include "bess/os/cancel.h"
+
 #include <fcntl.h>
 #include <sys/mman.h>
 #include <unistd.h>
@@ -11,6 +13,7 @@ static struct page_file *file_of(struct frame_store *store)
 
 static void punch(const struct page_file *file, struct run run)
 {
+    put_off_cancellation();
     (void)fallocate(file->descriptor, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
                     (off_t)page_offset(run.first), (off_t)page_offset(run.count));
 }
@@ -18,6 +21,7 @@ static void punch(const struct page_file *file, struct run run)
 /* Writing to the file, not through the view, costs no faults and turns a lack of memory into an error. */
 static int install(struct frame_store *store, struct run run, const uint8_t *bytes)
 {
+    put_off_cancellation();
     struct page_file *file = file_of(store);
     uint64_t offset = page_offset(run.first), size = page_offset(run.count);
     int rc = region_extend(&file->region, file->descriptor, offset + size, PROT_READ | PROT_WRITE);
@@ -49,6 +53,7 @@ static void discard(struct frame_store *store, struct run run)
 
 int page_file_open(struct page_file *file, uint32_t cache_pages)
 {
+    put_off_cancellation();
     int descriptor = descriptor_above_standard(memfd_create("bess-cache", MFD_CLOEXEC));
     if (descriptor < 0) {
         int error = errno;
@@ -67,6 +72,7 @@ int page_file_open(struct page_file *file, uint32_t cache_pages)
 
 void page_file_close(struct page_file *file)
 {
+    put_off_cancellation();
     if (!file->region.base)
         return;
     region_free(&file->region);
