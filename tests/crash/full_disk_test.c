@@ -106,6 +106,25 @@ START_TEST(the_disk_fills_up_under_large_log_segments)
 }
 END_TEST
 
+/* Tiny records and a small cache: the log that this rollback takes is mostly the padding of forces. */
+START_TEST(a_rollback_through_a_small_cache_has_room)
+{
+    uint64_t random = test_seed() + (uint64_t)_i;
+    struct scene *scene = scene_new(&random);
+    struct workload workload = scene_workload(scene, &random);
+    workload_run(&workload, "(?wwww");
+    for (int i = 0; i < AGES; i++) {
+        scene->disk->capacity_bytes = simulated_bytes(scene->disk, ".") + random_below(&random, 64 << 10);
+        expect_status(workload_step(&workload, STEP_WIDE_ROLLBACK), BESS_NO_SPACE);
+        workload_run(&workload, "?");
+        scene->disk->capacity_bytes = UINT64_MAX;
+        workload_run(&workload, "w");
+    }
+    workload_run(&workload, "!)");
+    scene_free(scene);
+}
+END_TEST
+
 START_TEST(a_crashed_database_opens_on_a_full_disk)
 {
     uint64_t random = test_seed() + (uint64_t)_i;
@@ -122,5 +141,6 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, every_capacity_refuses_cleanly, 0, (int)soak());
     tcase_add_loop_test(tests, the_disk_fills_up_at_any_step, 0, (int)soak());
     tcase_add_loop_test(tests, the_disk_fills_up_under_large_log_segments, 0, (int)soak());
+    tcase_add_loop_test(tests, a_rollback_through_a_small_cache_has_room, 0, (int)soak());
     tcase_add_loop_test(tests, a_crashed_database_opens_on_a_full_disk, 0, (int)soak());
 }

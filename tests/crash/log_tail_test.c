@@ -134,8 +134,36 @@ START_TEST(what_recovery_has_read_stays)
 }
 END_TEST
 
+START_TEST(a_segment_whose_name_was_not_synced_is_safe_to_use)
+{
+    uint64_t random = test_seed();
+    struct simulated_disk *roomy = make_roomy_log();
+    struct log *log = open_log(roomy);
+    roomy->fault = (struct fault){OPERATION_SYNC, roomy->counts[OPERATION_SYNC] + 2, false, EIO};
+    expect_status(segments_grow(&log->segments, 0, 1024, false), BESS_IO);
+    expect_message("could not sync \"log\"");
+    log_free(log);
+    simulated_kill(roomy);
+
+    struct records records = {0};
+    log = recover(roomy, &records);
+    append_frames(log, &records, 1, 1024 / FRAME_BLOCKS_MAX + 1);
+    expect_ok(log_force(log, log_end(log)));
+    records.forced = records.count;
+    log_free(log);
+    for (int round = 0; round < ROUNDS / 4; round++) {
+        struct simulated_disk *disk = simulated_copy(roomy, random_next(&random));
+        simulated_cut_power(disk);
+        log_free(recover(disk, &records));
+        simulated_free(disk);
+    }
+    simulated_free(roomy);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
+    tcase_add_test(tests, a_segment_whose_name_was_not_synced_is_safe_to_use);
     tcase_add_test(tests, frames_from_before_a_crash_never_come_back);
     tcase_add_test(tests, what_recovery_has_read_stays);
 }

@@ -74,12 +74,16 @@ void model_delete(bess_db *db, struct model *model, int id)
     model->items[id] = (struct item){0};
 }
 
-void model_stamp(bess_db *db, struct model *model, int id, int lane, uint32_t stamp, bool declared)
+void model_stamp(bess_db *db, struct model *model, int id, unsigned lanes, uint32_t stamp, bool declared)
 {
     struct item *item = &model->items[id];
     cell *cells = *find(db, id);
-    item->stamps[lane] = stamp;
-    for (size_t i = (size_t)lane * item->stride; i < item->count; i += (size_t)LANES * item->stride) {
+    for (int lane = 0; lane < LANES; lane++)
+        if (lanes >> lane & 1)
+            item->stamps[lane] = stamp;
+    for (size_t i = 0; i < item->count; i += item->stride) {
+        if (!(lanes >> (i / item->stride % LANES) & 1))
+            continue;
         uint64_t *value = declared ? bess_write(db, &cells[i].value, sizeof *value) : &cells[i].value;
         *value = value_of(item, i);
     }

@@ -3,7 +3,7 @@
 
 #include "tests/support/support.h"
 
-enum { ITEMS = 24, TAGS = 48, LANES = 4, NOTHING = -1, PROMISED_MAX = 8 };
+enum { ITEMS = 24, TAGS = 48, LANES = 4, ALL_LANES = (1 << LANES) - 1, NOTHING = -1, PROMISED_MAX = 8 };
 
 /* An array of cells in the index "items". Every `stride`th cell is in use, and those belong to the lanes in
  * turn. A change rewrites some lanes and leaves the rest, so a later one does not cover for a lost one. */
@@ -36,11 +36,11 @@ static inline struct model *promised(struct promise *promise, uint64_t serial)
 
 void promise_init(struct promise *promise);
 
-/* For use in a body. Each changes the database and the model alike. */
+/* For use in a body. Each changes the database and the model alike. `lanes` has a bit for each. */
 void model_begin(bess_db *db, struct model *model);
 void model_create(bess_db *db, struct model *model, int id, size_t bytes, uint32_t stride);
 void model_delete(bess_db *db, struct model *model, int id);
-void model_stamp(bess_db *db, struct model *model, int id, int lane, uint32_t stamp, bool declared);
+void model_stamp(bess_db *db, struct model *model, int id, unsigned lanes, uint32_t stamp, bool declared);
 void model_link(bess_db *db, struct model *model, int id, int target);
 void model_name(bess_db *db, struct model *model, int id, bool named);
 void model_tag(bess_db *db, struct model *model, int tag, int id);

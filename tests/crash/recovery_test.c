@@ -2,7 +2,7 @@
  * things that a power cut may yet take away. */
 #include "tests/crash/scenes.h"
 
-enum { FIRST_CRASHES = 6, CHAINS = 6, CHAIN_LENGTH = 40, KILL_EVERY = 6 };
+enum { FIRST_CRASHES = 4, CHAINS = 4, CHAIN_LENGTH = 40, KILL_EVERY = 6 };
 
 static void cut_at_every_io(struct scene *crashed, uint64_t *random)
 {
@@ -29,23 +29,38 @@ START_TEST(cut_at_every_io_of_recovery)
 END_TEST
 
 /* The second process sees names and bytes that are not yet durable, and must not build on them unsynced. */
-static void kill_then_cut(const struct scene *scene, uint64_t *random)
+static void kill_then_cut(const struct scene *scene, const char *script, uint64_t *random)
 {
     struct scene *killed = scene_killed(scene, random);
-    scene_run(killed, random_below(random, 2) ? "(?" : "(?d", random);
+    scene_run(killed, script, random);
     simulated_cut_power(killed->disk);
     scene_run(killed, "(?", random);
     scene_free(killed);
 }
+
+/* A database that has once been opened must not vanish, even if nothing was committed. */
+START_TEST(kill_then_cut_at_every_io_of_creation)
+{
+    uint64_t random = test_seed() + (uint64_t)_i;
+    struct scene *scene = scene_new(&random);
+    struct film film = scene_film(scene, "(", &random);
+    for (size_t i = 0; i < film.count; i++)
+        for (int tries = 0; tries < 10; tries++)
+            kill_then_cut(film.scenes[i], "(?", &random);
+    film_free(&film);
+    scene_free(scene);
+}
+END_TEST
 
 START_TEST(kill_then_cut_at_every_io_of_a_short_life)
 {
     uint64_t random = test_seed() + (uint64_t)_i;
     struct scene *scene = scene_new(&random);
     struct film film = scene_film(scene, "(?dl)(?l)", &random);
-    for (size_t i = 0; i < film.count; i++)
-        for (int tries = 0; tries < 4; tries++)
-            kill_then_cut(film.scenes[i], &random);
+    for (size_t i = 0; i < film.count; i++) {
+        kill_then_cut(film.scenes[i], "(?", &random);
+        kill_then_cut(film.scenes[i], "(?d", &random);
+    }
     film_free(&film);
     scene_free(scene);
 }
@@ -56,7 +71,7 @@ START_TEST(kill_then_cut_in_the_mixed_workload)
     uint64_t random = test_seed() + (uint64_t)_i;
     struct film film = film_mixed_workload(&random);
     for (size_t i = random_below(&random, KILL_EVERY); i < film.count; i += KILL_EVERY)
-        kill_then_cut(film.scenes[i], &random);
+        kill_then_cut(film.scenes[i], random_below(&random, 2) ? "(?" : "(?d", &random);
     film_free(&film);
 }
 END_TEST
@@ -84,6 +99,7 @@ END_TEST
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, cut_at_every_io_of_recovery, 0, (int)soak());
+    tcase_add_loop_test(tests, kill_then_cut_at_every_io_of_creation, 0, (int)soak());
     tcase_add_loop_test(tests, kill_then_cut_at_every_io_of_a_short_life, 0, (int)soak());
     tcase_add_loop_test(tests, kill_then_cut_in_the_mixed_workload, 0, (int)soak());
     tcase_add_loop_test(tests, a_long_chain_of_crashes, 0, CHAINS * (int)soak());

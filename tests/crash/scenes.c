@@ -102,12 +102,13 @@ const struct scene *film_any(const struct film *film, uint64_t *random)
 struct film film_mixed_workload(uint64_t *random)
 {
     struct scene *scene = scene_new(random);
-    struct film film = scene_film(scene, "(?ddlldrDl2llRfgdl2ldd)(?lrddl2dSldLfd)", random);
+    struct film film = scene_film(scene, "(?ddlldrLl2llRfgdl2ld)(?lrdC2dSlfd)", random);
     scene_free(scene);
     film.source = NULL;
     const struct tally *tally = &film.tally;
     require(tally->evictions > 200 && tally->pages_written > 100 && tally->checkpoints >= 3);
     require(tally->log_written_bytes > 256 << 10 && tally->server_log_written_bytes > 512 << 10);
     require(tally->most_pages > EXTENT_PAGES && tally->relocated_handles == 2);
+    require(tally->checkpoints_in_transactions > 0);
     return film;
 }

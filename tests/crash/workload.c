@@ -6,9 +6,10 @@
 #include <inttypes.h>
 
 /* The first items have parts of their own to play, and are left out of the random changes. */
-enum { LARGE_ITEM, FIRST_HUGE_ITEM, FIRST_SMALL_ITEM = FIRST_HUGE_ITEM + 2 };
+enum { LARGE_ITEM, WIDE_ITEM, FIRST_HUGE_ITEM, FIRST_SMALL_ITEM = FIRST_HUGE_ITEM + 2 };
 enum { LARGE_BYTES = 22 * PAGE_BYTES, HUGE_BYTES = 65 * PAGE_BYTES, HUGE_STRIDE = 4099 };
-enum { ROLL_BACK = 1, DEPTH_MAX = 2 };
+enum { WIDE_BYTES = 120 * PAGE_BYTES, WIDE_STRIDE = 256 /* a cell in each page */ };
+enum { ROLL_BACK = 1, DEPTH_MAX = 2, LONG_PASSES_MAX = 8, WIDE_PASSES = 4 };
 
 struct work {
     struct workload *workload;
@@ -22,10 +23,10 @@ static int pick(struct work *work, int bound)
     return (int)random_below(&work->workload->random, (uint64_t)bound);
 }
 
-static void stamp(bess_db *db, struct work *work, int id, int lane)
+static void stamp(bess_db *db, struct work *work, int id, unsigned lanes)
 {
     uint32_t value = (uint32_t)random_next(&work->workload->random);
-    model_stamp(db, &work->model, id, lane, value, pick(work, 3) == 0);
+    model_stamp(db, &work->model, id, lanes, value, pick(work, 3) == 0);
 }
 
 static void change_something(bess_db *db, struct work *work);
@@ -60,11 +61,11 @@ static void change_something(bess_db *db, struct work *work)
     model_compare_item(db, model, id);
     if (!model->items[id].count) {
         model_create(db, model, id, 1 + pick(work, size_limits[action % COUNT_OF(size_limits)]), 1);
-        stamp(db, work, id, 0);
+        stamp(db, work, id, 1);
     } else if (action < 1) {
         model_delete(db, model, id);
     } else if (action < 5) {
-        stamp(db, work, id, pick(work, LANES));
+        stamp(db, work, id, 1U << pick(work, LANES));
     } else if (action < 6) {
         model_link(db, model, id, pick(work, ITEMS));
     } else if (action < 7) {
@@ -84,10 +85,31 @@ static int change_large_item(bess_db *db, void *arg)
     if (!work->model.items[LARGE_ITEM].count)
         model_create(db, &work->model, LARGE_ITEM, LARGE_BYTES, 2);
     int lane = pick(work, LANES);
-    stamp(db, work, LARGE_ITEM, lane);
+    stamp(db, work, LARGE_ITEM, 1U << lane);
     change_something(db, work);
-    stamp(db, work, LARGE_ITEM, (lane + 1) % LANES);
+    stamp(db, work, LARGE_ITEM, 1U << (lane + 1) % LANES);
     return ROLL_BACK;
+}
+
+static void outlast_a_checkpoint(bess_db *db, struct work *work)
+{
+    uint64_t checkpoints = counter(db, "checkpoints");
+    change_large_item(db, work);
+    for (int pass = 0; pass < LONG_PASSES_MAX && counter(db, "checkpoints") == checkpoints; pass++) {
+        change_something(db, work);
+        stamp(db, work, LARGE_ITEM, ALL_LANES);
+    }
+    work->workload->tally.checkpoints_in_transactions += counter(db, "checkpoints") - checkpoints;
+}
+
+static void change_wide_item(bess_db *db, struct work *work)
+{
+    if (!work->model.items[WIDE_ITEM].count)
+        model_create(db, &work->model, WIDE_ITEM, WIDE_BYTES, WIDE_STRIDE);
+    if (work->step == STEP_WIDE)
+        stamp(db, work, WIDE_ITEM, 1U << work->model.serial % LANES);
+    for (int pass = 0; work->step == STEP_WIDE_ROLLBACK && pass < WIDE_PASSES; pass++)
+        stamp(db, work, WIDE_ITEM, ALL_LANES);
 }
 
 static void replace_huge_items(bess_db *db, struct work *work)
@@ -96,7 +118,7 @@ static void replace_huge_items(bess_db *db, struct work *work)
         if (work->model.items[id].count)
             model_delete(db, &work->model, id);
         model_create(db, &work->model, id, HUGE_BYTES, HUGE_STRIDE);
-        stamp(db, work, id, pick(work, LANES));
+        stamp(db, work, id, 1U << pick(work, LANES));
     }
 }
 
@@ -107,13 +129,17 @@ static int transaction_body(bess_db *db, void *arg)
     model_begin(db, &work->model);
     if (step == STEP_GROW)
         replace_huge_items(db, work);
+    else if (step == STEP_WIDE || step == STEP_WIDE_ROLLBACK)
+        change_wide_item(db, work);
+    else if (step == STEP_LONG)
+        outlast_a_checkpoint(db, work);
     else if (step == STEP_LARGE_SAVEPOINT)
         in_savepoint(db, work, change_large_item);
     else if (step == STEP_LARGE_DURABLE || step == STEP_LARGE_LAZY || step == STEP_LARGE_ROLLBACK)
         change_large_item(db, work);
     for (int changes = 1 + pick(work, 6); changes > 0; changes--)
         change_something(db, work);
-    if (step == STEP_ROLLBACK || step == STEP_LARGE_ROLLBACK)
+    if (step == STEP_ROLLBACK || step == STEP_LARGE_ROLLBACK || step == STEP_WIDE_ROLLBACK)
         return ROLL_BACK;
     struct promise *promise = work->workload->promise;
     *promised(promise, work->model.serial) = work->model;
@@ -128,7 +154,10 @@ static int transact(struct workload *workload, enum step step)
     /* The promise has room for only so many states. */
     bool lazy = (step == STEP_LAZY || step == STEP_LARGE_LAZY) && last - promise->floor < PROMISED_MAX - 2;
     struct work work = {workload, *promised(promise, last), step, 0};
+    uint64_t checkpoints = counter(workload->db, "checkpoints");
     int rc = bess_run(workload->db, lazy ? BESS_LAZY : 0, transaction_body, &work);
+    if (counter(workload->db, "checkpoints") > checkpoints && counter(workload->db, "dirty_pages"))
+        workload->tally.checkpoints_with_dirty_pages++;
     if (rc == BESS_OUTCOME_UNKNOWN)
         require(!lazy && promise->ceiling > last);
     else if (rc)
@@ -237,7 +266,7 @@ void workload_run(struct workload *workload, const char *script)
 
 enum step random_step(uint64_t *random)
 {
-    static const char steps[] = "ddddddddllllllllrrrff22?gDLRS";
+    static const char steps[] = "ddddddddllllllllrrrff22?gDLRSC";
     return steps[random_below(random, sizeof steps - 1)];
 }
 

@@ -22,15 +22,20 @@ enum step {
     STEP_LARGE_LAZY = 'L',
     STEP_LARGE_ROLLBACK = 'R',
     STEP_LARGE_SAVEPOINT = 'S', /* rolls that part back, and commits the rest */
+    STEP_LONG = 'C',            /* goes on until a small log has taken a checkpoint in its midst */
+
+    /* These also change one word in each of many pages. */
+    STEP_WIDE = 'w',
+    STEP_WIDE_ROLLBACK = 'W',
 };
 
 /* Small enough that a short script evicts, steals, takes checkpoints and recycles segments. */
 #define SMALL_URI "file:db?cache=64K&log_size=256K&flush=1h"
 
-/* Sums of the counters of the handles that have been closed. */
+/* What the workload has reached. A handle's counters are added when it is closed. */
 struct tally {
     uint64_t evictions, checkpoints, pages_written, log_written_bytes, server_log_written_bytes;
-    uint64_t most_pages, relocated_handles;
+    uint64_t most_pages, relocated_handles, checkpoints_in_transactions, checkpoints_with_dirty_pages;
 };
 
 struct workload {
