@@ -146,7 +146,7 @@ static uint64_t try_fault(const struct scene *start, const char *script, uint64_
 static void try_faults(struct scene *start, const char *script, const struct kind *kind, uint64_t *random)
 {
     uint64_t seed = random_next(random), count = try_fault(start, script, seed, kind, 0, false);
-    uint64_t tries = min64(count, kind->tries * soak());
+    uint64_t tries = divide_up(min64(count, kind->tries * soak()), THINNING);
     require(count > 0);
     for (uint64_t i = 0; i < tries; i++) {
         uint64_t first = i * count / tries,

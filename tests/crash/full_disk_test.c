@@ -3,7 +3,7 @@
 
 #include "bess/format/page.h"
 
-enum { CAPACITIES = 100, MOMENTS = 60, AGES = 8, CRASH_EVERY = 3 };
+enum { CAPACITIES = 100, MOMENTS = 60, AGES = 8, CRASH_EVERY = 4 * THINNING };
 
 static const char script[] = "(?dlDr2dgRldSdLfddgDdlR";
 

@@ -7,7 +7,7 @@ START_TEST(cut_at_every_io_and_again_in_recovery)
 {
     uint64_t random = test_seed() + (uint64_t)_i;
     struct film film = film_mixed_workload(&random);
-    for (size_t i = 0; i < film.count; i++) {
+    for (size_t i = random_below(&random, THINNING); i < film.count; i += THINNING) {
         struct scene *first = scene_cut(film.scenes[i], &random);
         struct film recovery = scene_film(first, "(?", &random);
         struct scene *second = scene_cut(film_any(&recovery, &random), &random);
@@ -35,7 +35,7 @@ START_TEST(cut_at_every_io_of_gradual_cleaning)
     scene->uri = "file:db?cache=2M&log_size=512K&flush=1h";
     struct film film = scene_film(scene, script, &random);
     require(film.tally.checkpoints_with_dirty_pages > 0);
-    for (size_t i = 0; i < film.count; i++) {
+    for (size_t i = random_below(&random, THINNING); i < film.count; i += THINNING) {
         struct scene *cut = scene_cut(film.scenes[i], &random);
         scene_run(cut, "(?", &random);
         scene_free(cut);

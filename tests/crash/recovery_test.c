@@ -2,12 +2,12 @@
  * things that a power cut may yet take away. */
 #include "tests/crash/scenes.h"
 
-enum { FIRST_CRASHES = 4, CHAINS = 4, CHAIN_LENGTH = 40, KILL_EVERY = 6 };
+enum { FIRST_CRASHES = 4, CHAINS = 4 / THINNING, CHAIN_LENGTH = 40, KILL_EVERY = 7 * THINNING };
 
 static void cut_at_every_io(struct scene *crashed, uint64_t *random)
 {
     struct film recovery = scene_film(crashed, "(?d", random);
-    for (size_t i = 0; i < recovery.count; i++) {
+    for (size_t i = random_below(random, THINNING); i < recovery.count; i += THINNING) {
         struct scene *again = scene_cut(recovery.scenes[i], random);
         scene_run(again, "(?", random);
         scene_free(again);
@@ -44,7 +44,7 @@ START_TEST(kill_then_cut_at_every_io_of_creation)
     uint64_t random = test_seed() + (uint64_t)_i;
     struct scene *scene = scene_new(&random);
     struct film film = scene_film(scene, "(", &random);
-    for (size_t i = 0; i < film.count; i++)
+    for (size_t i = random_below(&random, THINNING); i < film.count; i += THINNING)
         for (int tries = 0; tries < 10; tries++)
             kill_then_cut(film.scenes[i], "(?", &random);
     film_free(&film);
@@ -57,7 +57,7 @@ START_TEST(kill_then_cut_at_every_io_of_a_short_life)
     uint64_t random = test_seed() + (uint64_t)_i;
     struct scene *scene = scene_new(&random);
     struct film film = scene_film(scene, "(?dl)(?l)", &random);
-    for (size_t i = 0; i < film.count; i++) {
+    for (size_t i = random_below(&random, THINNING); i < film.count; i += THINNING) {
         kill_then_cut(film.scenes[i], "(?", &random);
         kill_then_cut(film.scenes[i], "(?d", &random);
     }

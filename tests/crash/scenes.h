@@ -4,6 +4,13 @@
 #include "tests/crash/disk/simulated_disk.h"
 #include "tests/crash/workload.h"
 
+/* A sanitized build is several times slower, so it takes every second case, starting at random. */
+#ifdef __SANITIZE_ADDRESS__
+enum { THINNING = 2 };
+#else
+enum { THINNING = 1 };
+#endif
+
 struct scene {
     struct simulated_disk *disk;
     struct promise promise;
