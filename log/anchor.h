@@ -16,6 +16,7 @@ struct anchor {
     uint64_t start_lsn, checkpoint_lsn;
     uint64_t synced_block; /* the log reached at least this far */
     uint64_t closed;       /* 1 if it ends exactly there */
+    uint64_t server_block; /* in a node's log, how far the server's had come */
 };
 
 struct anchor_file {

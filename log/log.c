@@ -103,6 +103,7 @@ int log_open(const struct file *parent, const char *name, enum log_access access
         return rc;
     }
     (*log)->synced_block = (*log)->block;
+    (*log)->server_block = log_anchor(*log)->server_block;
     return BESS_OK;
 }
 
@@ -136,6 +137,7 @@ int log_start(struct log *log)
     anchor.epoch++;
     anchor.synced_block = log->synced_block;
     anchor.closed = 0;
+    anchor.server_block = log->server_block;
     if (anchor_store(&log->anchor, anchor))
         return failure_stick(&log->failure);
     log->started = true;
@@ -286,6 +288,7 @@ int log_checkpoint(struct log *log, uint64_t start_lsn, uint64_t checkpoint_lsn,
     anchor.checkpoint_lsn = checkpoint_lsn;
     anchor.synced_block = log->synced_block;
     anchor.closed = closing;
+    anchor.server_block = log->server_block;
     if (anchor_store(&log->anchor, anchor))
         return failure_stick(&log->failure);
 

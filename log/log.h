@@ -46,6 +46,7 @@ struct log {
     struct segments segments;
     enum log_access access;
     uint64_t limit_blocks;
+    uint64_t server_block; /* for the next anchor; a node sets it */
     bool started;
     struct failure failure;
 

@@ -8,7 +8,7 @@
 
 static inline struct log_mark log_mark_of(const struct log *log)
 {
-    return (struct log_mark){log_anchor(log)->epoch, log_durable_end(log)};
+    return (struct log_mark){log_anchor(log)->epoch, log_durable_end(log), log->server_block};
 }
 
 /* Ships every record that the server lacks, losers' and compensation records included. R7: they come from

@@ -27,14 +27,12 @@ static int admit(const struct member *member, enum member_state least)
 
 static void note_mark(struct member *member, struct log_mark mark)
 {
-    member->seen =
-        (struct log_mark){max64(member->seen.epoch, mark.epoch), max64(member->seen.lsn, mark.lsn)};
+    member->seen.epoch = max64(member->seen.epoch, mark.epoch);
+    member->seen.lsn = max64(member->seen.lsn, mark.lsn);
 }
 
-static int serve_join(struct link *link, struct log_mark mark, bool has_work, struct link_listener *listener,
-                      uint32_t *page_count)
+static int check_mark(const struct member *member, struct log_mark mark, bool has_work)
 {
-    struct member *member = member_of(link);
     /* Undoing an old copy's losers would wipe out commits that followed them. */
     if (has_work && !member->intents.count)
         return fail(BESS_CORRUPT,
@@ -47,7 +45,21 @@ static int serve_join(struct link *link, struct log_mark mark, bool has_work, st
                     "reach block %" PRIu64 " of epoch %" PRIu64 "; it is damaged or an old copy",
                     lsn_block(mark.lsn), mark.epoch, log_path(member), lsn_block(member->seen.lsn),
                     member->seen.epoch);
-    int rc = reinstall(member->server);
+    if (member->intents.count && mark.server_block > member->server->log->synced_block)
+        return fail(
+            BESS_CORRUPT,
+            "the log has dropped changes that \"%s\" never received; the two are copies from different times",
+            log_path(member));
+    return BESS_OK;
+}
+
+static int serve_join(struct link *link, struct log_mark mark, bool has_work, struct link_listener *listener,
+                      uint32_t *page_count)
+{
+    struct member *member = member_of(link);
+    int rc = check_mark(member, mark, has_work);
+    if (!rc)
+        rc = reinstall(member->server);
     if (rc)
         return rc;
     member->state = MEMBER_REPLAYING;
@@ -175,6 +187,11 @@ static int serve_write(struct link *link)
     return write_back(member_of(link)->server);
 }
 
+static uint64_t serve_reached(struct link *link)
+{
+    return member_of(link)->server->log->synced_block;
+}
+
 static int serve_leave(struct link *link)
 {
     struct member *member = member_of(link);
@@ -206,8 +223,8 @@ int server_connect(struct server *server, uint64_t node, struct link **link)
     if (member->state != MEMBER_ABSENT)
         return fail(BESS_BUSY, "node %016" PRIx64 " is already connected to \"%s\"", node, data_path(member));
     member->state = MEMBER_CONNECTED;
-    member->link = (struct link){serve_join, serve_covered, serve_resume, serve_fetch,
-                                 serve_ship, serve_write,   serve_leave,  serve_close};
+    member->link = (struct link){serve_join,  serve_covered, serve_resume, serve_fetch, serve_ship,
+                                 serve_write, serve_reached, serve_leave,  serve_close};
     *link = &member->link;
     return BESS_OK;
 }

@@ -76,7 +76,7 @@ static int restore_node(struct server *server, const struct log_record *record)
     struct member *member = member_enter(server, entry.node);
     if (!member)
         return fail_memory();
-    member->seen = (struct log_mark){entry.epoch, entry.lsn};
+    member->seen = (struct log_mark){.epoch = entry.epoch, .lsn = entry.lsn};
     return BESS_OK;
 }
 

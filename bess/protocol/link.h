@@ -13,6 +13,7 @@ enum { FETCH_PAGES_MAX = 64 };
 /* How far a node's log has durably come. The server refuses a log that is behind a mark it has seen. */
 struct log_mark {
     uint64_t epoch, lsn;
+    uint64_t server_block; /* what `reached` said when the node last gave up records */
 };
 
 struct fetch {
@@ -52,6 +53,10 @@ struct link {
 
     /* Makes all that the node has shipped stable. */
     int (*write)(struct link *link);
+
+    /* How far the server's log has durably come. The node keeps this with each checkpoint, so that a server
+     * which has been put back to an earlier time can tell that the node no longer has what it lacks. */
+    uint64_t (*reached)(struct link *link);
 
     /* The node's DPT is empty: it gives up every lock and write intent. */
     int (*leave)(struct link *link);

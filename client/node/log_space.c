@@ -12,6 +12,7 @@ enum { STEP_PAGES_MIN = 64 }; /* fewer are not worth the server's log force */
 
 int log_space_checkpoint(struct node *node)
 {
+    node->log->server_block = node->link->reached(node->link);
     int rc = checkpoint_take(node->log, &node->dpt, &node->transactions);
     node->checkpoints += !rc;
     return rc;

@@ -25,8 +25,10 @@ static int rejoin(struct node *node)
     bool has_work = node->dpt.pages.count || !list_empty(&node->transactions);
     if (!rc)
         rc = link->join(link, log_mark_of(node->log), has_work, &node->listener, &node->page_count);
-    if (!rc)
-        rc = replay(node->log, &node->dpt, link);
+    if (rc)
+        return rc;
+    node->log->server_block = link->reached(link);
+    rc = replay(node->log, &node->dpt, link);
 
     /* 4 and 5. Claim the locks, and roll the losers back as in normal processing. */
     if (!rc)
@@ -83,6 +85,7 @@ int node_stop(struct node *node)
         rc = log_space_clean_all(node);
     /* The log first: the server takes a log with work in it, from a node that has left, for an old copy. */
     if (!rc && !log_anchor(node->log)->closed) {
+        node->log->server_block = node->link->reached(node->link);
         rc = log_force(node->log, log_end(node->log));
         if (!rc)
             rc = log_checkpoint(node->log, log_end(node->log), log_end(node->log), true);

@@ -116,8 +116,6 @@ static bool differs(const struct image_file *a, const struct image_file *b)
  * crash may pass for a log that ended there, and later logs may bring later commits. */
 static void try_from_another_time(const struct moment *moment, const struct moment *other, const char *part)
 {
-    if (other > moment && !moment->closed && is_within(part, NODE_LOG))
-        return; /* not detected: see docs/formats.md */
     struct trial trial = trial_begin(moment, part);
     trial.named = FOLDER "/";
     if (other->commits < moment->commits && !moment->closed && is_within(part, NODE_LOG))
