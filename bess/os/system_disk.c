@@ -169,13 +169,12 @@ static int system_remove(struct disk *disk, int folder, const char *name)
 
 static int system_list(struct disk *disk, int folder, disk_visitor *visit, void *arg)
 {
-    put_off_cancellation();
     int own = system_open(disk, folder, ".", DISK_FOLDER);
     if (own < 0)
         return own;
     DIR *listing = fdopendir(own);
     if (!listing) {
-        close(own);
+        system_close(disk, own);
         return -ENOMEM;
     }
     const struct dirent *entry;
