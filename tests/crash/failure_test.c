@@ -54,7 +54,8 @@ struct trial {
     struct scene *scene;
     const struct kind *kind;
     struct fault fault;
-    bool stopped; /* the handle has said that it must be opened again */
+    bool stopped;     /* the handle has said that it must be opened again */
+    bool log_stopped; /* because of the node's log, so no later commit can be in doubt */
 };
 
 static uint64_t failures(const struct trial *trial)
@@ -69,12 +70,13 @@ static void judge(int status, struct workload *workload)
     bool fitting = stops ? status == BESS_IO : status == trial->kind->status;
     if (status == BESS_OUTCOME_UNKNOWN)
         fitting =
-            stops && !trial->stopped &&
+            stops && !trial->log_stopped &&
             (strstr(bess_errmsg(), "not write \"db/log/0") || strstr(bess_errmsg(), "not sync \"db/log/0"));
     if (!fitting || !failures(trial))
         ck_abort_msg("failing %s %llu%s gave %d: %s", trial->kind->name, (unsigned long long)trial->fault.at,
                      trial->fault.lasting ? " and on" : "", status, bess_errmsg());
     trial->stopped |= stops;
+    trial->log_stopped |= stops && strstr(bess_errmsg(), "\"db/log");
 }
 
 static int take_step(struct trial *trial, enum step step)
@@ -171,7 +173,7 @@ START_TEST(fail_in_recovery_and_after)
     struct scene *scene = scene_new(&random);
     scene_run(scene, "(?ddDdd)", &random);
     struct film film = scene_film(scene, "(?dR", &random);
-    try_faults(scene_cut(film.scenes[film.count / 2], &random), "(?lSd)", &kinds[_i], &random);
+    try_faults(scene_cut(film.scenes[film.count / 2], &random), "(?lgS)", &kinds[_i], &random);
     film_free(&film);
     scene_free(scene);
 }

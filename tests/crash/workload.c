@@ -9,7 +9,7 @@
 enum { LARGE_ITEM, WIDE_ITEM, FIRST_HUGE_ITEM, FIRST_SMALL_ITEM = FIRST_HUGE_ITEM + 2 };
 enum { LARGE_BYTES = 22 * PAGE_BYTES, HUGE_BYTES = 65 * PAGE_BYTES, HUGE_STRIDE = 4099 };
 enum { WIDE_BYTES = 120 * PAGE_BYTES, WIDE_STRIDE = 256 /* a cell in each page */ };
-enum { ROLL_BACK = 1, DEPTH_MAX = 2, LONG_PASSES_MAX = 8, WIDE_PASSES = 4 };
+enum { ROLL_BACK = 1, DEPTH_MAX = 2, LONG_PASSES_MAX = 8, WIDE_PASSES = 40 };
 
 struct work {
     struct workload *workload;
@@ -91,13 +91,27 @@ static int change_large_item(bess_db *db, void *arg)
     return ROLL_BACK;
 }
 
+static int do_nothing(bess_db *db, void *arg)
+{
+    (void)db;
+    (void)arg;
+    return BESS_OK;
+}
+
+/* Declared pages stay in the cache however often they change. A savepoint has each pass logged. */
+static void stamp_and_log(bess_db *db, struct work *work, int id)
+{
+    stamp(db, work, id, ALL_LANES);
+    in_savepoint(db, work, do_nothing);
+}
+
 static void outlast_a_checkpoint(bess_db *db, struct work *work)
 {
     uint64_t checkpoints = counter(db, "checkpoints");
     change_large_item(db, work);
     for (int pass = 0; pass < LONG_PASSES_MAX && counter(db, "checkpoints") == checkpoints; pass++) {
         change_something(db, work);
-        stamp(db, work, LARGE_ITEM, ALL_LANES);
+        stamp_and_log(db, work, LARGE_ITEM);
     }
     work->workload->tally.checkpoints_in_transactions += counter(db, "checkpoints") - checkpoints;
 }
@@ -109,7 +123,7 @@ static void change_wide_item(bess_db *db, struct work *work)
     if (work->step == STEP_WIDE)
         stamp(db, work, WIDE_ITEM, 1U << work->model.serial % LANES);
     for (int pass = 0; work->step == STEP_WIDE_ROLLBACK && pass < WIDE_PASSES; pass++)
-        stamp(db, work, WIDE_ITEM, ALL_LANES);
+        stamp_and_log(db, work, WIDE_ITEM);
 }
 
 static void replace_huge_items(bess_db *db, struct work *work)

@@ -32,10 +32,10 @@ static void reach(const struct machine *machine, int inode, bool all, bool reach
         return;
     reached[inode] = true;
     const struct names *names = &machine->inodes[inode]->names;
-    const struct namings *lists[] = {&names->cached, &names->stored, &names->unsynced};
+    const struct namings lists[] = {names->cached, names->stored, names->unsynced};
     for (size_t list = 0; list < (all ? COUNT_OF(lists) : 1); list++)
-        for (size_t i = 0; i < lists[list]->count; i++)
-            reach(machine, lists[list]->items[i].inode, all, reached);
+        for (size_t i = 0; i < lists[list].count; i++)
+            reach(machine, lists[list].items[i].inode, all, reached);
 }
 
 static void reach_live(const struct machine *machine, bool all, bool reached[INODES_MAX])
