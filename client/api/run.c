@@ -105,8 +105,10 @@ static void forget_undone(const struct attempt *attempt)
     db->rollbacks++;
     if (db->type_changes != attempt->type_changes)
         types_forget(db);
-    if (db->space_changes != attempt->space_changes)
+    if (db->space_changes != attempt->space_changes) {
         guard_close_all(db);
+        db->has_stale_holds = true; /* a lent page may have changed its kind */
+    }
 }
 
 static int log_and_check(const struct attempt *attempt)

@@ -19,6 +19,7 @@ static uint32_t tracked_max(const bess_db *db)
 void changes_begin_transaction(bess_db *db)
 {
     db->serial++;
+    db->has_stale_holds = false;
     db->spill_at = tracked_max(db);
     db->streaks[ACCESS_WRITE] = (struct streak){0, 0};
 }
@@ -28,7 +29,6 @@ void changes_release_holds(bess_db *db)
     db->serial++;
     db->held_count = 0;
     db->lent_count += UINT16_MAX; /* longer than any loan */
-    db->has_stale_holds = false;
 }
 
 void changes_note_opened(const bess_db *db, struct page *page, uint32_t run_count)
@@ -101,9 +101,11 @@ static int log_page(bess_db *db, struct page *page)
 
     int rc = check_allowed(db, page, before, after, &changed);
     if (!rc)
-        rc = links_inspect(db, page->number, after, &changed);
+        rc = links_inspect(db, page, &changed);
     if (rc)
         return rc;
+    if (db->user.in_place)
+        after = page_bytes(db, page); /* the inspection may have fetched pages */
     engine_lock(db->engine);
     rc = node_update(db->engine->node, &db->user, page->number, before, after, &changed);
     engine_unlock(db->engine);

@@ -51,7 +51,7 @@ void guard_close_all(bess_db *db)
     }
     map_each (entry, &db->pages) {
         struct page *page = entry->value;
-        if (page_lent(db, page) && page->lock != LOCK_NONE &&
+        if (page_lent(db, page) && !page->loan_paused && page->lock != LOCK_NONE &&
             protect(db, (struct run){page->number, 1}, page->lent_as))
             note_access(db, page, page->lent_as);
     }
@@ -89,7 +89,7 @@ void guard_close_run(bess_db *db, struct run run)
     for (uint32_t number = run.first; run_holds(run, number); number++) {
         struct page *page = page_find(db, number);
         if (page) {
-            page->lent_till = 0;
+            page->loan_paused = true;
             guard_set(db, page, ACCESS_NONE);
         }
     }

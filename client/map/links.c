@@ -36,9 +36,9 @@ int links_copy_out(bess_db *db, const struct page *page, uint8_t image[PAGE_BYTE
 }
 
 /* A link to a deleted object is allowed: it is following one that is the mistake. */
-static int is_sound(bess_db *db, uint64_t link, uint64_t base, bool *sound)
+static int is_sound(bess_db *db, uint64_t link, bool *sound)
 {
-    uint64_t offset = link - base;
+    uint64_t offset = link - (db->home + db->shift);
     *sound = link == 0;
     if (!link || !in_database(db, offset) || !is_slot_offset(offset))
         return BESS_OK;
@@ -48,20 +48,20 @@ static int is_sound(bess_db *db, uint64_t link, uint64_t base, bool *sound)
     return rc;
 }
 
-int links_inspect(bess_db *db, uint32_t number, const uint8_t *image, const struct words *changed)
+int links_inspect(bess_db *db, const struct page *page, const struct words *changed)
 {
     struct words links = *changed;
     enum page_kind kind;
-    int rc = layout_keep_links(db, number, &links, &kind);
+    int rc = layout_keep_links(db, page->number, &links, &kind);
     if (rc || kind != PAGE_DATA)
         return rc;
     struct word_walk walk = {.words = &links};
     for (uint32_t i; !rc && word_walk_next(&walk, &i);) {
         size_t at = (size_t)i * WORD_BYTES;
         bool sound;
-        rc = is_sound(db, load64(image + at), db->home, &sound);
+        rc = is_sound(db, load64(page_bytes(db, page) + at), &sound);
         if (!rc && !sound)
-            rc = numbers_add(&db->suspects, page_offset(number) + at);
+            rc = numbers_add(&db->suspects, page_offset(page->number) + at);
     }
     return rc;
 }
@@ -80,7 +80,7 @@ static int judge(bess_db *db, uint64_t offset)
         return rc;
     uint64_t link = load64(bytes + offset % PAGE_BYTES);
     bool sound;
-    rc = is_sound(db, link, db->home + db->shift, &sound);
+    rc = is_sound(db, link, &sound);
     if (rc || sound)
         return rc;
     char place[PLACE_MAX];

@@ -10,9 +10,9 @@ int links_copy_in(bess_db *db, uint32_t number);
 /* Writes the saved lines of a relocated handle's page to `image`, as they would be at home. */
 int links_copy_out(bess_db *db, const struct page *page, uint8_t image[PAGE_BYTES]);
 
-/* Looks at the links among the changed words of a page's home image. A page may be logged in the middle of
+/* Looks at the links among the changed words of a tracked page. A page may be logged in the middle of
  * the program's work on it, so a bad link is only noted as a suspect. */
-int links_inspect(bess_db *db, uint32_t number, const uint8_t *image, const struct words *changed);
+int links_inspect(bess_db *db, const struct page *page, const struct words *changed);
 
 /* BESS_INVALID if a suspect from `first` on is still bad. Otherwise forgets them. */
 int links_judge_suspects(bess_db *db, size_t first);

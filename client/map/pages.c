@@ -5,6 +5,7 @@
 #include "client/map/guard.h"
 #include "client/map/links.h"
 #include "client/map/twins.h"
+#include "client/object/layout.h"
 
 #include <sys/mman.h>
 
@@ -16,8 +17,10 @@ static bess_db *db_of(struct node_user *user)
 void page_invalidate(bess_db *db, struct page *page)
 {
     guard_set(db, page, ACCESS_NONE);
-    if (page->lock != LOCK_NONE)
+    if (page->lock != LOCK_NONE) {
         twin_restore(db, page);
+        page->lost_lock = page->lock;
+    }
     page->lock = LOCK_NONE;
     if (page_held(db, page)) {
         db->has_stale_holds = true;
@@ -174,6 +177,20 @@ int pages_acquire(bess_db *db, struct run run, enum lock_mode mode)
     return rc;
 }
 
+static int reload(bess_db *db, struct page *page)
+{
+    pages_unpin(db);
+    int rc = pages_acquire(db, (struct run){page->number, 1}, max32(page->lock, page->lost_lock));
+    if (rc || !page_lent(db, page))
+        return rc;
+    enum page_kind kind;
+    rc = layout_kind(db, page->number, &kind);
+    page->loan_paused = kind != PAGE_DATA;
+    guard_set(db, page, page->loan_paused ? ACCESS_NONE : page->lent_as);
+    guard_flush(db);
+    return rc;
+}
+
 int pages_reload_held(bess_db *db)
 {
     if (!db->has_stale_holds)
@@ -182,18 +199,11 @@ int pages_reload_held(bess_db *db)
     int rc = BESS_OK;
     map_each (entry, &db->pages) {
         const struct page *page = entry->value;
-        if (!rc && page->lock == LOCK_NONE && page_held(db, page))
+        if (!rc && (page->lock == LOCK_NONE ? page_held(db, page) : page_lent(db, page)))
             rc = numbers_add(&stale, page->number);
     }
-    for (size_t i = 0; !rc && i < stale.count; i++) {
-        pages_unpin(db);
-        struct page *page = map_at(&db->pages, stale.items[i]);
-        rc = pages_acquire(db, (struct run){page->number, 1},
-                           page_tracked(page) ? LOCK_EXCLUSIVE : LOCK_SHARED);
-        if (!rc && page_lent(db, page))
-            guard_set(db, page, page->lent_as);
-        guard_flush(db);
-    }
+    for (size_t i = 0; !rc && i < stale.count; i++)
+        rc = reload(db, map_at(&db->pages, stale.items[i]));
     numbers_free(&stale);
     db->has_stale_holds = rc != BESS_OK;
     return rc;

@@ -23,8 +23,10 @@
 struct page {
     uint32_t number;
     uint8_t lock;       /* enum lock_mode */
+    uint8_t lost_lock;  /* what `lock` was before the page was last invalidated */
     uint8_t access;     /* enum access */
     uint8_t lent_as;    /* enum access */
+    bool loan_paused;   /* it has changed its kind since it was lent, which a rollback may undo */
     bool referenced;    /* used through the open view since the clock last came by */
     bool sound_tree;    /* checked as a page of a B+tree since it was fetched */
     uint64_t call;      /* the last that used it */
@@ -55,8 +57,8 @@ int pages_acquire(bess_db *db, struct run run, enum lock_mode mode);
  */
 void page_invalidate(bess_db *db, struct page *page);
 
-/* After a rollback to a savepoint, brings back the invalidated pages whose addresses the program still has.
- */
+/* After a rollback to a savepoint, brings back the invalidated pages whose addresses the program still has,
+ * and opens those lent pages that are now data pages. */
 int pages_reload_held(bess_db *db);
 
 static inline struct page *page_find(const bess_db *db, uint32_t number)
@@ -84,7 +86,8 @@ static inline uint8_t *open_at(const bess_db *db, uint64_t offset)
     return db->file->store.base + offset;
 }
 
-/* Where to read a page. A page that only one view touches takes one set of page table entries, not two. */
+/* Where to read a page. A page that only one view touches takes one set of page table entries, not two.
+ * Ask again after using any other page: a fetch may close the whole view, and the library must not fault. */
 static inline const uint8_t *page_bytes(const bess_db *db, const struct page *page)
 {
     uint64_t offset = page_offset(page->number);

@@ -43,6 +43,7 @@ static int lend(bess_db *db, struct run run, enum lock_mode mode)
     for (uint32_t number = run.first; !rc && run_holds(run, number); number++) {
         struct page *page = map_at(&db->pages, number);
         page->lent_as = (uint8_t)max32(page_lent(db, page) ? page->lent_as : ACCESS_NONE, access);
+        page->loan_paused = false;
         /* Lending one page again and again must not use up the other loans. */
         if (page->lent_till != db->lent_count + LOAN_PAGES)
             page->lent_till = ++db->lent_count + LOAN_PAGES;
