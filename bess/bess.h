@@ -68,6 +68,7 @@ typedef struct {
 extern "C++" {
 template <typename T> struct bess_kind_of { enum { value = BESS_KIND_BYTES }; };
 #define BESS_KIND_IS_(T, kind) template <> struct bess_kind_of<T> { enum { value = BESS_KIND_##kind }; };
+/* NOLINTNEXTLINE(bugprone-macro-parentheses): a type's words cannot be put in parentheses */
 #define BESS_KIND_PAIR_(T) BESS_KIND_IS_(signed T, SIGNED) BESS_KIND_IS_(unsigned T, UNSIGNED)
 BESS_KIND_PAIR_(char) BESS_KIND_PAIR_(short) BESS_KIND_PAIR_(int) BESS_KIND_PAIR_(long)
 BESS_KIND_PAIR_(long long) BESS_KIND_IS_(float, FLOAT) BESS_KIND_IS_(double, FLOAT)

@@ -21,6 +21,7 @@ void *map_at(const struct map *map, uint64_t key)
 static int grow(struct map *map)
 {
     struct map larger = {.count = map->count, .capacity = map->capacity ? 2 * map->capacity : 16};
+    larger.shift = (unsigned)__builtin_clzll(larger.capacity - 1);
     larger.entries = memory_alloc(larger.capacity * sizeof *larger.entries);
     if (!larger.entries)
         return fail_memory();

@@ -12,11 +12,12 @@ struct map_entry {
 struct map {
     struct map_entry *entries;
     size_t count, capacity;
+    unsigned shift; /* leaves as many of a hash's top bits as the capacity needs */
 };
 
 static inline size_t map_home(const struct map *map, uint64_t key)
 {
-    return (size_t)(key * UINT64_C(0x9e3779b97f4a7c15) >> __builtin_clzll(map->capacity - 1));
+    return (size_t)(key * UINT64_C(0x9e3779b97f4a7c15) >> map->shift);
 }
 
 static inline void *map_get(const struct map *map, uint64_t key)

@@ -28,7 +28,7 @@ static inline __attribute__((always_inline)) bool diff_by(line_step *line_words,
                 size_t line = lowest_bit(wanted);
                 words |= (uint64_t)line_words(a + line * LINE_BYTES, b + line * LINE_BYTES) << (line * 8);
             }
-        } else if (!group_same(a, b)) {
+        } else if ((group && changed->bits[group - 1]) || !group_same(a, b)) { /* changes come together */
 #pragma GCC unroll 8
             for (size_t line = 0; line < GROUP_LINES; line++)
                 words |= (uint64_t)line_words(a + line * LINE_BYTES, b + line * LINE_BYTES) << (line * 8);

@@ -25,13 +25,14 @@ static inline bool put_image(uint8_t *out, const uint8_t *words, size_t count, s
 }
 
 /* Writes the range for `count` words from byte `start` on, less the bytes at both ends that are equal. */
-static inline __attribute__((always_inline)) uint8_t *put_range(uint8_t *head, const uint8_t *before,
-                                                                const uint8_t *after, size_t start,
-                                                                size_t count, size_t *undo_size)
+static __attribute__((noinline)) uint8_t *put_range(uint8_t *head, const uint8_t *before,
+                                                    const uint8_t *after, size_t start, size_t count,
+                                                    size_t *undo_size)
 {
     size_t last = start + (count - 1) * WORD_BYTES;
     size_t skip = lowest_bit(load64(before + start) ^ load64(after + start)) / 8;
-    size_t keep = highest_bit(load64(before + last) ^ load64(after + last)) / 8 + 1;
+    size_t keep =
+        WORD_BYTES - lowest_bit(__builtin_bswap64(load64(before + last) ^ load64(after + last))) / 8;
     size_t size = last + keep - start - skip;
     uint64_t last_mask = bit_span(0, (uint32_t)keep * 8);
 
@@ -44,25 +45,43 @@ static inline __attribute__((always_inline)) uint8_t *put_range(uint8_t *head, c
     return at + (has_after ? size : 0);
 }
 
+/* The same for one word, more quickly unless an image starts with a zero. Bytes beyond the range are written
+ * too, and then overwritten or ignored. */
+static inline uint8_t *put_word(uint8_t *head, const uint8_t *before, const uint8_t *after, size_t start,
+                                size_t *undo_size)
+{
+    uint64_t was = load64(before + start), now = load64(after + start);
+    size_t low = lowest_bit(was ^ now) / 8,
+           size = WORD_BYTES - low - lowest_bit(__builtin_bswap64(was ^ now)) / 8;
+    if (!before[start + low] || !after[start + low])
+        return put_range(head, before, after, start, 1, undo_size);
+    put_head(head, start + low, size, true, true);
+    store64(head + PATCH_RANGE_HEAD, was >> 8 * low);
+    store64(head + PATCH_RANGE_HEAD + size, now >> 8 * low);
+    *undo_size += PATCH_RANGE_HEAD + size;
+    return head + PATCH_RANGE_HEAD + 2 * size;
+}
+
 size_t patch_encode(uint8_t out[PATCH_MAX], const uint8_t *before, const uint8_t *after,
                     const struct words *changed, size_t *undo_size)
 {
-    /* A range starts at a changed word with none before it, and ends at one with none after it. */
-    struct words firsts, lasts;
-    for (size_t i = 0; i < COUNT_OF(changed->bits); i++) {
-        uint64_t bits = changed->bits[i];
-        firsts.bits[i] = bits & ~(bits << 1 | (i > 0 ? changed->bits[i - 1] >> 63 : 0));
-        lasts.bits[i] =
-            bits & ~(bits >> 1 | (i + 1 < COUNT_OF(changed->bits) ? changed->bits[i + 1] << 63 : 0));
-    }
     uint8_t *at = out;
     size_t undo = 0;
-    struct word_walk starts = {.words = &firsts}, ends = {.words = &lasts};
-    for (uint32_t first, last; word_walk_next(&starts, &first) && word_walk_next(&ends, &last);) {
-        size_t start = (size_t)first * WORD_BYTES;
-        at = first == last
-                 ? put_range(at, before, after, start, 1, &undo) /* the common case, with no loops */
-                 : put_range(at, before, after, start, last - first + 1, &undo);
+    for (uint32_t group = 0; group < COUNT_OF(changed->bits); group++) {
+        /* A range starts at a changed word with none before it. Most are that word alone, and need no loops.
+         */
+        uint64_t bits = changed->bits[group];
+        uint64_t firsts = bits & ~(bits << 1 | (group > 0 ? changed->bits[group - 1] >> 63 : 0));
+        uint64_t lasts =
+            bits & ~(bits >> 1 | (group + 1 < COUNT_OF(changed->bits) ? changed->bits[group + 1] << 63 : 0));
+        for (; firsts; firsts &= firsts - 1) {
+            uint32_t first = group * 64 + lowest_bit(firsts);
+            size_t start = (size_t)first * WORD_BYTES;
+            at = firsts & -firsts & lasts
+                     ? put_word(at, before, after, start, &undo)
+                     : put_range(at, before, after, start,
+                                 bits_find(changed->bits, first, PAGE_WORDS, false) - first, &undo);
+        }
     }
     *undo_size = undo;
     return (size_t)(at - out);

@@ -150,19 +150,26 @@ bess_cursor *bess_index_range(bess_index *index, const void *low, size_t low_siz
     return cursor;
 }
 
+static __attribute__((noinline)) bool step_to_another_leaf(bess_cursor *cursor)
+{
+    bess_db *db = begin(cursor ? cursor->index : NULL, "bess_cursor_next");
+    if (!db || !cursor)
+        return false;
+    cursor->tree.root = cursor->index->root;
+    or_unwind(db, tree_cursor_next(db, &cursor->tree));
+    return !cursor->tree.ended;
+}
+
 void *bess_cursor_next(bess_cursor *cursor, const void **key, size_t *size)
 {
-    bess_db *db = begin(cursor ? cursor->index : NULL, __func__);
-    if (!db || !cursor)
-        return NULL;
-    struct tree_cursor *tree = &cursor->tree;
-    tree->root = cursor->index->root;
-    or_unwind(db, tree_cursor_next(db, tree));
+    bool found =
+        (cursor && tree_cursor_step(cursor->index->db, &cursor->tree)) || step_to_another_leaf(cursor);
+    struct key entry = found && cursor ? tree_cursor_key(&cursor->tree) : (struct key){NULL, 0};
     if (key)
-        *key = tree->ended ? NULL : tree->key;
+        *key = entry.bytes;
     if (size)
-        *size = tree->ended ? 0 : tree->key_size;
-    return tree->ended ? NULL : guarded_at(db, tree->value);
+        *size = entry.size;
+    return entry.bytes ? guarded_at(cursor->index->db, load64(entry.bytes + entry.size)) : NULL;
 }
 
 void bess_cursor_close(bess_cursor *cursor)

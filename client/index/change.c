@@ -138,10 +138,9 @@ int tree_put(bess_db *db, uint32_t root, struct key key, uint64_t value)
     struct tree_path path;
     if (!tree_descend(db, root, key, &path, &equal, &rc))
         return rc;
-    if (!equal) {
-        db->tree_changes++;
+    db->tree_changes++;
+    if (!equal)
         return insert(db, &path, (struct entry){key, value});
-    }
     struct tree_step step = path.steps[path.length - 1];
     struct tree_page *leaf = page_edit(db, step.page, &rc);
     if (leaf)

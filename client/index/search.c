@@ -1,6 +1,7 @@
 /* Finding keys: one, or a range of them in order. */
 #include "client/index/tree.h"
 
+#include "bess/format/diff.h"
 #include "client/map/pages.h"
 #include "client/object/layout.h"
 
@@ -67,10 +68,11 @@ void tree_cursor_start(struct tree_cursor *cursor, uint32_t root, struct key low
                        bool backwards)
 {
     cursor->root = root;
-    cursor->backwards = backwards;
+    cursor->direction = backwards ? -1 : 1;
     cursor->started = cursor->ended = false;
     cursor->low = low;
     cursor->high = high;
+    cursor->index = cursor->last = 0;
 }
 
 /* Sets the path to the next entry, or to just off the edge of the leaf that comes before it. */
@@ -78,18 +80,19 @@ static int aim(bess_db *db, struct tree_cursor *cursor)
 {
     static const uint8_t nothing[KEY_SLACK];
     struct tree_path *path = &cursor->path;
-    if (cursor->started && cursor->path_changes == db->tree_changes) {
-        path->steps[path->length - 1].index += cursor->backwards ? -1 : 1;
+    bool backwards = cursor->direction < 0;
+    if (cursor->started && cursor->changes == db->tree_changes) {
+        path->steps[path->length - 1].index = cursor->index + cursor->direction;
         return BESS_OK;
     }
     struct key from = cursor->started     ? tree_cursor_key(cursor)
-                      : cursor->backwards ? cursor->high
+                      : backwards         ? cursor->high
                       : cursor->low.bytes ? cursor->low
                                           : (struct key){nothing, 0};
     int rc;
     bool equal;
     if (tree_descend(db, cursor->root, from, path, &equal, &rc))
-        path->steps[path->length - 1].index += cursor->backwards ? -1 : cursor->started && equal;
+        path->steps[path->length - 1].index += backwards ? -1 : cursor->started && equal;
     return rc;
 }
 
@@ -103,11 +106,11 @@ static const struct tree_page *reach_entry(bess_db *db, struct tree_cursor *curs
         if (steps[depth].index < 0 || steps[depth].index >= node->count) {
             if (depth-- == 0)
                 return NULL;
-            steps[depth].index += cursor->backwards ? -1 : 1;
+            steps[depth].index += cursor->direction;
             node = tree_read(db, steps[depth].page, status);
         } else if (node->level) {
             node = read_child(db, node, steps[depth], &steps[depth + 1].page, status);
-            steps[++depth].index = node && cursor->backwards ? node->count - 1 : 0;
+            steps[++depth].index = node && cursor->direction < 0 ? node->count - 1 : 0;
         } else {
             break;
         }
@@ -115,52 +118,33 @@ static const struct tree_page *reach_entry(bess_db *db, struct tree_cursor *curs
     return node;
 }
 
-/* The leaf, if the next entry is simply the next in the same one. */
-static const struct tree_page *step_within_leaf(bess_db *db, struct tree_cursor *cursor)
+static int32_t last_in_range(const struct tree_cursor *cursor, const struct tree_page *leaf)
 {
-    if (!cursor->started || cursor->path_changes != db->tree_changes)
-        return NULL;
-    struct tree_step *step = &cursor->path.steps[cursor->path.length - 1];
-    const struct page *page = page_find(db, step->page);
-    if (!page || page->lock == LOCK_NONE || !page->sound_tree)
-        return NULL;
-    const struct tree_page *leaf = (const void *)open_at(db, page_offset(step->page));
-    int32_t index = step->index + (cursor->backwards ? -1 : 1);
-    if (index < 0 || index >= leaf->count)
-        return NULL;
-    step->index = index;
-    return leaf;
-}
-
-static __attribute__((noinline)) const struct tree_page *
-step_anywhere(bess_db *db, struct tree_cursor *cursor, int *status)
-{
-    *status = aim(db, cursor);
-    cursor->path_changes = db->tree_changes - 1; /* until the path is whole again */
-    return *status ? NULL : reach_entry(db, cursor, status);
+    bool equal;
+    if (cursor->direction < 0)
+        return cursor->low.bytes ? (int32_t)tree_page_search(leaf, cursor->low, &equal) : 0;
+    return (int32_t)(cursor->high.bytes ? tree_page_search(leaf, cursor->high, &equal) : leaf->count) - 1;
 }
 
 int tree_cursor_next(bess_db *db, struct tree_cursor *cursor)
 {
+    if (cursor->ended || tree_cursor_step(db, cursor))
+        return BESS_OK;
+    int rc = aim(db, cursor);
+    cursor->changes = db->tree_changes - 1; /* until the path is whole again */
+    const struct tree_page *leaf = rc ? NULL : reach_entry(db, cursor, &rc);
+    if (!leaf) {
+        cursor->ended = !rc;
+        return rc;
+    }
+    int32_t index = cursor->path.steps[cursor->path.length - 1].index, last = last_in_range(cursor, leaf);
+    cursor->ended = (last - index) * cursor->direction < 0;
     if (cursor->ended)
         return BESS_OK;
-    const struct tree_page *leaf = step_within_leaf(db, cursor);
-    if (!leaf) {
-        int rc;
-        leaf = step_anywhere(db, cursor, &rc);
-        if (!leaf) {
-            cursor->ended = !rc;
-            return rc;
-        }
-    }
-    struct key key = tree_page_key(leaf, (uint32_t)cursor->path.steps[cursor->path.length - 1].index);
-    cursor->ended = cursor->backwards ? cursor->low.bytes && key_compare(key, cursor->low) < 0
-                                      : cursor->high.bytes && key_compare(key, cursor->high) >= 0;
-    for (size_t at = 0; at < key.size; at += WORD_BYTES)
-        store64(cursor->key + at, load64(key.bytes + at));
-    cursor->key_size = key.size;
-    cursor->value = load64(key.bytes + key.size);
+    copy_lines((uint8_t *)&cursor->leaf, (const uint8_t *)leaf, ALL_LINES);
+    cursor->index = index;
+    cursor->last = last;
     cursor->started = true;
-    cursor->path_changes = db->tree_changes;
+    cursor->changes = db->tree_changes;
     return BESS_OK;
 }

@@ -33,16 +33,17 @@ const struct tree_page *tree_read(bess_db *db, uint32_t number, int *status);
 const struct tree_page *tree_descend(bess_db *db, uint32_t root, struct key key, struct tree_path *path,
                                      bool *equal, int *status);
 
-/* A cursor remembers its last key, so the tree may change between its steps. */
+/* A cursor works on its own copy of a leaf, so most steps touch no page, and the tree may change between
+ * them. */
 struct tree_cursor {
     uint32_t root;
-    bool backwards, started, ended;
+    int32_t direction; /* 1 or -1 */
+    bool started, ended;
     struct key low, high; /* low <= key < high; bytes are NULL for no bound, and must outlive the cursor */
     struct tree_path path;
-    uint64_t path_changes; /* the handle's tree_changes when `path` was right */
-    uint64_t value;
-    size_t key_size;
-    uint8_t key[BESS_KEY_MAX + KEY_SLACK];
+    uint64_t changes;    /* the handle's tree_changes when `path` and `leaf` were right */
+    int32_t index, last; /* the present entry, and the leaf's last one within the range */
+    struct tree_page leaf;
 };
 
 void tree_cursor_start(struct tree_cursor *cursor, uint32_t root, struct key low, struct key high,
@@ -51,7 +52,21 @@ void tree_cursor_start(struct tree_cursor *cursor, uint32_t root, struct key low
 /* Moves to the next entry, or sets `ended`. */
 int tree_cursor_next(bess_db *db, struct tree_cursor *cursor);
 
+/* Does so if that needs only the copy. */
+static inline bool tree_cursor_step(const bess_db *db, struct tree_cursor *cursor)
+{
+    if (cursor->index == cursor->last || cursor->changes != db->tree_changes)
+        return false;
+    cursor->index += cursor->direction;
+    return true;
+}
+
 static inline struct key tree_cursor_key(const struct tree_cursor *cursor)
 {
-    return (struct key){cursor->key, cursor->key_size};
+    return tree_page_key(&cursor->leaf, (uint32_t)cursor->index);
+}
+
+static inline uint64_t tree_cursor_value(const struct tree_cursor *cursor)
+{
+    return tree_page_value(&cursor->leaf, (uint32_t)cursor->index);
 }

@@ -57,30 +57,67 @@ static struct cell cell_at(const struct slotted_page *segment, uint64_t offset)
     return (struct cell){live ? &segment->slots[index] : NULL, cell_offset(segment, index)};
 }
 
+/* Adds 64 bits to a set, the lowest at `word`, which may lie up to 63 before the page. */
+static inline void add_bits(struct words *words, int64_t word, uint64_t bits)
+{
+    int64_t group = word >> 6;
+    unsigned shift = word & 63;
+    if (group >= 0)
+        words->bits[group] |= bits << shift;
+    if (shift && group + 1 < PAGE_WORDS / 64)
+        words->bits[group + 1] |= bits >> (64 - shift);
+}
+
+/* Words here count from the start of the page. Adds at least the object's links from word `first` to `last`.
+ */
+static void add_links(struct words *links, const struct stored_type *type, int64_t start, int64_t end,
+                      int64_t first, int64_t last)
+{
+    int64_t type_words = type->size / WORD_BYTES;
+    if (first - start >= type_words)
+        start += (first - start) / type_words * type_words;
+    for (; start < end && start <= last; start += type_words)
+        for (int64_t at = first > start ? (first - start) & ~63 : 0; at < type_words && start + at <= last;
+             at += 64)
+            add_bits(links, start + at, type->links[at / 64]);
+}
+
 static int keep_object_links(bess_db *db, const struct slotted_page *segment, uint32_t page,
                              struct words *words)
 {
-    const struct words among = *words;
-    *words = (struct words){0};
-    const struct stored_type *type = NULL;
-    struct word_walk walk = {.words = &among};
-    for (uint32_t word; word_walk_next(&walk, &word);) {
-        uint64_t offset = page_offset(page) + (uint64_t)word * WORD_BYTES;
-        uint32_t index = cell_index(segment, offset);
-        if (index >= segment->cell_count)
+    int64_t first = bits_find(words->bits, 0, PAGE_WORDS, true), last = -1;
+    for (uint32_t group = 0; group < COUNT_OF(words->bits); group++)
+        last = words->bits[group] ? group * 64L + highest_bit(words->bits[group]) : last;
+
+    struct words links = {0};
+    uint32_t index =
+        cell_index(segment, max64(page_offset(page) + (uint64_t)first * WORD_BYTES, cell_offset(segment, 0)));
+    int64_t start = (int64_t)(cell_offset(segment, index) - page_offset(page)) / WORD_BYTES;
+    const int64_t cell_words = segment->cell_bytes / WORD_BYTES;
+    const struct slot *slot = &segment->slots[min32(index, segment->cell_count)],
+                      *end = &segment->slots[segment->cell_count];
+    while (slot < end && start <= last) {
+        const struct slot model = *slot;
+        const struct stored_type *type = NULL;
+        int rc = model.type == TYPE_NONE ? BESS_OK : type_by_id(db, model.type, &type);
+        if (rc)
+            return rc;
+        bool has_links = type && type->has_links;
+        if (has_links && (model.size != type->size || cell_words > 64)) {
+            add_links(&links, type, start, start + model.size / WORD_BYTES, first, last);
+            slot++;
+            start += cell_words;
             continue;
-        uint32_t at = (uint32_t)(offset - cell_offset(segment, index));
-        const struct slot slot = segment->slots[index];
-        if (at >= slot.size) /* as in every free slot */
-            continue;
-        if (!type || type->id != slot.type) {
-            int rc = type_by_id(db, slot.type, &type);
-            if (rc)
-                return rc;
         }
-        if (type->has_links && type_has_link_at(type, at < type->size ? at : at % type->size))
-            bit_set(words->bits, word);
+        /* Neighbours are usually alike, and small enough for one word of bits. */
+        const uint64_t bits = has_links ? type->links[0] : 0;
+        for (; slot < end && start <= last && slot->type == model.type && slot->size == model.size;
+             slot++, start += cell_words)
+            if (bits)
+                add_bits(&links, start, bits);
     }
+    for (size_t i = 0; i < COUNT_OF(links.bits); i++)
+        words->bits[i] &= links.bits[i];
     return BESS_OK;
 }
 

@@ -17,11 +17,13 @@ static struct key part_key(struct catalog_key *buffer, uint32_t id, uint32_t par
     return catalog_key(buffer, CATALOG_TYPE, (uint64_t)id << 16 | part, 4, name);
 }
 
-static int read_part(bess_db *db, struct tree_cursor *cursor, char name[BESS_NAME_MAX + 1])
+static int read_part(bess_db *db, struct tree_cursor *cursor, char name[BESS_NAME_MAX + 1], uint64_t *value)
 {
     int rc = tree_cursor_next(db, cursor);
     if (!rc && (cursor->ended || !catalog_name(tree_cursor_key(cursor), PART_KEY_BYTES, name)))
         rc = fail_page(db, CATALOG_PAGE);
+    if (!rc)
+        *value = tree_cursor_value(cursor);
     return rc;
 }
 
@@ -32,10 +34,11 @@ static int read_type(bess_db *db, uint32_t id, struct stored_type **type)
     tree_cursor_start(&cursor, CATALOG_PAGE, part_key(&low, id, 0, ""), part_key(&high, id, 0xffff, ""),
                       false);
     char name[BESS_NAME_MAX + 1] = "";
-    int rc = read_part(db, &cursor, name);
+    uint64_t value = 0;
+    int rc = read_part(db, &cursor, name, &value);
     if (rc)
         return rc;
-    uint32_t size = (uint32_t)cursor.value, field_count = (uint32_t)(cursor.value >> 32);
+    uint32_t size = (uint32_t)value, field_count = (uint32_t)(value >> 32);
     if (!size || size > BESS_OBJECT_MAX || field_count > FIELD_COUNT_MAX)
         return fail_page(db, CATALOG_PAGE);
     *type = type_alloc(size, field_count);
@@ -44,10 +47,10 @@ static int read_type(bess_db *db, uint32_t id, struct stored_type **type)
     memcpy((*type)->name, name, sizeof name);
     for (uint32_t i = 0; !rc && i < field_count; i++) {
         struct stored_field *field = &(*type)->fields[i];
-        rc = read_part(db, &cursor, field->name);
-        field->offset = cursor.value & 0xffffff;
-        field->size = cursor.value >> 24 & 0xffffff;
-        field->kind = (int)(cursor.value >> 48);
+        rc = read_part(db, &cursor, field->name, &value);
+        field->offset = value & 0xffffff;
+        field->size = value >> 24 & 0xffffff;
+        field->kind = (int)(value >> 48);
     }
     return rc || type_finish(*type) == BESS_OK ? rc : fail_page(db, CATALOG_PAGE);
 }
