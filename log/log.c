@@ -8,7 +8,7 @@ enum {
     SEGMENT_BLOCKS_MAX = 4096,
     FIRST_SEGMENT_BLOCKS = 16,
     RING_SEGMENTS = 4, /* with fewer, a checkpoint may find too little to free behind the present one */
-    SMALL_FRAME_BYTES = 4 * BLOCK_BYTES,
+    SMALL_FRAME_BLOCKS = 8,
     /* A frame cut short at the end of a segment, its padding, and the block that invariant 4 asks for. */
     MARGIN_BYTES = LOG_BODY_MAX + 3 * BLOCK_BYTES,
 };
@@ -21,7 +21,6 @@ static struct log *allocate_log(enum log_access access, uint64_t limit)
     log->access = access;
     log->limit_blocks = limit / BLOCK_BYTES;
     log->frame_size = sizeof(struct frame_head);
-    log->small_frames = true;
     log->segments = (struct segments){
         .folder = &log->folder,
         .open_flags = (access == LOG_INSPECT ? 0U : DISK_WRITE) | (access == LOG_COMMITS ? DISK_DIRECT : 0U),
@@ -64,7 +63,7 @@ int log_create(const struct file *parent, const char *name, uint64_t database)
     if (!rc)
         rc = segments_wipe(&log->segments);
     if (!rc)
-        rc = segments_grow(&log->segments, 0, FIRST_SEGMENT_BLOCKS, true);
+        rc = segments_grow(&log->segments, 0, FIRST_SEGMENT_BLOCKS);
     if (!rc)
         rc = anchor_create(&log->folder, &anchor);
     if (!rc)
@@ -160,12 +159,11 @@ int log_make_room(struct log *log, uint64_t bytes)
         uint64_t total = log->segments.total_blocks;
         uint64_t blocks = min64(total, max64(log->limit_blocks, total) / 16);
         blocks = min64(max64(blocks, SEGMENT_BLOCKS_MIN), SEGMENT_BLOCKS_MAX);
-        bool fill = log->access == LOG_COMMITS && log->small_frames && log->frame_size < SMALL_FRAME_BYTES;
         uint64_t start = lsn_block(log_anchor(log)->start_lsn);
         /* A spare that is beyond the limit is too large to keep, and can go once it has a successor. */
-        rc = segments_grow(&log->segments, total > log->limit_blocks ? 0 : start, blocks, fill);
+        rc = segments_grow(&log->segments, total > log->limit_blocks ? 0 : start, blocks);
         if (rc == BESS_NO_SPACE)
-            rc = segments_grow(&log->segments, start, SEGMENT_BLOCKS_MIN, fill);
+            rc = segments_grow(&log->segments, start, SEGMENT_BLOCKS_MIN);
     }
     return rc;
 }
@@ -174,15 +172,29 @@ int log_make_ring(struct log *log)
 {
     int rc = log_start(log);
     while (!rc && segments_count(&log->segments) < RING_SEGMENTS)
-        rc = segments_grow(&log->segments, 0, SEGMENT_BLOCKS_MIN, false);
+        rc = segments_grow(&log->segments, 0, SEGMENT_BLOCKS_MIN);
     return rc;
+}
+
+/* The first write to a block changes the file's metadata, which doubles the time of a small force. So one
+ * such force carries zeros for the blocks after it, and pays for them all. */
+static uint64_t blocks_to_write(struct log *log, uint64_t blocks)
+{
+    if (log->access != LOG_COMMITS || blocks > SMALL_FRAME_BLOCKS || log->block + blocks <= log->primed_end ||
+        log->block >= log->segments.fresh_end)
+        return blocks;
+    /* No more than this opening has written, so that a program which commits once does not pay. */
+    uint64_t wanted = min64(FRAME_BLOCKS_MAX, blocks + log->written_bytes / BLOCK_BYTES);
+    log->primed_end = min64(log->block + wanted, log->target.segment.end);
+    return log->primed_end - log->block;
 }
 
 /* With `to_segment_end`, the next frame starts in the next segment. */
 static int write_frame(struct log *log, bool force, bool to_segment_end)
 {
     const struct file *file = &log->target.file;
-    uint64_t blocks = divide_up(log->frame_size, BLOCK_BYTES), size = blocks * BLOCK_BYTES;
+    uint64_t blocks = divide_up(log->frame_size, BLOCK_BYTES),
+             size = blocks_to_write(log, blocks) * BLOCK_BYTES;
     uint64_t next = to_segment_end ? log->target.segment.end : log->block + blocks;
     *log->frame = (struct frame_head){
         .block = log->block,
@@ -208,7 +220,6 @@ static int write_frame(struct log *log, bool force, bool to_segment_end)
     if (rc)
         return failure_stick(&log->failure);
 
-    log->small_frames = size <= SMALL_FRAME_BYTES;
     log->written_bytes += size;
     log->forces += force;
     log->block = next;

@@ -54,7 +54,7 @@ struct log {
     uint32_t frame_size;
     uint64_t block, synced_block;
     struct segment_file target;
-    bool small_frames; /* the last one written was */
+    uint64_t primed_end; /* the blocks from `block` to here have been written with zeros */
 
     struct log_reader reader;
     uint64_t forces, record_bytes, written_bytes;

@@ -1,13 +1,12 @@
 #include "log/segments.h"
 
 #include "bess/base/bytes.h"
-#include "bess/base/memory.h"
 
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 
-enum { DIGITS = 12, NAME_BYTES = 40, FILL_BYTES = 1 << 20 };
+enum { DIGITS = 12, NAME_BYTES = 40 };
 
 static const char unfinished_name[] = "segment.new";
 
@@ -82,6 +81,7 @@ int segments_load(struct segments *segments, uint64_t start)
                         name_of(segment, name));
         reached = segment.end;
     }
+    segments->fresh_end = reached;
     return reached > start ? BESS_OK : fail_missing(segments, start);
 }
 
@@ -133,17 +133,7 @@ int segments_open(const struct segments *segments, uint64_t block, struct segmen
     return rc;
 }
 
-static int fill_with_zeros(const struct file *file, uint64_t size)
-{
-    void *zeros = memory_alloc(FILL_BYTES);
-    int rc = zeros ? BESS_OK : fail_memory();
-    for (uint64_t at = 0; !rc && at < size; at += FILL_BYTES)
-        rc = file_write(file, zeros, min64(FILL_BYTES, size - at), at);
-    memory_free(zeros, FILL_BYTES);
-    return rc;
-}
-
-static int make_unfinished(const struct segments *segments, uint64_t size, bool fill)
+static int make_unfinished(const struct segments *segments, uint64_t size)
 {
     _Alignas(BLOCK_BYTES) uint8_t seal[BLOCK_BYTES] = {0};
     store64(seal, segments->log_id);
@@ -153,8 +143,6 @@ static int make_unfinished(const struct segments *segments, uint64_t size, bool 
         rc = file_open(&file, segments->folder, unfinished_name, segments->open_flags | DISK_CREATE);
     if (!rc)
         rc = file_allocate(&file, 0, size + BLOCK_BYTES);
-    if (!rc && fill)
-        rc = fill_with_zeros(&file, size);
     if (!rc)
         rc = file_write(&file, seal, sizeof seal, size);
     if (!rc)
@@ -179,7 +167,7 @@ static int give_name(const struct segments *segments, const char *from, struct s
     return rc || folder_sync(folder) ? failure_stick(segments->failure) : BESS_OK;
 }
 
-int segments_grow(struct segments *segments, uint64_t start, uint64_t blocks, bool fill)
+int segments_grow(struct segments *segments, uint64_t start, uint64_t blocks)
 {
     int rc = numbers_reserve(&segments->bounds, 2);
     if (rc)
@@ -194,7 +182,7 @@ int segments_grow(struct segments *segments, uint64_t start, uint64_t blocks, bo
         from = name_of(segment_at(segments, 0), name);
         blocks = old.segment.end - old.segment.first;
     } else {
-        rc = make_unfinished(segments, blocks * BLOCK_BYTES, fill);
+        rc = make_unfinished(segments, blocks * BLOCK_BYTES);
     }
     struct segment added = {segments_end(segments), segments_end(segments) + blocks};
     if (!rc)
@@ -203,6 +191,8 @@ int segments_grow(struct segments *segments, uint64_t start, uint64_t blocks, bo
         return rc;
     if (spare)
         forget(segments, 0);
+    else
+        segments->fresh_end = added.end;
     remember(segments, added);
     return BESS_OK;
 }

@@ -22,6 +22,7 @@ struct segments {
     uint64_t log_id;
     size_t fewest;
     uint64_t total_blocks;   /* seals included */
+    uint64_t fresh_end;      /* blocks before this may be reserved but never yet written */
     struct failure *failure; /* for a change of names whose outcome is unknown */
 };
 
@@ -48,9 +49,8 @@ uint64_t segments_end(const struct segments *segments);
 /* Makes `file` the open segment that holds `block`. */
 int segments_open(const struct segments *segments, uint64_t block, struct segment_file *file);
 
-/* Adds a segment at the end: a spare from before `start`, or else a new one of `blocks`. Filling a new one
- * with zeros costs time now, and makes each small force into it quicker. */
-int segments_grow(struct segments *segments, uint64_t start, uint64_t blocks, bool fill);
+/* Adds a segment at the end: a spare from before `start`, or else a new one of `blocks`. */
+int segments_grow(struct segments *segments, uint64_t start, uint64_t blocks);
 
 /* Removes segments that hold no block in `needed`, until the rest take at most `limit` blocks. Unless that
  * is 0, it leaves `fewest`. */
