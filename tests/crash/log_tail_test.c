@@ -69,7 +69,7 @@ static struct simulated_disk *make_roomy_log(void)
     file_close(&root);
     struct log *log = open_log(disk);
     uint64_t first_end = segments_end(&log->segments);
-    expect_ok(segments_grow(&log->segments, 0, 1024, false));
+    expect_ok(segments_grow(&log->segments, 0, 1024));
     while (log->block < first_end) {
         expect_ok(log_append(log, 1, "", 1, NULL, 0));
         expect_ok(log_force(log, log_end(log)));
@@ -140,7 +140,7 @@ START_TEST(a_segment_whose_name_was_not_synced_is_safe_to_use)
     struct simulated_disk *roomy = make_roomy_log();
     struct log *log = open_log(roomy);
     roomy->fault = (struct fault){OPERATION_SYNC, roomy->counts[OPERATION_SYNC] + 2, false, EIO};
-    expect_status(segments_grow(&log->segments, 0, 1024, false), BESS_IO);
+    expect_status(segments_grow(&log->segments, 0, 1024), BESS_IO);
     expect_message("could not sync \"log\"");
     log_free(log);
     simulated_kill(roomy);
