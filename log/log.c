@@ -67,7 +67,7 @@ int log_create(const struct file *parent, const char *name, uint64_t database)
     if (!rc)
         rc = anchor_create(&log->folder, &anchor);
     if (!rc)
-        rc = folder_sync(parent);
+        rc = folder_sync_parent(&log->folder);
     log_free(log);
     return rc;
 }
@@ -101,8 +101,23 @@ int log_open(const struct file *parent, const char *name, enum log_access access
         *log = NULL;
         return rc;
     }
+    (*log)->name = (*log)->folder.path;
     (*log)->synced_block = (*log)->block;
     (*log)->server_block = log_anchor(*log)->server_block;
+    return BESS_OK;
+}
+
+int log_open_none(uint64_t database, uint64_t id, const char *name, struct log **log)
+{
+    *log = allocate_log(LOG_INSPECT, 0);
+    if (!*log)
+        return fail_memory();
+    (*log)->name = name;
+    (*log)->anchor.anchor = (struct anchor){.database = database,
+                                            .id = id,
+                                            .start_lsn = log_end(*log),
+                                            .checkpoint_lsn = log_end(*log),
+                                            .closed = 1};
     return BESS_OK;
 }
 
@@ -118,7 +133,7 @@ int log_start(struct log *log)
     if (log->failure.status || log->started)
         return failure_report(&log->failure);
     if (log->access == LOG_INSPECT)
-        return fail(BESS_DENIED, "may not write to \"%s\"", log->folder.path);
+        return fail(BESS_DENIED, "may not write to \"%s\"", log->name);
     if (!log->frame)
         log->frame = memory_alloc(FRAME_BYTES_MAX);
     if (!log->frame)
@@ -141,6 +156,15 @@ int log_start(struct log *log)
         return failure_stick(&log->failure);
     log->started = true;
     return BESS_OK;
+}
+
+int log_next_epoch(struct log *log)
+{
+    int rc = log_force(log, log_end(log));
+    if (rc || log_anchor(log)->closed)
+        return rc;
+    log->started = false;
+    return log_start(log);
 }
 
 static bool has_room(const struct log *log, uint64_t bytes)

@@ -41,6 +41,7 @@ struct log_reader {
 };
 
 struct log {
+    const char *name; /* for messages */
     struct file folder;
     struct anchor_file anchor;
     struct segments segments;
@@ -67,6 +68,9 @@ int log_create(const struct file *parent, const char *name, uint64_t database);
  * files take no more than `limit` bytes. */
 int log_open(const struct file *parent, const char *name, enum log_access access, uint64_t limit,
              struct log **log);
+
+/* An empty log with no files, for a node that only reads. `name` is for messages. */
+int log_open_none(uint64_t database, uint64_t id, const char *name, struct log **log);
 
 /* Writes nothing: to anyone who opens the log next, this is a crash unless log_checkpoint closed it. */
 void log_free(struct log *log);
@@ -105,6 +109,9 @@ static inline uint64_t log_budget(const struct log *log)
 
 /* Begins a new epoch, if this opening has not yet. The calls that write do so themselves. */
 int log_start(struct log *log);
+
+/* Forces the log and begins another epoch, unless it is closed. */
+int log_next_epoch(struct log *log);
 
 /* Makes sure that the disk has room for `bytes` more of records. */
 int log_make_room(struct log *log, uint64_t bytes);

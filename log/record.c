@@ -17,6 +17,15 @@ static bool parse(const struct log_record *raw, struct record *record)
             return false;
         record->head.transaction = load64(raw->body);
         return true;
+    case RECORD_CALLBACK: {
+        struct callback_head head;
+        if (raw->size != sizeof head)
+            return false;
+        memcpy(&head, raw->body, sizeof head);
+        record->head = (struct change_head){.psn = head.psn, .page = head.page};
+        record->after = (struct predecessor){head.predecessor, head.predecessor_psn};
+        return true;
+    }
     case RECORD_DIRTY_PAGES:
         record->dirty_pages = (const void *)raw->body;
         record->entry_count = raw->size / sizeof *record->dirty_pages;

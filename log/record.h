@@ -1,7 +1,7 @@
 /* The records in a node's log. A transaction's id is the LSN of its first record. */
 #pragma once
 
-#include "bess/format/patch.h"
+#include "bess/protocol/messages.h"
 #include "log/log.h"
 
 enum record_kind {
@@ -11,12 +11,19 @@ enum record_kind {
     RECORD_END,          /* the id of a transaction that has been rolled back */
     RECORD_DIRTY_PAGES,  /* part of a checkpoint: dirty_page entries */
     RECORD_ACTIVE,       /* part of a checkpoint: active_transaction entries */
+    RECORD_CALLBACK,     /* callback_head: another node's records come before the page's next one here */
 };
 
 struct change_head {
     uint64_t transaction;
     uint64_t undo_next; /* the LSN of the update to undo after this one, or 0 */
     uint64_t psn;       /* of the page, before the change */
+    uint32_t page;
+} PACKED;
+
+struct callback_head {
+    uint64_t psn; /* of the next record */
+    uint64_t predecessor, predecessor_psn;
     uint32_t page;
 } PACKED;
 
@@ -33,7 +40,9 @@ struct active_transaction {
 struct record {
     uint64_t lsn;
     enum record_kind kind;
-    struct change_head head; /* in a commit or end, only `transaction` */
+    struct change_head
+        head; /* in a commit or end, only `transaction`; in a callback record, `page` and `psn` */
+    struct predecessor after;
     struct patch patch;
     const struct dirty_page *dirty_pages;
     const struct active_transaction *active;

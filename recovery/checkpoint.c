@@ -77,6 +77,8 @@ static int analyse_record(const struct record *record, void *arg)
         rc = note_page(analysis, record, head->page, record->lsn);
         return rc ? rc : note_transaction(analysis, record, head->transaction, undo_next);
     }
+    if (record->kind == RECORD_CALLBACK)
+        return note_page(analysis, record, head->page, record->lsn);
     if (record->kind == RECORD_COMMIT || record->kind == RECORD_END) {
         struct transaction *transaction = transaction_find(analysis->transactions, head->transaction);
         if (transaction)

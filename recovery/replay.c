@@ -2,79 +2,133 @@
 
 #include "bess/base/memory.h"
 
-struct progress {
-    uint64_t covered, stable;
+enum { ASK_PAGES = 256 };
+
+struct replayed_page {
+    struct progress progress;
+    uint64_t follows;         /* `through` of the record before, in this scan */
+    struct predecessor after; /* from a callback record, for the next one */
+    uint64_t awaited;
 };
 
-struct replay {
-    struct log *log;
-    struct dpt *dpt;
-    struct link *link;
-    struct map progress; /* by page, as the server had it when the replay began */
-};
-
-static int ask_progress(struct replay *replay)
+int replay_begin(struct replay *replay, struct log *log, struct dpt *dpt, struct link *link)
 {
-    list_each (at, &replay->dpt->order) {
-        struct dpt_entry *entry = CONTAINER_OF(at, struct dpt_entry, order);
-        struct progress *progress = map_add_new(&replay->progress, entry->page, sizeof *progress);
-        if (!progress)
+    *replay = (struct replay){.log = log, .dpt = dpt, .link = link};
+    list_each (at, &dpt->order)
+        if (!map_add_new(&replay->pages, CONTAINER_OF(at, struct dpt_entry, order)->page,
+                         sizeof(struct replayed_page)))
             return fail_memory();
-        int rc = replay->link->covered(replay->link, entry->page, &progress->covered, &progress->stable);
-        if (rc)
-            return rc;
-        entry->shipped_through = 0; /* no notice counts until the last of the page's records has gone */
-    }
     return BESS_OK;
+}
+
+void replay_free(struct replay *replay)
+{
+    map_free(&replay->pages, sizeof(struct replayed_page));
+}
+
+uint64_t replay_awaited(const struct replay *replay, uint32_t page)
+{
+    return ((const struct replayed_page *)map_at(&replay->pages, page))->awaited;
+}
+
+/* No flush notice counts until the server has all of a page's records. So this must follow the server's
+ * answer at once, or a notice in between would be missed. */
+static int retire_if_done(struct replay *replay, uint32_t number, struct numbers *done)
+{
+    struct replayed_page *page = map_at(&replay->pages, number);
+    struct dpt_entry *entry = map_at(&replay->dpt->pages, number);
+    if (page->progress.covered < entry->through)
+        return BESS_OK;
+    int rc = done ? numbers_add(done, number) : BESS_OK;
+    if (rc)
+        return rc;
+    entry->shipped_through = entry->through;
+    entry->shipped_lsn = log_end(replay->log);
+    if (page->progress.stable >= entry->through)
+        dpt_remove(replay->dpt, entry);
+    map_remove(&replay->pages, number);
+    memory_delete(page);
+    return BESS_OK;
+}
+
+/* Sets *unsent if a page has records that the server has not received, or had no room to hold. */
+static int ask_progress(struct replay *replay, struct numbers *done, bool *unsent)
+{
+    struct numbers pages = {0};
+    int rc = numbers_reserve(&pages, replay->pages.count);
+    map_each (entry, &replay->pages)
+        if (!rc)
+            pages.items[pages.count++] = entry->key;
+    numbers_sort(&pages);
+    for (size_t first = 0; !rc && first < pages.count; first += ASK_PAGES) {
+        struct progress answers[ASK_PAGES];
+        size_t count = min64(ASK_PAGES, pages.count - first);
+        rc = replay->link->calls->covered(replay->link, pages.items + first, count, answers);
+        for (size_t i = 0; !rc && i < count; i++) {
+            uint32_t number = (uint32_t)pages.items[first + i];
+            struct replayed_page *page = map_at(&replay->pages, number);
+            const struct dpt_entry *entry = map_at(&replay->dpt->pages, number);
+            *unsent |= answers[i].received < entry->through;
+            page->progress = answers[i];
+            if (replay->scanned)
+                rc = retire_if_done(replay, number, done);
+        }
+    }
+    numbers_free(&pages);
+    return rc;
 }
 
 static int replay_record(const struct record *record, void *arg)
 {
     struct replay *replay = arg;
     const struct change_head *head = &record->head;
-    struct dpt_entry *entry = record_is_change(record) ? dpt_find(replay->dpt, head->page) : NULL;
+    bool about_page = record_is_change(record) || record->kind == RECORD_CALLBACK;
+    struct replayed_page *page = about_page ? map_get(&replay->pages, head->page) : NULL;
+    struct dpt_entry *entry = page ? dpt_find(replay->dpt, head->page) : NULL;
     if (!entry || record->lsn < entry->redo_lsn)
         return BESS_OK;
-    entry->through = head->psn + 1;
-    const struct progress *progress = map_at(&replay->progress, head->page);
-    if (head->psn < progress->covered)
+    if (record->kind == RECORD_CALLBACK) {
+        page->after = record->after;
+        if (!page->awaited && head->psn >= page->progress.covered)
+            page->awaited = record->after.node;
         return BESS_OK;
-    struct ship ship = {.page = head->page, .through = entry->through, .patch = record->patch};
-    return replay->link->ship(replay->link, log_mark_of(replay->log), &ship);
-}
-
-/* A page's last ship is either still to be written, and a notice will come, or was written during the
- * replay, when notices did not count. Ask which. */
-static int drop_stable_pages(struct replay *replay)
-{
-    list_each_safe (at, &replay->dpt->order) {
-        struct dpt_entry *entry = CONTAINER_OF(at, struct dpt_entry, order);
-        struct progress *progress = map_at(&replay->progress, entry->page);
-        int rc = BESS_OK;
-        if (progress->stable < entry->through)
-            rc = replay->link->covered(replay->link, entry->page, &progress->covered, &progress->stable);
-        if (rc)
-            return rc;
-        entry->shipped_through = entry->through;
-        entry->shipped_lsn = log_end(replay->log);
-        if (progress->stable >= entry->through)
-            dpt_remove(replay->dpt, entry);
     }
-    return BESS_OK;
+    struct ship ship = {.page = head->page,
+                        .through = head->psn + 1,
+                        .patch = record->patch,
+                        .follows = page->follows,
+                        .after = page->after};
+    entry->through = max64(entry->through, ship.through);
+    page->follows = ship.through;
+    page->after = (struct predecessor){0, 0};
+    if (ship.through <= page->progress.received)
+        return BESS_OK;
+    return replay->link->calls->ship(replay->link, log_mark_of(replay->log), &ship);
 }
 
-int replay(struct log *log, struct dpt *dpt, struct link *link)
+static int ship_records(struct replay *replay)
 {
-    struct replay replay = {log, dpt, link, {0}};
-    int rc = log_force(log, log_end(log));
-    if (!rc)
-        rc = ask_progress(&replay);
-    if (!rc)
-        rc = record_scan(log, dpt_redo_lsn(dpt, log_end(log)), replay_record, &replay);
-    if (!rc)
-        rc = drop_stable_pages(&replay);
-    map_free(&replay.progress, sizeof(struct progress));
+    uint64_t lsn = log_end(replay->log);
+    map_each (entry, &replay->pages) {
+        struct replayed_page *page = entry->value;
+        *page = (struct replayed_page){.progress = page->progress};
+        lsn = min64(lsn, ((const struct dpt_entry *)map_at(&replay->dpt->pages, entry->key))->redo_lsn);
+    }
+    int rc = record_scan(replay->log, lsn, replay_record, replay);
+    replay->scanned |= !rc;
     return rc;
+}
+
+int replay_step(struct replay *replay, struct numbers *done)
+{
+    if (!replay->pages.count)
+        return BESS_OK;
+    bool unsent = !replay->scanned;
+    int rc = ask_progress(replay, done, &unsent);
+    if (rc || !unsent)
+        return rc;
+    rc = ship_records(replay);
+    return rc ? rc : ask_progress(replay, done, &unsent);
 }
 
 int claim_pages(struct log *log, const struct transaction *transaction, struct lock_set *claims)

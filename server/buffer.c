@@ -3,95 +3,101 @@
 
 #include "bess/base/memory.h"
 
-int buffer_read(struct server *server, struct run run, uint64_t *psns, uint8_t *bytes)
+static const struct buffered *newest_copy(const struct server *server, uint32_t page)
+{
+    const struct buffered *copy = map_get(&server->buffer, page);
+    return copy ? copy : map_get(&server->flush.pages, page);
+}
+
+/* R4. With locks on whole pages it is enough to name the last node whose records the disk lacks: that
+ * node's own replay waits for the one before it. */
+static struct predecessor last_writer(const struct server *server, uint32_t page)
+{
+    struct predecessor last = {0, 0};
+    for (const struct dct_entry *entry = dct_first(&server->dct, page); entry; entry = entry->next)
+        if (entry->covered > entry->stable && entry->covered > last.psn)
+            last = (struct predecessor){entry->node, entry->covered};
+    return last;
+}
+
+int buffer_read(struct server *server, struct run run, struct grant *grants, uint8_t *bytes)
 {
     for (uint32_t i = 0; i < run.count;) {
         uint8_t *to = bytes ? bytes + page_offset(i) : NULL;
-        const struct buffered *page = map_get(&server->buffer, run.first + i);
-        if (page) {
-            psns[i++] = page->psn;
+        const struct buffered *copy = newest_copy(server, run.first + i);
+        if (copy) {
+            grants[i] = (struct grant){copy->psn, last_writer(server, run.first + i)};
             if (to)
-                memcpy(to, page->bytes, PAGE_BYTES);
+                memcpy(to, copy->bytes, PAGE_BYTES);
+            i++;
             continue;
         }
         struct run on_disk = {run.first + i, 1};
-        while (i + on_disk.count < run.count && !map_get(&server->buffer, on_disk.first + on_disk.count))
+        while (i + on_disk.count < run.count && !newest_copy(server, on_disk.first + on_disk.count))
             on_disk.count++;
-        int rc = area_read(&server->area, on_disk, &psns[i], to);
+        uint64_t psns[FETCH_PAGES_MAX];
+        int rc = area_read(&server->storage.area, on_disk, psns, to);
         if (rc)
             return rc;
-        i += on_disk.count;
+        for (uint32_t j = 0; j < on_disk.count; j++)
+            grants[i++] = (struct grant){.psn = psns[j]};
     }
     return BESS_OK;
 }
 
-void buffer_remove(struct server *server, uint32_t page)
+void buffered_free(struct buffered *page)
 {
-    struct buffered *buffered = map_get(&server->buffer, page);
-    map_remove(&server->buffer, page);
-    if (buffered)
-        memory_free(buffered->bytes, PAGE_BYTES);
-    memory_delete(buffered);
+    memory_free(page->bytes, PAGE_BYTES);
+    memory_free(page->entries, page->entry_count * sizeof *page->entries);
+    memory_delete(page);
 }
 
-void buffer_free(struct server *server)
+void buffer_free(struct map *buffer)
 {
-    map_each (entry, &server->buffer)
-        memory_free(((struct buffered *)entry->value)->bytes, PAGE_BYTES);
-    map_free(&server->buffer, sizeof(struct buffered));
+    map_each (entry, buffer)
+        buffered_free(entry->value);
+    map_free(buffer, 0);
 }
 
-/* A ship of the whole page needs only the PSN of the disk's copy. */
+/* A ship of the whole page needs only the PSN of the copy before it. */
 static int load(struct server *server, const struct ship *ship, struct buffered **loaded)
 {
-    struct buffered *page = *loaded = map_add_new(&server->buffer, ship->page, sizeof *page);
-    if (!page)
+    struct buffered *page = *loaded = memory_new(struct buffered);
+    if (page)
+        page->bytes = memory_alloc(PAGE_BYTES);
+    if (!page || !page->bytes)
         return fail_memory();
-    page->bytes = memory_alloc(PAGE_BYTES);
-    if (!page->bytes)
-        return fail_memory();
-    return area_read(&server->area, (struct run){ship->page, 1}, &page->psn,
-                     ship->image ? NULL : page->bytes);
-}
-
-static int find_entry(struct server *server, uint64_t node, uint32_t page, const uint64_t *disk_psn,
-                      struct dct_entry **entry)
-{
-    *entry = dct_find(&server->dct, page, node);
-    if (*entry)
-        return BESS_OK;
-    uint64_t psn = disk_psn ? *disk_psn : 0;
-    int rc = disk_psn ? BESS_OK : area_read(&server->area, (struct run){page, 1}, &psn, NULL);
+    struct grant before;
+    int rc = buffer_read(server, (struct run){ship->page, 1}, &before, ship->image ? NULL : page->bytes);
     if (rc)
         return rc;
-    *entry = dct_enter(&server->dct, page, node, psn);
-    return *entry ? BESS_OK : fail_memory();
+    page->psn = before.psn;
+    return map_put(&server->buffer, ship->page, page);
 }
 
 int buffer_merge(struct server *server, uint64_t node, const struct ship *ship)
 {
     struct buffered *page = map_get(&server->buffer, ship->page);
     bool fresh = !page;
-    struct dct_entry *entry;
     int rc = fresh ? load(server, ship, &page) : BESS_OK;
-    if (!rc)
-        rc = find_entry(server, node, ship->page, fresh ? &page->psn : NULL, &entry);
-    if (!rc && ship->through <= entry->covered)
+    if (!rc && ship->through <= page->psn)
         rc = fail(BESS_CORRUPT, "page %u of \"%s\" is newer than the change that was shipped for it",
-                  ship->page, server->area.file.path);
-    if (rc) {
-        if (fresh)
-            buffer_remove(server, ship->page);
-        return rc;
+                  ship->page, data_path(server));
+    struct dct_entry *entry = rc ? NULL : dct_enter(&server->dct, ship->page, node, 0);
+    if (!entry) {
+        if (fresh && page) {
+            map_remove(&server->buffer, ship->page);
+            buffered_free(page);
+        }
+        return rc ? rc : fail_memory();
     }
     if (ship->image)
         memcpy(page->bytes, ship->image, PAGE_BYTES);
     else
         patch_apply(ship->patch, page->bytes);
-    entry->covered = ship->through;
 
-    /* A page with one writer ends at exactly `through`. Its DCT entry then says nothing that the page does
-     * not, and can go when the page is written, though the node keeps its lock. */
-    page->psn = max64(page->psn + 1, ship->through);
+    /* The page ends at exactly `through`. So once it is written, its PSN says all that its DCT entries did,
+     * and they can go, though the node keeps its lock. */
+    page->psn = entry->covered = ship->through;
     return BESS_OK;
 }

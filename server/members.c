@@ -1,9 +1,9 @@
-/* The nodes that the server knows. */
+/* The nodes that the server knows, and the call that each may have waiting. */
 #include "server/state.h"
 
 #include "bess/base/memory.h"
 
-struct member *member_find(struct server *server, uint64_t id)
+struct member *member_find(const struct server *server, uint64_t id)
 {
     list_each (at, &server->members)
         if (member_at(at)->id == id)
@@ -20,21 +20,60 @@ struct member *member_enter(struct server *server, uint64_t id)
     if (member) {
         member->server = server;
         member->id = id;
+        list_init(&member->request.in_queue);
         list_append(&server->members, &member->in_server);
     }
     return member;
 }
 
-void member_drop_intents(struct member *member)
+void member_drop_locks(struct member *member)
 {
-    dct_remove_node(&member->server->dct, member->id);
     lock_set_free(&member->locks);
+    lock_set_free(&member->claims);
     map_free(&member->intents, 0);
+    map_free(&member->busy_intents, 0);
+    map_free(&member->callbacks, sizeof(struct callback));
+    held_free(member);
+    member->fenced = member->old_lease = false;
 }
 
 void member_remove(struct member *member)
 {
-    member_drop_intents(member);
+    if (member->peer)
+        member->peer->member = NULL;
+    member_drop_locks(member);
+    list_remove(&member->request.in_queue);
     list_remove(&member->in_server);
     memory_delete(member);
+}
+
+int member_admit(struct peer *peer, enum node_state least)
+{
+    struct member *member = peer->member;
+    if (!member || !member->admitted || member->state < least)
+        return fail(BESS_INVALID, "the node has not joined");
+    member->heard_ms = member->server->now_ms;
+    return server_health(member->server);
+}
+
+void member_note_mark(struct member *member, struct log_mark mark)
+{
+    member->seen_is_new |= mark.epoch > member->seen.epoch || mark.lsn > member->seen.lsn;
+    member->seen.epoch = max64(member->seen.epoch, mark.epoch);
+    member->seen.lsn = max64(member->seen.lsn, mark.lsn);
+}
+
+void request_begin(struct member *member, uint32_t call)
+{
+    list_remove(&member->request.in_queue);
+    member->request.kind = REQUEST_NONE;
+    member->request.call = call;
+    member->request.status = BESS_OK;
+}
+
+void request_end(struct member *member, int status, const struct granted *granted)
+{
+    list_remove(&member->request.in_queue);
+    member->request.kind = REQUEST_NONE;
+    member->peer->reply(member->peer, member->request.call, status, granted);
 }

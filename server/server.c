@@ -1,36 +1,35 @@
-/* Creating, opening and closing a page server. */
+/* Opening and closing a page server, and what it does as time passes. */
 #include "server/state.h"
 
 #include "bess/base/memory.h"
 
+enum {
+    /* What is on disk needs no replay, and so no other node's log. */
+    WRITE_EVERY_MS = 250,
+    SWEEP_EVERY_MS = 2000,
+};
+
 int server_create(const struct file *folder, const char *data_name, uint64_t home, uint64_t *database)
 {
-    struct area area = {0};
-    int rc = file_open(&area.file, folder, data_name, DISK_WRITE);
-    if (!rc)
-        rc = area_format(&area, home);
-    file_close(&area.file);
-    *database = area.label.database;
-    return rc ? rc : log_create(folder, SERVER_LOG_NAME, *database);
+    return storage_create(folder, data_name, home, database);
 }
 
-static int open_log(struct server *server, const struct file *folder)
+static int recall_members(struct server *server)
 {
-    bool writable = server->options.writable;
-    int rc = log_open(folder, SERVER_LOG_NAME, writable ? LOG_BATCHES : LOG_INSPECT,
-                      server->options.log_bytes, &server->log);
-    if (rc == BESS_NOT_FOUND)
-        return fail_while(BESS_CORRUPT, "the page server's log is missing");
-    if (!rc && log_anchor(server->log)->database != server->area.label.database)
-        rc = fail(BESS_CORRUPT, "\"%s\" and \"%s\" belong to different databases",
-                  server->log->anchor.file.path, server->area.file.path);
-    /* Whoever created the database may have been stopped before its name was durable. */
-    if (!rc && writable && log_anchor(server->log)->epoch == 0)
-        rc = folder_sync(folder);
-    if (!rc && !writable && !log_anchor(server->log)->closed)
-        rc = fail(BESS_DENIED, "\"%s\" was not closed cleanly; open it once as a user who may write to it",
-                  folder->path);
-    return rc;
+    map_each (entry, &server->storage.nodes) {
+        const struct recorded_node *node = entry->value;
+        struct member *member = member_enter(server, node->id);
+        if (!member)
+            return fail_memory();
+        member->place = node->place;
+        member->seen = node->seen;
+        member->fenced = true;
+        member->old_lease = node->place.lease_ms > 0;
+        map_each (intent, &node->intents)
+            if (map_put(&member->intents, intent->key, member))
+                return BESS_LIMIT;
+    }
+    return BESS_OK;
 }
 
 int server_open(const struct file *folder, const char *data_name, struct server_options options,
@@ -41,28 +40,28 @@ int server_open(const struct file *folder, const char *data_name, struct server_
         return fail_memory();
     opened->options = options;
     list_init(&opened->members);
-    int rc = file_open(&opened->area.file, folder, data_name, options.writable ? DISK_WRITE : 0);
+    list_init(&opened->queue);
+    list_init(&opened->notes);
+    list_init(&opened->flush.notes);
+    int rc = storage_open(&opened->storage, folder, data_name, options.writable, options.log_bytes);
     if (!rc)
-        rc = area_read_label(&opened->area);
-    if (!rc)
-        rc = open_log(opened, folder);
-    if (!rc)
-        rc = restart(opened);
+        rc = recall_members(opened);
     if (rc) {
         server_free(opened);
         *server = NULL;
+        return rc;
     }
-    return rc;
+    flush_take_facts(opened);
+    return BESS_OK;
 }
 
 int server_stop(struct server *server)
 {
-    int rc = reinstall(server);
+    server->pages_wanted = true;
+    int rc = server_flush_now(server);
     if (!rc)
-        rc = write_back(server);
-    if (rc || log_anchor(server->log)->closed)
-        return rc;
-    return journal_checkpoint(server, true);
+        rc = server_health(server);
+    return rc ? rc : storage_stop(&server->storage);
 }
 
 void server_free(struct server *server)
@@ -71,30 +70,85 @@ void server_free(struct server *server)
         return;
     list_each_safe (at, &server->members)
         member_remove(member_at(at));
-    buffer_free(server);
+    notes_free(&server->notes);
+    notes_free(&server->flush.notes);
+    buffer_free(&server->buffer);
+    buffer_free(&server->flush.pages);
     dct_free(&server->dct);
-    log_free(server->log);
-    file_close(&server->area.file);
-    memory_free(server->staging, STAGING_BYTES);
+    storage_free(&server->storage);
     memory_delete(server);
 }
 
 int server_health(const struct server *server)
 {
-    return failure_report(server->failure.status ? &server->failure : &server->log->failure);
+    return failure_report(&server->failure);
 }
 
 struct server_facts server_facts(const struct server *server)
 {
-    struct server_facts facts = {
-        .database = server->area.label.database,
-        .home = server->area.label.home,
-        .pages_read = server->area.pages_read,
-        .pages_written = server->area.pages_written,
-        .log_written_bytes = server->log->written_bytes,
-        .log_file_bytes = server->log->segments.total_blocks * BLOCK_BYTES,
-    };
-    list_each (at, &server->members)
-        facts.absent_nodes += member_at(at)->state == MEMBER_ABSENT;
+    struct server_facts facts = server->facts;
+    facts.pages_read = server->storage.area.pages_read;
+    list_each (at, &server->members) {
+        const struct member *member = member_at(at);
+        if (member->state == NODE_ABSENT && !member->place.host[0] && member->place.wrote) {
+            facts.absent_nodes++;
+            facts.absent_node = member->id;
+        }
+    }
     return facts;
+}
+
+void server_set_time(struct server *server, uint64_t now_ms)
+{
+    /* Leases from before a restart run from the first time that this server learns. */
+    if (!server->has_time)
+        list_each (at, &server->members)
+            member_at(at)->heard_ms = now_ms;
+    server->has_time = true;
+    server->now_ms = now_ms;
+}
+
+/* An intent that has gone unused for a while, with no lock under it, would only fence pages after a crash. */
+static void sweep_intents(struct member *member)
+{
+    struct numbers idle = {0};
+    map_each (intent, &member->intents) {
+        struct run extent = {(uint32_t)intent->key * EXTENT_PAGES, EXTENT_PAGES};
+        if (!map_get(&member->busy_intents, intent->key) &&
+            lock_set_strongest(&member->locks, extent) < LOCK_EXCLUSIVE)
+            (void)numbers_add(&idle, intent->key);
+    }
+    for (size_t i = 0; i < idle.count; i++)
+        if (flush_note(member, SERVER_UNINTENT, (uint32_t)idle.items[i]) == BESS_OK)
+            map_remove(&member->intents, idle.items[i]);
+    numbers_free(&idle);
+    map_free(&member->busy_intents, 0);
+}
+
+static bool has_unwritten(const struct server *server, const struct member *member)
+{
+    map_each (page, &server->dct.pages)
+        if (dct_find(&server->dct, (uint32_t)page->key, member->id))
+            return true;
+    return false;
+}
+
+void server_tick(struct server *server, uint64_t now_ms)
+{
+    server_set_time(server, now_ms);
+    leases_expire(server);
+    locks_review(server);
+    if (now_ms - server->written_ms >= WRITE_EVERY_MS) {
+        server->written_ms = now_ms;
+        server->pages_wanted = true;
+    }
+    if (now_ms - server->swept_ms < SWEEP_EVERY_MS)
+        return;
+    server->swept_ms = now_ms;
+    list_each (at, &server->members) {
+        struct member *member = member_at(at);
+        if (!member->fenced && member->state != NODE_REJOINING && !member->held.count &&
+            !has_unwritten(server, member))
+            sweep_intents(member);
+    }
 }

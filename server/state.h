@@ -2,94 +2,167 @@
  *
  * Invariants:
  *
- * 1. The newest copy of a page that the server has is in `buffer`, or else on disk. Clean pages are left to
- *    the kernel's cache.
- * 2. R5: a page or table is overwritten only after its image has been forced to the log, and that log is
- *    kept until the data file has been synced. So a page is stable once its replacement record is.
- * 3. R8: a node has no exclusive lock in an extent until its intent there has been forced. While that node
- *    is not joined, nobody else is granted a page of the extent.
- * 4. Once a record has been appended, what it describes either happens or `failure` is set. */
+ * 1. The newest copy of a page that the server has is in `buffer`, or else in the flush, or else on disk.
+ *    Clean pages are left to the kernel's cache. A page has DCT entries only while it is not yet on disk.
+ * 2. A member's `locks` include all that its node believes it holds; or else `fenced` is set.
+ * 3. R8: a node hears of no exclusive lock in an extent until its intent there has been forced. After a
+ * restart nobody else is granted a page of that extent until the node has rejoined.
+ * 4. Exclusive locks end only when their node gives them up or is abandoned. Shared locks also end with the
+ *    lease. After a restart there is no exclusive grant until the old leases have run out or their nodes are
+ * back.
+ * 5. A member is granted no page while it has yet to answer a callback for it, so an answer and a grant never
+ * cross. */
 #pragma once
 
-#include "log/log.h"
 #include "recovery/dct.h"
-#include "server/area.h"
-#include "server/records.h"
 #include "server/server.h"
+#include "server/storage/storage.h"
 
-#include "bess/base/list.h"
+/* The one call that a node may have waiting. */
+struct request {
+    enum {
+        REQUEST_NONE,
+        REQUEST_JOIN,
+        REQUEST_LOCK,
+        REQUEST_INTENT,
+        REQUEST_WRITE,
+        REQUEST_LAST_WRITE,
+        REQUEST_LEAVE
+    } kind;
+    uint32_t call;
+    uint64_t flush; /* that must end first; unless the kind is REQUEST_LOCK */
+    int status;     /* of its note */
 
-enum member_state { MEMBER_ABSENT, MEMBER_CONNECTED, MEMBER_REPLAYING, MEMBER_JOINED };
-
-/* A node that is connected, or that has write intents. */
-struct member {
-    struct link link;
-    struct list in_server;
-    struct server *server;
-    uint64_t id;
-    enum member_state state;
-    struct log_mark seen;
-    struct link_listener *listener;
-    struct lock_set locks;
-    struct map intents; /* a set of extents */
+    struct fetch fetch;
+    struct list in_queue;
+    uint64_t deadline_ms;
 };
 
-struct buffered {
-    uint64_t psn;
-    uint8_t *bytes;
+struct callback {
+    enum lock_mode keep;
+    bool in_use; /* the node has said so */
+};
+
+/* A node that is connected, or that the server must remember. */
+struct member {
+    struct list in_server;
+    struct server *server;
+    uint64_t id, incarnation;
+    struct place place;
+    enum node_state state;
+    struct peer *peer; /* NULL while absent */
+    bool admitted;     /* its join has been answered */
+    struct log_mark seen;
+    bool seen_is_new;
+    uint64_t heard_ms; /* when it last called; its lease runs from there */
+
+    struct lock_set locks, claims;
+    bool fenced;             /* since a restart its exclusive locks are not known, only its intents */
+    bool old_lease;          /* nor its shared locks, which may be any */
+    struct map intents;      /* a set of extents */
+    struct map busy_intents; /* those used since the last sweep */
+    struct map callbacks;    /* of struct callback, by page */
+    uint32_t last_granted;   /* call */
+    struct request request;
+    uint64_t search; /* the last deadlock search to reach it */
+
+    struct map held; /* replayed records that wait for a predecessor, by page */
+    uint64_t held_bytes;
 };
 
 struct server {
-    struct area area;
-    struct log *log;
+    struct storage storage;
     struct server_options options;
     struct list members;
+    struct list queue; /* of members that wait for a lock, in order of arrival */
     struct map buffer; /* of struct buffered, by page */
     struct dct dct;
-    uint8_t *staging; /* for writing a run of pages at once */
-    bool has_images;  /* in the log, that are yet to be reinstalled */
-    struct failure failure;
-};
+    uint64_t now_ms;
+    bool has_time;
 
-enum { STAGING_BYTES = FETCH_PAGES_MAX * PAGE_BYTES };
+    struct list notes; /* for the next flush */
+    struct flush flush;
+    uint64_t flushes_begun;
+    bool flushing, flush_wanted, pages_wanted;
+    int starved;          /* why the present flush could not take the pages */
+    uint64_t pages_flush; /* the flush that took the pages that are now being written */
+    uint64_t written_ms, swept_ms;
+
+    /* The storage's, as of the last flush: it may be in use by another thread. */
+    struct server_facts facts;
+    struct failure failure;
+
+    uint64_t searches;
+};
 
 static inline struct member *member_at(struct list *link)
 {
     return CONTAINER_OF(link, struct member, in_server);
 }
 
+static inline struct member *waiter_at(struct list *link)
+{
+    return CONTAINER_OF(link, struct member, request.in_queue);
+}
+
+static inline const char *data_path(const struct server *server)
+{
+    return server->storage.area.file.path;
+}
+
+static inline const char *log_path(const struct server *server)
+{
+    return server->storage.log->folder.path;
+}
+
 /* members.c */
-struct member *member_find(struct server *server, uint64_t id);
+struct member *member_find(const struct server *server, uint64_t id);
 struct member *member_enter(struct server *server, uint64_t id); /* NULL for lack of memory */
-void member_drop_intents(struct member *member);
+void member_drop_locks(struct member *member);
 void member_remove(struct member *member);
 
+/* Checks that the peer has come at least that far, and renews its lease. */
+int member_admit(struct peer *peer, enum node_state least);
+void member_note_mark(struct member *member, struct log_mark mark);
+
+/* Starts a request in place of any that was waiting, and ends it. */
+void request_begin(struct member *member, uint32_t call);
+void request_end(struct member *member, int status, const struct granted *granted);
+
+/* joining.c: ends the leases that have run out. */
+void leases_expire(struct server *server);
+
+/* locks.c */
+
+/* Grants what can be granted, sends callbacks for the rest, and ends deadlocks and waits that are over. */
+void locks_review(struct server *server);
+void locks_deliver(struct member *member);
+
+/* Whether what `other` holds, or may hold, keeps `waiter` from its fetch. */
+bool locks_blocked_by(const struct member *waiter, const struct member *other);
+
+/* Whether `earlier`, which is before it in the queue, must be served first. */
+bool locks_queued_behind(const struct member *waiter, const struct member *earlier);
+
+/* deadlock.c: a member of some cycle of waits, or NULL. */
+struct member *deadlock_victim(struct server *server);
+
 /* buffer.c */
-int buffer_read(struct server *server, struct run run, uint64_t *psns, uint8_t *bytes);
+int buffer_read(struct server *server, struct run run, struct grant *grants, uint8_t *bytes);
 int buffer_merge(struct server *server, uint64_t node, const struct ship *ship);
-void buffer_remove(struct server *server, uint32_t page);
-void buffer_free(struct server *server);
+void buffered_free(struct buffered *page);
+void buffer_free(struct map *buffer);
 
-/* write_back.c: makes every buffered page stable, and tells the nodes. */
-int write_back(struct server *server);
+/* ships.c */
+void held_free(struct member *member);
 
-/* journal.c */
+/* Merges every held record whose predecessor has now been replayed, or forgotten. */
+void held_release_all(struct server *server);
 
-/* Room for `bytes` of records and a checkpoint after them. On a full disk it frees log to find that. */
-int journal_make_room(struct server *server, uint64_t bytes);
-int journal_append_marks(struct server *server);
-int journal_append_table(struct server *server, uint32_t extent, const struct table *table);
+/* flush.c */
+int flush_note(struct member *member, enum server_record_kind kind, uint32_t extent);
 
-/* Forces an intent, and grows the area if the extent is the next one. */
-int journal_intent(struct member *member, uint32_t extent);
-int journal_leave(struct member *member);
-int journal_checkpoint(struct server *server, bool closing);
-
-/* restart.c */
-
-/* Reads the log from its checkpoint, and writes nothing. */
-int restart(struct server *server);
-
-/* Puts the log's images in the data file, which until then may be neither read nor synced. It waits for the
- * first node whose log fits, so that a server log put here by mistake does no harm. */
-int reinstall(struct server *server);
+/* Makes the member's request wait for the next flush. */
+void flush_await(struct member *member);
+void flush_take_facts(struct server *server);
+void notes_free(struct list *notes);

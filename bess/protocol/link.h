@@ -1,66 +1,63 @@
-/* Everything that a node and a page server say to each other. In an embedded database the server fills in
- * these calls itself. Only page numbers, PSNs and bytes cross here; docs/recovery.md has the rules.
+/* A node's way to its page server: function calls in server/local_link.c, or RPC in client/remote/.
  *
- * A node's life on a link: join; covered and ship for each page in its DPT; resume; then any of fetch, ship
- * and write; and leave, if it closes cleanly. */
+ * A node's life on a link: connect; join; covered and ship for each page in its DPT; resume; then any of the
+ * rest; and leave, if it closes cleanly. If the link breaks, calls fail with BESS_CONFLICT and `joined`
+ * becomes false, and that life starts again. */
 #pragma once
 
-#include "bess/format/patch.h"
-#include "bess/protocol/lock_set.h"
+#include "bess/protocol/messages.h"
 
-enum { FETCH_PAGES_MAX = 64 };
-
-/* How far a node's log has durably come. The server refuses a log that is behind a mark it has seen. */
-struct log_mark {
-    uint64_t epoch, lsn;
-    uint64_t server_block; /* what `reached` said when the node last gave up records */
-};
-
-struct fetch {
-    struct run run; /* of up to FETCH_PAGES_MAX. An exclusive fetch in the next extent grows the database. */
-    enum lock_mode mode;
-    uint64_t *psns; /* out: one for each page */
-    uint8_t *bytes; /* out: the pages, or NULL if the node needs only the locks */
-};
-
-struct ship {
-    uint32_t page;
-    uint64_t through;     /* one more than the PSN of the last record that this covers */
-    const uint8_t *image; /* the whole page; or NULL, and the after images of `patch` */
-    struct patch patch;
-};
-
-/* The server's calls to the node. They may arrive during any call of the node's. */
+/* The server's calls to the node. */
 struct link_listener {
-    /* The node's records for `page` with a PSN below `through` are on disk. */
+    /* The node's records for `page` with a PSN below `through` are on disk. This may come during any call. */
     void (*stable)(struct link_listener *listener, uint32_t page, uint64_t through);
+
+    /* Another node wants a page: keep no more than `keep`. This comes only during fetch, poll and pause,
+     * never before the grant that it refers to has been returned, and may use ship, answer and drop. */
+    void (*callback)(struct link_listener *listener, uint32_t page, enum lock_mode keep);
 };
 
 struct link {
-    /* `has_work` says that the log holds records to replay or roll back. */
-    int (*join)(struct link *link, struct log_mark mark, bool has_work, struct link_listener *listener,
-                uint32_t *page_count);
+    const struct link_calls *calls;
+    bool joined;
+    uint32_t page_count;   /* as of the last grant */
+    uint64_t server_block; /* how far the server's log had come at the last flush notice */
+};
 
-    /* The PSN below which the node's records are on the server's copy of the page, and on the disk's. */
-    int (*covered)(struct link *link, uint32_t page, uint64_t *covered, uint64_t *stable);
+struct link_calls {
+    /* BESS_UNAVAILABLE if the server cannot be reached within `wait_ms`, which may be 0. */
+    int (*connect)(struct link *link, uint64_t wait_ms);
 
-    /* Ends the replay. The node now holds `claims` and no other locks. */
-    int (*resume)(struct link *link, const struct lock_set *claims);
+    /* Gives up every shared lock. `has_work` says that the log holds records to replay or roll back. */
+    int (*join)(struct link *link, struct log_mark mark, bool has_work, struct link_listener *listener);
+    int (*covered)(struct link *link, const uint64_t *pages, size_t count, struct progress *progress);
 
-    /* Grants the whole run or nothing. */
-    int (*fetch)(struct link *link, struct log_mark mark, const struct fetch *fetch);
+    /* Ends the replay. The node now holds exclusive locks on `claims`, and no others. */
+    int (*resume)(struct link *link, struct log_mark mark, const struct lock_set *claims);
+
+    /* BESS_CONFLICT for a deadlock's victim. After the wait, BESS_UNAVAILABLE if the holder is absent, or
+     * BESS_BUSY. */
+    int (*fetch)(struct link *link, struct log_mark mark, const struct fetch *fetch, struct granted *granted);
+
+    /* These two may be put off until the next of the other calls. Order is kept. */
     int (*ship)(struct link *link, struct log_mark mark, const struct ship *ship);
+    void (*answer)(struct link *link, uint32_t page, enum answer answer);
 
     /* Makes all that the node has shipped stable. */
     int (*write)(struct link *link);
 
-    /* How far the server's log has durably come. The node keeps this with each checkpoint, so that a server
-     * which has been put back to an earlier time can tell that the node no longer has what it lacks. */
-    uint64_t (*reached)(struct link *link);
-
     /* The node's DPT is empty: it gives up every lock and write intent. */
     int (*leave)(struct link *link);
 
-    /* Ends the link. A node that has not left is absent from now on. */
+    /* Sends what was put off, hears what has arrived, and keeps the lease. `pause` does so for a while. */
+    void (*poll)(struct link *link);
+    void (*pause)(struct link *link, uint64_t ms);
+    uint64_t (*now_ms)(struct link *link);
+
+    /* BESS_OK if the node's shared locks are still good. While the lease lasts that takes no message. */
+    int (*confirm)(struct link *link);
+
+    /* Breaks the link. `close` also frees it. A node that has not left is absent from then on. */
+    void (*drop)(struct link *link);
     void (*close)(struct link *link);
 };

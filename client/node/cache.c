@@ -1,19 +1,42 @@
-/* The node's cache: locking and fetching pages, shipping them, and the clock that replaces them. */
+/* The node's cache: its frames, shipping them, and the clock that replaces them. */
 #include "client/node/state.h"
 
 #include "bess/base/memory.h"
 
-static void recall_from_users(struct node *node, const struct node_user *except, struct run run,
-                              enum lock_mode keep)
+static void recall(struct node_user *user, uint32_t page)
+{
+    user->recall(user, page);
+    /* Two-phase locking: the transaction's lock outlasts its copy. For lack of memory, so does the grant. */
+    enum lock_mode had = lock_set_mode(&user->granted, page);
+    if (!user->running || lock_set_raise(&user->used, (struct run){page, 1}, had) == BESS_OK)
+        lock_set_lower(&user->granted, page, LOCK_NONE);
+}
+
+void cache_recall(struct node *node, const struct node_user *except, struct run run, enum lock_mode keep)
 {
     list_each (at, &node->users) {
         if (except && at == &except->in_node)
             continue;
+        /* A running user that has none of them must not even be called: this may not be its thread. */
         struct node_user *user = user_at(at);
+        if (lock_set_strongest(&user->granted, run) <= keep)
+            continue;
         for (uint32_t page = run.first; run_holds(run, page); page++)
-            user->recall(user, page, keep);
+            if (lock_set_mode(&user->granted, page) > keep)
+                recall(user, page);
         user->settle(user);
     }
+}
+
+void cache_recall_all(struct node_user *user)
+{
+    map_each (entry, &user->granted.extents) {
+        const uint64_t *held = ((const struct extent_locks *)entry->value)->held;
+        for (uint32_t i = 0; (i = bits_find(held, i, EXTENT_PAGES, true)) < EXTENT_PAGES; i++)
+            user->recall(user, (uint32_t)entry->key * EXTENT_PAGES + i);
+    }
+    user->settle(user);
+    lock_set_free(&user->granted);
 }
 
 int cache_ship(struct node *node, uint32_t page)
@@ -27,7 +50,7 @@ int cache_ship(struct node *node, uint32_t page)
     /* The node has the whole page locked, so it may send the whole page. */
     struct dpt_entry *entry = map_at(&node->dpt.pages, page);
     struct ship ship = {.page = page, .through = entry->through, .image = frame_bytes(node, page)};
-    rc = node->link->ship(node->link, log_mark_of(node->log), &ship);
+    rc = node->link->calls->ship(node->link, log_mark_of(node->log), &ship);
     if (rc)
         return rc;
     entry->shipped_through = entry->through;
@@ -48,12 +71,24 @@ static void remove_frame(struct node *node, uint32_t page)
 
 static void discard(struct node *node, struct run run)
 {
-    if (!run.count)
-        return;
-    recall_from_users(node, NULL, run, LOCK_NONE);
-    node->store->discard(node->store, run);
     for (uint32_t page = run.first; run_holds(run, page); page++)
         remove_frame(node, page);
+    node->store->discard(node->store, run);
+}
+
+void cache_drop(struct node *node, uint32_t page)
+{
+    cache_recall(node, NULL, (struct run){page, 1}, LOCK_NONE);
+    if (map_get(&node->frames, page))
+        discard(node, (struct run){page, 1});
+}
+
+static void replace(struct node *node, struct run run)
+{
+    if (!run.count)
+        return;
+    cache_recall(node, NULL, run, LOCK_NONE);
+    discard(node, run);
     node->evictions += run.count;
 }
 
@@ -92,17 +127,17 @@ static int evict(struct node *node, size_t keep, struct run spared)
             rc = cache_ship(node, page);
         if (rc)
             continue;
-        if (page != run.first + run.count) {
-            discard(node, run);
+        if (page != run.first + run.count || page % EXTENT_PAGES == 0) {
+            replace(node, run);
             run = (struct run){page, 0};
         }
         run.count++;
     }
-    discard(node, run);
+    replace(node, run);
     return rc;
 }
 
-static int make_room(struct node *node, struct run run)
+int cache_make_room(struct node *node, struct run run)
 {
     size_t missing = 0;
     for (uint32_t page = run.first; run_holds(run, page); page++)
@@ -117,7 +152,7 @@ static int make_room(struct node *node, struct run run)
     return rc;
 }
 
-static int add_frames(struct node *node, struct run run)
+int cache_add(struct node *node, struct run run, const uint8_t *bytes)
 {
     int rc = BESS_OK;
     for (uint32_t page = run.first; !rc && run_holds(run, page); page++) {
@@ -130,57 +165,8 @@ static int add_frames(struct node *node, struct run run)
         }
     }
     if (!rc)
-        rc = node->store->install(node->store, run, node->arrivals);
+        rc = node->store->install(node->store, run, bytes);
     for (uint32_t page = run.first; rc && run_holds(run, page); page++)
         remove_frame(node, page);
-    return rc;
-}
-
-enum need { NEED_NOTHING, NEED_LOCK, NEED_PAGE };
-
-static enum need need_of(const struct node *node, uint32_t page, enum lock_mode mode)
-{
-    if (!map_get(&node->frames, page))
-        return NEED_PAGE;
-    return mode == LOCK_EXCLUSIVE && lock_set_mode(&node->locks, page) < mode ? NEED_LOCK : NEED_NOTHING;
-}
-
-static int fetch(struct node *node, struct run run, enum lock_mode mode, enum need need)
-{
-    uint64_t psns[FETCH_PAGES_MAX];
-    struct fetch fetch = {run, mode, psns, need == NEED_PAGE ? node->arrivals : NULL};
-
-    /* A write intent records the log's epoch, which is how a copy from before it can be told. */
-    int rc = mode == LOCK_EXCLUSIVE ? log_start(node->log) : BESS_OK;
-    if (!rc)
-        rc = node->link->fetch(node->link, log_mark_of(node->log), &fetch);
-    if (rc)
-        return rc;
-    node->page_count = max32(node->page_count, (extent_of(run.first) + 1) * EXTENT_PAGES);
-    rc = lock_set_raise(&node->locks, run, mode);
-    if (!rc && need == NEED_PAGE)
-        rc = add_frames(node, run);
-    for (uint32_t i = 0; !rc && i < run.count; i++) {
-        /* R3: an exclusive grant raises the page's PSN above the server's. */
-        struct frame *frame = map_at(&node->frames, run.first + i);
-        frame->psn = max64(frame->psn, psns[i]) + (mode == LOCK_EXCLUSIVE);
-    }
-    return rc;
-}
-
-int node_acquire(struct node *node, struct node_user *user, struct run run, enum lock_mode mode)
-{
-    int rc = make_room(node, run);
-    for (uint32_t page = run.first; !rc && run_holds(run, page);) {
-        enum need need = need_of(node, page, mode);
-        struct run alike = {page++, 1};
-        for (; run_holds(run, page) && alike.count < FETCH_PAGES_MAX && need_of(node, page, mode) == need;
-             page++)
-            alike.count++;
-        if (need != NEED_NOTHING)
-            rc = fetch(node, alike, mode, need);
-    }
-    if (!rc)
-        recall_from_users(node, user, run, mode == LOCK_EXCLUSIVE ? LOCK_NONE : LOCK_SHARED);
     return rc;
 }

@@ -12,7 +12,7 @@ enum { STEP_PAGES_MIN = 64 }; /* fewer are not worth the server's log force */
 
 int log_space_checkpoint(struct node *node)
 {
-    node->log->server_block = node->link->reached(node->link);
+    node->log->server_block = node->link->server_block;
     int rc = checkpoint_take(node->log, &node->dpt, &node->transactions);
     node->checkpoints += !rc;
     return rc;
@@ -51,13 +51,14 @@ static int clean(struct node *node, uint64_t lsn, uint64_t most)
     for (size_t i = 0; !rc && i < pages.count; i++)
         rc = cache_ship(node, (uint32_t)pages.items[i]);
     numbers_free(&pages);
-    return rc ? rc : node->link->write(node->link);
+    return rc ? rc : node->link->calls->write(node->link);
 }
 
 int log_space_clean_all(struct node *node)
 {
     int rc = clean(node, UINT64_MAX, UINT64_MAX);
-    invariant(rc || !node->dpt.pages.count);
+    if (!rc && node->dpt.pages.count)
+        return fail_behind(node, entry_at(node->dpt.order.next)->page);
     return rc;
 }
 
@@ -75,7 +76,7 @@ static uint64_t pages_owed(const struct node *node, uint64_t live)
 void log_space_keep(struct node *node)
 {
     uint64_t live = log_bytes_since(node->log, log_anchor(node->log)->start_lsn);
-    if (live <= log_budget(node->log) / 2) {
+    if (live <= log_budget(node->log) / 2 || !node->link->joined) {
         node->clean_to_lsn = 0;
         return;
     }

@@ -19,15 +19,15 @@ struct frame_store {
     void (*discard)(struct frame_store *store, struct run run);
 };
 
-/* One handle, as the node sees it. The node makes these calls during any user's call, so they may not
- * call the node. */
+/* One handle, as the node sees it. The node makes these calls during any user's call, and during node_tend
+ * for a user that is not running. They may not call the node. */
 struct node_user {
     /* The clock has reached a page. Returns whether the user wants it kept; a user that does closes the
      * page if it can, to learn by the next round whether it is still in use. */
     bool (*age)(struct node_user *user, uint32_t page);
 
-    /* The user may keep no more than `keep` of its right to a page, and no change that it has not logged. */
-    void (*recall)(struct node_user *user, uint32_t page, enum lock_mode keep);
+    /* The user must give up a page, with any change that it has not logged. */
+    void (*recall)(struct node_user *user, uint32_t page);
 
     /* A series of those two has ended: whatever the user has put off must happen now. */
     void (*settle)(struct node_user *user);
@@ -35,18 +35,29 @@ struct node_user {
     /* The user changes the node's frames themselves, not copies. */
     bool in_place;
 
+    /* Set these before each transaction. */
+    bool read_only;
+    uint32_t retries; /* a retry starts with no pages, so that only those it really uses count as in use */
+    uint64_t wait_ms;
+
+    /* The node's. */
     struct list in_node;
+    bool running;
+    struct lock_set
+        granted; /* what it may use without asking again; a running transaction counts as using it all */
+    struct lock_set used;            /* what the running transaction has had, and has had to give back */
+    struct numbers watched;          /* contended pages, which it gives back when the transaction ends */
     struct transaction *transaction; /* NULL until it logs something */
 };
 
 struct node_facts {
     uint32_t page_count;
-    uint64_t cached_pages, dirty_pages, evictions, commits, checkpoints;
+    uint64_t cached_pages, dirty_pages, evictions, commits, checkpoints, callbacks, rejoins;
 };
 
 /* Rejoins: replays the log and rolls back its losers. The node borrows the log, the link and the store. */
 int node_open(struct log *log, struct link *link, struct frame_store *store, uint32_t cache_pages,
-              struct node **node);
+              uint64_t wait_ms, struct node **node);
 
 /* Makes everything stable, closes the log, and leaves the server. */
 int node_stop(struct node *node);
@@ -57,11 +68,26 @@ void node_free(struct node *node);
 void node_attach(struct node *node, struct node_user *user);
 void node_detach(struct node_user *user);
 
-/* Readies the node for a transaction, by finishing any rollback that could not be finished before. */
-int node_begin(struct node *node);
+/* Readies the node for a user's transaction: rejoins if the link has broken, and finishes any rollback that
+ * could not be finished before. */
+int node_begin(struct node *node, struct node_user *user);
 
-/* Locks a run and has it in the cache. The right lasts until the user is recalled. */
+/* Follows the commit or abort. Gives up the locks that were called back meanwhile. */
+void node_end(struct node *node, struct node_user *user);
+
+/* Call whenever the link has news, and a few times in each lease. Answers callbacks, keeps the lease, and
+ * between transactions rejoins. */
+void node_tend(struct node *node);
+
+/* Locks a run and has it in the cache. The right lasts until the user is recalled. After BESS_CONFLICT the
+ * transaction should be rolled back and run again. */
 int node_acquire(struct node *node, struct node_user *user, struct run run, enum lock_mode mode);
+
+/* The same for pages that may not be needed: it disturbs no other node, and its failure spoils nothing. */
+int node_guess(struct node *node, struct node_user *user, struct run run, enum lock_mode mode);
+
+/* BESS_CONFLICT if the lease has run out, so that what the transaction read may be stale. */
+int node_confirm(struct node *node);
 
 /* Logs one record for a page that the user has acquired exclusively. On failure nothing has changed. */
 int node_update(struct node *node, struct node_user *user, uint32_t page, const uint8_t *before,

@@ -2,12 +2,16 @@
  *
  * Invariants:
  *
- * 1. A cached page is locked. Locks outlast pages and transactions, until the node leaves.
+ * 1. A cached page is locked. Locks outlast pages and transactions, until they are called back.
  * 2. A frame holds exactly what the log says, but for the changes that an in-place user has yet to log. Such
  *    a page is never shipped: its user keeps it from the clock, and cleaning waits for a transaction's end.
  * 3. A frame with records that have not been shipped has a `last_lsn`, and a DPT entry.
  * 4. R1: the log is forced through `last_lsn` before the page is shipped.
- * 5. The log has room for the rollback of every active transaction. */
+ * 5. The log has room for the rollback of every active transaction.
+ * 6. A lock is not given up while a transaction is using the page, a loser has yet to undo it, or its replay
+ *    is behind. R2: nor an exclusive one before the log has been forced through the last commit.
+ * 7. A rejoin starts from the log and an empty cache, so it happens only between transactions. One that needs
+ *    the server while the link is broken fails with BESS_CONFLICT, and is run again. */
 #pragma once
 
 #include "client/node/node.h"
@@ -18,8 +22,10 @@
 struct frame {
     struct list in_clock;
     uint32_t page;
-    uint64_t psn;      /* for the page's next record */
-    uint64_t last_lsn; /* the log's end after its latest record, or 0 if that has been shipped */
+    uint64_t psn;             /* for the page's next record */
+    uint64_t last_lsn;        /* the log's end after its latest record, or 0 if that has been shipped */
+    struct predecessor after; /* R4: for a callback record before its next one */
+    bool changed;             /* since it was granted */
 };
 
 struct node {
@@ -28,7 +34,16 @@ struct node {
     struct link_listener listener;
     struct list users;
     struct lock_set locks;
-    uint32_t page_count;
+    uint64_t wait_ms;
+    bool needs_server; /* a transaction has failed for lack of it, so the next should not try without */
+
+    struct replay replay;   /* the pages that are behind */
+    uint64_t catch_up_ms;   /* when to try them again */
+    struct lock_set claims; /* what the losers found at the rejoin have to undo */
+    bool unclaimed_loser;   /* there is a later one, whose pages may be any */
+    struct map deferred;    /* callbacks for pages that were in use: the lock_mode to keep, by page */
+    struct map contended;   /* of struct contention, by page */
+    uint64_t begun;         /* transactions */
 
     struct frame_store *store;
     struct map frames;
@@ -44,7 +59,7 @@ struct node {
     /* A round of cleaning makes stable the pages dirtied before `clean_to_lsn`; 0 between rounds. */
     uint64_t clean_to_lsn, cleaned_at_lsn;
 
-    uint64_t evictions, commits, checkpoints;
+    uint64_t evictions, commits, checkpoints, callbacks, rejoins;
     uint8_t undo_patch[PATCH_MAX];
 };
 
@@ -70,6 +85,45 @@ static inline uint32_t sweep_pages(const struct node *node)
 
 /* Ships a page if it is cached and has records that the server lacks. */
 int cache_ship(struct node *node, uint32_t page);
+
+/* Takes a run away from the users that have more of it than `keep`, but for one. */
+void cache_recall(struct node *node, const struct node_user *except, struct run run, enum lock_mode keep);
+
+/* Takes every page away from a user that is not running. */
+void cache_recall_all(struct node_user *user);
+
+/* Drops a page, shipped or not. */
+void cache_drop(struct node *node, uint32_t page);
+
+/* Evicts until the pages of a run that are missing will fit, and adds pages that are missing. */
+int cache_make_room(struct node *node, struct run run);
+int cache_add(struct node *node, struct run run, const uint8_t *bytes);
+
+/* acquire.c */
+int acquire_for_undo(struct node *node, uint32_t page);
+
+/* callbacks.c */
+void hear_callback(struct link_listener *listener, uint32_t page, enum lock_mode keep);
+
+/* Gives up the locks that were called back and are no longer in use. */
+void answer_deferred(struct node *node);
+
+/* A page that has lately been called back. */
+struct contention {
+    uint64_t until; /* the count of transactions at which it stops being one */
+    bool written;   /* its readers here tend to write it too, so they may as well ask for that at once */
+};
+
+struct contention *contention_of(const struct node *node, uint32_t page);
+struct contention *contention_note(struct node *node, uint32_t page); /* NULL for lack of memory */
+
+/* rejoin.c */
+int rejoin_within(struct node *node, uint64_t wait_ms);
+
+/* Takes replay and the rollback of losers as far as they can go now. BESS_UNAVAILABLE if a loser must wait.
+ */
+int catch_up(struct node *node);
+int fail_behind(const struct node *node, uint32_t page);
 
 /* transaction.c */
 int finish_losers(struct node *node);

@@ -28,12 +28,22 @@ static int begin_change(struct node *node, uint32_t page, size_t patch_max, stru
 {
     change->frame = map_get(&node->frames, page);
     invariant(change->frame && lock_set_mode(&node->locks, page) == LOCK_EXCLUSIVE);
-    int rc = log_begin_record(node->log, sizeof(struct change_head) + patch_max, &change->body);
+    uint64_t redo_lsn = UINT64_MAX;
+    const struct frame *frame = change->frame;
+    int rc = BESS_OK;
+    if (frame->after.node) {
+        /* R4: replay will hold the page's next record back until the predecessor's are in place. */
+        struct callback_head head = {frame->psn, frame->after.node, frame->after.psn, page};
+        redo_lsn = log_end(node->log);
+        rc = log_append(node->log, RECORD_CALLBACK, &head, sizeof head, NULL, 0);
+    }
+    if (!rc)
+        rc = log_begin_record(node->log, sizeof(struct change_head) + patch_max, &change->body);
     if (rc)
         return rc;
     change->patch = change->body + sizeof(struct change_head);
     change->lsn = log_end(node->log);
-    change->entry = dpt_enter(&node->dpt, page, change->lsn);
+    change->entry = dpt_enter(&node->dpt, page, min64(redo_lsn, change->lsn));
     return change->entry ? BESS_OK : fail_memory();
 }
 
@@ -45,6 +55,8 @@ static void finish_change(struct node *node, const struct change *change, enum r
     memcpy(change->body, &head, sizeof head);
     log_finish_record(node->log, (uint8_t)kind, sizeof head + patch_size);
     frame->last_lsn = log_end(node->log);
+    frame->after = (struct predecessor){0, 0};
+    frame->changed = true;
     change->entry->through = frame->psn;
 }
 
@@ -100,7 +112,7 @@ static int undo_one(struct node *node, struct transaction *transaction)
     struct patch undo = {node->undo_patch, patch_invert(node->undo_patch, update.patch)};
 
     struct change change;
-    rc = node_acquire(node, NULL, (struct run){head.page, 1}, LOCK_EXCLUSIVE);
+    rc = acquire_for_undo(node, head.page);
     if (!rc)
         rc = begin_change(node, head.page, undo.size, &change);
     if (rc)
@@ -131,23 +143,22 @@ static int append_ending(struct node *node, struct transaction *transaction, enu
 
 int finish_losers(struct node *node)
 {
+    int rc = BESS_OK;
     list_each_safe (at, &node->transactions) {
         struct transaction *transaction = transaction_at(at);
-        if (!transaction->loser)
-            continue;
-        int rc = undo_to(node, transaction, 0);
-        if (!rc)
-            rc = append_ending(node, transaction, RECORD_END);
-        if (rc)
-            return fail_while(rc, "could not finish rolling back an earlier transaction");
+        int one = transaction->loser ? undo_to(node, transaction, 0) : BESS_OK;
+        if (!one && transaction->loser)
+            one = append_ending(node, transaction, RECORD_END);
+        if (one)
+            rc = fail_while(one, "could not finish rolling back an earlier transaction");
+        if (one && one != BESS_UNAVAILABLE)
+            break;
     }
-    return BESS_OK;
-}
-
-int node_begin(struct node *node)
-{
-    int rc = failure_report(&node->log->failure);
-    return rc ? rc : finish_losers(node);
+    if (!rc && (node->unclaimed_loser || node->claims.extents.count)) {
+        node->unclaimed_loser = false;
+        lock_set_free(&node->claims);
+    }
+    return rc;
 }
 
 uint64_t node_savepoint(const struct node_user *user)
@@ -164,17 +175,31 @@ void node_abort(struct node *node, struct node_user *user)
 {
     if (!user->transaction)
         return;
-    user->transaction->loser = true;
+    struct transaction *transaction = user->transaction;
     user->transaction = NULL;
-    if (finish_losers(node) == BESS_OK)
+    int rc = undo_to(node, transaction, 0);
+    if (!rc)
+        rc = append_ending(node, transaction, RECORD_END);
+    if (rc)
+        transaction->loser = node->unclaimed_loser = true;
+    else
         log_space_keep(node);
+}
+
+int node_confirm(struct node *node)
+{
+    int rc = node->link->calls->confirm(node->link);
+    node->needs_server |= rc == BESS_CONFLICT;
+    return rc;
 }
 
 int node_commit(struct node *node, struct node_user *user, bool lazy)
 {
-    if (!user->transaction)
-        return lazy ? BESS_OK : node_flush(node);
-    int rc = append_ending(node, user->transaction, RECORD_COMMIT);
+    /* All that the transaction read is still locked at this instant, which is where it takes effect. */
+    int rc = node_confirm(node);
+    if (rc || !user->transaction)
+        return rc || lazy ? rc : node_flush(node);
+    rc = append_ending(node, user->transaction, RECORD_COMMIT);
     if (rc)
         return rc;
     user->transaction = NULL;

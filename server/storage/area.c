@@ -1,9 +1,9 @@
-#include "server/area.h"
+#include "server/storage/area.h"
 
 #include "bess/base/checksum.h"
 #include "bess/base/error.h"
 #include "bess/format/label.h"
-#include "bess/protocol/link.h"
+#include "bess/protocol/messages.h"
 
 #include <inttypes.h>
 

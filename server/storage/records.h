@@ -12,8 +12,9 @@ enum server_record_kind {
     SERVER_REPLACEMENT,  /* replacement_head, the page, then a stable_entry for each of its DCT entries */
     SERVER_NODE,         /* node_entry */
     SERVER_INTENT,       /* intent_entry */
-    SERVER_STABLE,       /* stable_entry */
-    SERVER_LEAVE,        /* uint64_t node: it has no intents or DCT entries any more */
+    SERVER_UNINTENT,     /* intent_entry: the node has nothing more in the extent */
+    SERVER_LEAVE,        /* uint64_t node: it is forgotten */
+    SERVER_PLACE,        /* place_head, then the node's host and its log's path, each ending in a zero byte */
 };
 
 struct replacement_head {
@@ -33,4 +34,10 @@ struct node_entry {
 struct intent_entry {
     uint64_t node;
     uint32_t extent;
+} PACKED;
+
+struct place_head {
+    uint64_t node;
+    uint32_t lease_ms; /* 0 if it can hold no shared lock from before a restart */
+    uint8_t wrote;     /* it has had an intent, so its log may have records */
 } PACKED;

@@ -1,0 +1,157 @@
+/* "May I use these pages?": locking and fetching for a user. */
+#include "client/node/state.h"
+
+enum need { NEED_NOTHING, NEED_LOCK, NEED_PAGE };
+
+/* One user's call. The user is NULL for undo. */
+struct want {
+    struct node_user *user;
+    enum lock_mode mode;
+    bool guess;
+};
+
+static enum need need_of(const struct node *node, uint32_t page, enum lock_mode mode)
+{
+    if (!map_get(&node->frames, page))
+        return NEED_PAGE;
+    return mode == LOCK_EXCLUSIVE && lock_set_mode(&node->locks, page) < mode ? NEED_LOCK : NEED_NOTHING;
+}
+
+static int take_grant(struct node *node, const struct fetch *fetch, const struct granted *granted)
+{
+    struct run run = fetch->run;
+    bool missing = !map_get(&node->frames, run.first);
+    if (missing && !granted->has_bytes)
+        return fail(BESS_CORRUPT, "the server granted page %u without its bytes", run.first);
+    int rc = lock_set_raise(&node->locks, run, fetch->mode);
+    if (!rc && missing)
+        rc = cache_add(node, run, granted->bytes);
+    for (uint32_t i = 0; !rc && i < run.count; i++) {
+        /* R3: an exclusive grant raises the page's PSN above the server's. */
+        struct frame *frame = map_at(&node->frames, run.first + i);
+        frame->psn = max64(frame->psn, granted->pages[i].psn) + (fetch->mode == LOCK_EXCLUSIVE);
+        frame->after = granted->pages[i].after;
+        frame->changed = false;
+    }
+    return rc;
+}
+
+static int fetch(struct node *node, struct want want, struct run run, enum need need)
+{
+    struct fetch fetch = {
+        .run = run,
+        .mode = want.mode,
+        .want_bytes = need == NEED_PAGE,
+        .guess = want.guess || run.count > 1,
+        .undoing = !want.user,
+        .retries = want.user ? want.user->retries : UINT32_MAX,
+        .wait_ms = want.user ? want.user->wait_ms : node->wait_ms,
+    };
+    struct granted granted;
+    granted.bytes = node->arrivals;
+
+    /* A write intent records the log's epoch, which is how a copy from before it can be told. */
+    int rc = want.mode == LOCK_EXCLUSIVE ? log_start(node->log) : BESS_OK;
+    if (!rc)
+        rc = node->link->calls->fetch(node->link, log_mark_of(node->log), &fetch, &granted);
+    if (!rc)
+        return take_grant(node, &fetch, &granted);
+
+    /* Two readers that both go on to write are the commonest deadlock. */
+    struct contention *contention =
+        rc == BESS_CONFLICT && !fetch.guess && need == NEED_LOCK ? contention_note(node, run.first) : NULL;
+    if (contention)
+        contention->written = true;
+    return rc;
+}
+
+/* The grant is noted before the link is used again, for a callback may come then. */
+static int grant(struct node *node, struct want want, struct run run, enum need need)
+{
+    int rc = need == NEED_NOTHING ? BESS_OK : fetch(node, want, run, need);
+    if (rc)
+        return rc;
+    cache_recall(node, want.user, run, want.mode == LOCK_EXCLUSIVE ? LOCK_NONE : LOCK_SHARED);
+    if (!want.user)
+        return BESS_OK;
+    for (uint32_t page = run.first; node->contended.count && run_holds(run, page); page++)
+        if (contention_of(node, page))
+            (void)numbers_add(&want.user->watched, page);
+    return lock_set_raise(&want.user->granted, run, want.mode);
+}
+
+static int grant_run(struct node *node, struct want want, struct run run)
+{
+    int rc = cache_make_room(node, run);
+    uint32_t most = FETCH_PAGES_MAX;
+    for (uint32_t page = run.first; !rc && run_holds(run, page);) {
+        enum need need = need_of(node, page, want.mode);
+        struct run alike = {page, 1};
+        while (run_holds(run, page + alike.count) && alike.count < most &&
+               need_of(node, page + alike.count, want.mode) == need)
+            alike.count++;
+        rc = grant(node, want, alike, need);
+        if (rc == BESS_CONFLICT && alike.count > 1 && !want.guess) {
+            most = 1; /* only single pages are waited for */
+            rc = BESS_OK;
+        } else {
+            page += alike.count;
+        }
+    }
+    node->needs_server |= rc && !node->link->joined;
+    return rc;
+}
+
+static bool is_recovering(const struct node *node, struct run run, uint32_t *page)
+{
+    if (!node->replay.pages.count && !node->claims.extents.count)
+        return false;
+    for (*page = run.first; run_holds(run, *page); ++*page)
+        if (replay_is_behind(&node->replay, *page) || lock_set_mode(&node->claims, *page) != LOCK_NONE)
+            return true;
+    return false;
+}
+
+static int await_recovery(struct node *node, struct run run, uint64_t wait_ms)
+{
+    enum { PAUSE_MS = 20 };
+    uint32_t page;
+    if (!is_recovering(node, run, &page))
+        return BESS_OK;
+    uint64_t deadline = node->link->calls->now_ms(node->link) + wait_ms;
+    for (;;) {
+        int rc = catch_up(node);
+        if (rc && rc != BESS_UNAVAILABLE)
+            return rc;
+        if (!is_recovering(node, run, &page))
+            return BESS_OK;
+        if (node->link->calls->now_ms(node->link) >= deadline)
+            return fail_behind(node, page);
+        node->link->calls->pause(node->link, PAUSE_MS);
+    }
+}
+
+int node_acquire(struct node *node, struct node_user *user, struct run run, enum lock_mode mode)
+{
+    const struct contention *contention = run.count == 1 ? contention_of(node, run.first) : NULL;
+    if (contention && contention->written && !user->read_only)
+        mode = LOCK_EXCLUSIVE;
+    int rc = await_recovery(node, run, user->wait_ms);
+    return rc ? rc : grant_run(node, (struct want){user, mode, false}, run);
+}
+
+int node_guess(struct node *node, struct node_user *user, struct run run, enum lock_mode mode)
+{
+    uint32_t page;
+    bool unwise = is_recovering(node, run, &page);
+    for (page = run.first; !unwise && node->contended.count && run_holds(run, page); page++)
+        unwise = contention_of(node, page) != NULL;
+    return unwise ? BESS_CONFLICT : grant_run(node, (struct want){user, mode, true}, run);
+}
+
+int acquire_for_undo(struct node *node, uint32_t page)
+{
+    if (replay_is_behind(&node->replay, page))
+        return fail_behind(node, page);
+    return grant_run(node, (struct want){NULL, LOCK_EXCLUSIVE, false}, (struct run){page, 1});
+}

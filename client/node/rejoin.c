@@ -1,0 +1,155 @@
+/* The one procedure that follows every crash and every broken link. A clean start is the case with nothing to
+ * do. Any step may be cut short and begun again. */
+#include "client/node/state.h"
+
+#include "recovery/checkpoint.h"
+
+#include <inttypes.h>
+
+enum { RETRY_MS = 50, CATCH_UP_MS = 50 };
+
+/* What is left is what a restart would have: the log. */
+static void forget_all(struct node *node)
+{
+    list_each (at, &node->users)
+        cache_recall_all(user_at(at));
+    while (!list_empty(&node->clock))
+        cache_drop(node, CONTAINER_OF(node->clock.next, struct frame, in_clock)->page);
+    lock_set_free(&node->locks);
+    lock_set_free(&node->claims);
+    map_free(&node->deferred, 0);
+    replay_free(&node->replay);
+    dpt_free(&node->dpt);
+    transactions_free(&node->transactions);
+    node->unclaimed_loser = false;
+    node->clean_to_lsn = 0;
+}
+
+static int claim_locks(struct node *node)
+{
+    int rc = lock_set_include(&node->locks, &node->claims);
+    map_each (entry, &node->replay.pages)
+        if (!rc)
+            rc = lock_set_raise(&node->locks, (struct run){(uint32_t)entry->key, 1}, LOCK_EXCLUSIVE);
+    return rc ? rc : node->link->calls->resume(node->link, log_mark_of(node->log), &node->locks);
+}
+
+static int rejoin(struct node *node, bool *has_work)
+{
+    struct link *link = node->link;
+    int rc = log_force(node->log, log_end(node->log));
+    if (rc)
+        return rc;
+    forget_all(node);
+    node->needs_server = true;
+
+    /* 1. Analysis rebuilds the DPT and finds the losers. */
+    rc = checkpoint_analyse(node->log, &node->dpt, &node->transactions);
+    list_each (at, &node->transactions)
+        if (!rc)
+            rc = claim_pages(node->log, transaction_at(at), &node->claims);
+    *has_work = node->dpt.pages.count || !list_empty(&node->transactions);
+    if (!rc)
+        rc = link->calls->join(link, log_mark_of(node->log), *has_work, &node->listener);
+    if (rc)
+        return rc;
+
+    /* 2. A new epoch, after which the server refuses any other copy of this log. */
+    node->log->server_block = link->server_block;
+    rc = log_next_epoch(node->log);
+
+    /* 3. Learn what the server has of each dirty page, and ship it the rest. */
+    if (!rc)
+        rc = replay_begin(&node->replay, node->log, &node->dpt, link);
+    if (!rc)
+        rc = replay_step(&node->replay, NULL);
+
+    /* 4. Claim the losers' pages, and those whose replay waits for another node. The server frees the rest.
+     */
+    if (!rc)
+        rc = claim_locks(node);
+    if (!rc) {
+        node->needs_server = false;
+        node->rejoins++;
+    }
+    return rc;
+}
+
+/* 5. Roll the losers back, as in normal processing. Then, so that the next crash does not repeat all this,
+ * have the pages written. Neither an absent predecessor nor a full disk need keep the database shut. */
+static int tidy_up(struct node *node)
+{
+    int rc = finish_losers(node);
+    if (!rc)
+        rc = log_space_clean_all(node);
+    if (!rc)
+        rc = log_space_checkpoint(node);
+    return rc == BESS_UNAVAILABLE || (rc == BESS_NO_SPACE && list_empty(&node->transactions)) ? BESS_OK : rc;
+}
+
+int rejoin_within(struct node *node, uint64_t wait_ms)
+{
+    struct link *link = node->link;
+    uint64_t deadline = link->calls->now_ms(link) + wait_ms;
+    for (;;) {
+        bool has_work = false;
+        int rc = link->calls->connect(link, deadline - min64(deadline, link->calls->now_ms(link)));
+        if (!rc) {
+            rc = rejoin(node, &has_work);
+            if (rc)
+                link->calls->drop(link);
+        }
+        if (!rc && has_work)
+            rc = tidy_up(node);
+        if (rc != BESS_CONFLICT && rc != BESS_BUSY)
+            return rc;
+        if (link->calls->now_ms(link) >= deadline)
+            return rc == BESS_CONFLICT ? BESS_UNAVAILABLE : rc;
+        link->calls->drop(link);
+        link->calls->pause(link, RETRY_MS);
+    }
+}
+
+int fail_behind(const struct node *node, uint32_t page)
+{
+    if (!replay_is_behind(&node->replay, page))
+        return fail(
+            BESS_UNAVAILABLE,
+            "page %u waits for a rollback that waits for an absent node; \"bess stat\" lists the nodes",
+            page);
+    return fail(BESS_UNAVAILABLE,
+                "page %u has changes by node %016" PRIx64
+                " that must be replayed before this node's; restart "
+                "it, or run \"bess recover\" with its log, which \"bess stat\" names",
+                page, replay_awaited(&node->replay, page));
+}
+
+static int replay_more(struct node *node)
+{
+    struct link *link = node->link;
+    if (!node->replay.pages.count || link->calls->now_ms(link) < node->catch_up_ms)
+        return BESS_OK;
+    uint64_t start = link->calls->now_ms(link);
+    struct numbers done = {0};
+    int rc = replay_step(&node->replay, &done);
+    for (size_t i = 0; i < done.count; i++) {
+        /* The lock was only to keep others off until now, and they may have later records for the page. So
+         * the node must ask for it afresh. The server gets it back by a callback, like any other. */
+        if (lock_set_mode(&node->claims, (uint32_t)done.items[i]) == LOCK_NONE)
+            lock_set_lower(&node->locks, (uint32_t)done.items[i], LOCK_NONE);
+    }
+    numbers_free(&done);
+    uint64_t now = link->calls->now_ms(link);
+    node->catch_up_ms = now + max64(CATCH_UP_MS, 4 * (now - start));
+    return rc;
+}
+
+int catch_up(struct node *node)
+{
+    int rc = replay_more(node);
+    if (!rc)
+        rc = finish_losers(node);
+    answer_deferred(node);
+    node->needs_server |= rc && !node->link->joined;
+    return rc;
+}

@@ -1,0 +1,216 @@
+/* How nodes come and go: join, resume, leave, broken connections and leases. */
+#include "server/state.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+static bool lease_lasts(const struct member *member)
+{
+    return member->server->now_ms - member->heard_ms <= member->place.lease_ms;
+}
+
+static int check_mark(const struct server *server, const struct member *member, struct log_mark mark,
+                      bool has_work)
+{
+    /* Undoing an old copy's losers would wipe out commits that followed them. */
+    bool wrote = member && member->place.wrote;
+    if (has_work && !wrote)
+        return fail(BESS_CORRUPT,
+                    "the log has changes that \"%s\" does not expect; the two are copies from "
+                    "different times, or the node was abandoned",
+                    log_path(server));
+    if (!wrote)
+        return BESS_OK;
+    if (mark.epoch < member->seen.epoch || mark.lsn < member->seen.lsn)
+        return fail(BESS_CORRUPT,
+                    "the log ends at block %" PRIu64 " of epoch %" PRIu64 ", but \"%s\" has seen it "
+                    "reach block %" PRIu64 " of epoch %" PRIu64 "; it is damaged or an old copy",
+                    lsn_block(mark.lsn), mark.epoch, log_path(server), lsn_block(member->seen.lsn),
+                    member->seen.epoch);
+    if (mark.server_block > server->facts.log_block)
+        return fail(BESS_CORRUPT,
+                    "the log has dropped changes that \"%s\" never received; the two are copies from "
+                    "different times",
+                    log_path(server));
+    return BESS_OK;
+}
+
+/* A node may come back before its old connection is seen to be dead. Another process with a copy of its log
+ * may not push it out. */
+static int check_not_connected(const struct member *member, const struct introduction *node)
+{
+    if (!member || !member->peer || (member->incarnation == node->incarnation && node->lease_ms))
+        return BESS_OK;
+    return fail(BESS_BUSY, "node %016" PRIx64 " is already connected to \"%s\"%s%s", member->id,
+                data_path(member->server), member->place.host[0] ? ", from " : "", member->place.host);
+}
+
+static void part(struct member *member)
+{
+    request_begin(member, 0);
+    member->peer->member = NULL;
+    member->peer = NULL;
+    member->state = NODE_ABSENT;
+    member->admitted = false;
+    lock_set_free(&member->claims);
+    map_free(&member->callbacks, sizeof(struct callback));
+}
+
+static void expel(struct member *member)
+{
+    struct peer *peer = member->peer;
+    part(member);
+    peer->expel(peer);
+}
+
+static int enrol(struct member *member, struct peer *peer, const struct introduction *node)
+{
+    struct place *place = &member->place;
+    bool recorded = node->lease_ms || place->host[0];
+    if (member->peer)
+        expel(member);
+    member->peer = peer;
+    peer->member = member;
+    member->state = NODE_REJOINING;
+    member->incarnation = node->incarnation;
+    member->heard_ms = member->server->now_ms;
+    (void)snprintf(place->host, sizeof place->host, "%s", node->host);
+    (void)snprintf(place->log, sizeof place->log, "%s", node->log);
+    place->lease_ms = node->lease_ms;
+
+    /* A node drops its cache before it joins. Its new lease must be known to the next restart. */
+    lock_set_drop_shared(&member->locks);
+    member->old_lease = false;
+    return recorded ? flush_note(member, SERVER_PLACE, 0) : BESS_OK;
+}
+
+void server_join(struct server *server, struct peer *peer, uint32_t call, const struct introduction *node,
+                 struct log_mark mark, bool has_work)
+{
+    struct member *member = member_find(server, node->id);
+    int rc = peer->member || !node->id ? fail(BESS_INVALID, "a connection joins once, with an id")
+                                       : server_health(server);
+    if (!rc)
+        rc = check_not_connected(member, node);
+    if (!rc)
+        rc = check_mark(server, member, mark, has_work);
+    if (!rc)
+        member = member_enter(server, node->id);
+    if (!rc)
+        rc = member ? enrol(member, peer, node) : fail_memory();
+    if (rc || !member) {
+        peer->reply(peer, call, rc, NULL);
+        return;
+    }
+    request_begin(member, call);
+    member->request.kind = REQUEST_JOIN;
+    flush_await(member);
+    locks_review(server);
+}
+
+int server_claim(struct peer *peer, uint32_t extent, const uint64_t pages[EXTENT_PAGES / 64])
+{
+    int rc = member_admit(peer, NODE_REJOINING);
+    if (rc)
+        return rc;
+    struct member *member = peer->member;
+    for (uint32_t i = 0; !rc && i < EXTENT_PAGES; i++) {
+        if (!bit_test(pages, i))
+            continue;
+        uint32_t page = extent * EXTENT_PAGES + i;
+        if (member->state != NODE_REJOINING || !map_get(&member->intents, extent) ||
+            (!member->fenced && lock_set_mode(&member->locks, page) != LOCK_EXCLUSIVE))
+            return fail(BESS_CORRUPT,
+                        "the log has changes to page %u that \"%s\" does not expect; the two are "
+                        "copies from different times",
+                        page, log_path(member->server));
+        rc = lock_set_raise(&member->claims, (struct run){page, 1}, LOCK_EXCLUSIVE);
+    }
+    return rc;
+}
+
+int server_resume(struct peer *peer, struct log_mark mark)
+{
+    int rc = member_admit(peer, NODE_REJOINING);
+    if (rc)
+        return rc;
+    struct member *member = peer->member;
+    if (member->state != NODE_REJOINING)
+        return fail(BESS_INVALID, "the node has resumed already");
+    member_note_mark(member, mark);
+    lock_set_free(&member->locks);
+    member->locks = member->claims;
+    member->claims = (struct lock_set){0};
+    member->fenced = false;
+    member->state = NODE_JOINED;
+    locks_review(member->server);
+    return BESS_OK;
+}
+
+void server_renew(struct peer *peer)
+{
+    if (peer->member)
+        peer->member->heard_ms = peer->member->server->now_ms;
+}
+
+static void await_pages(struct peer *peer, uint32_t call, bool leaving)
+{
+    int rc = member_admit(peer, leaving ? NODE_JOINED : NODE_REJOINING);
+    if (rc) {
+        peer->reply(peer, call, rc, NULL);
+        return;
+    }
+    struct member *member = peer->member;
+    request_begin(member, call);
+    member->request.kind = leaving ? REQUEST_LAST_WRITE : REQUEST_WRITE;
+    member->server->pages_wanted = true;
+    flush_await(member);
+}
+
+void server_write(struct peer *peer, uint32_t call)
+{
+    await_pages(peer, call, false);
+}
+
+void server_leave(struct peer *peer, uint32_t call)
+{
+    await_pages(peer, call, true);
+}
+
+/* A node that has never had an intent has nothing in its log, so there is nothing to remember it for. */
+static void end_lease(struct member *member)
+{
+    lock_set_drop_shared(&member->locks);
+    member->old_lease = false;
+    bool recorded = member->place.lease_ms > 0;
+    member->place.lease_ms = 0;
+    if (recorded || !member->place.wrote) /* without the note, a restart only waits for longer than it need */
+        (void)flush_note(member, member->place.wrote ? SERVER_PLACE : SERVER_LEAVE, 0);
+    if (!member->place.wrote)
+        member_remove(member);
+}
+
+/* A broken connection proves nothing: the node may go on using its locks until its lease runs out. */
+void server_disconnect(struct peer *peer)
+{
+    struct member *member = peer->member;
+    if (!member)
+        return;
+    struct server *server = member->server;
+    part(member);
+    if (!member->place.lease_ms)
+        end_lease(member);
+    locks_review(server);
+}
+
+void leases_expire(struct server *server)
+{
+    list_each_safe (at, &server->members) {
+        struct member *member = member_at(at);
+        if (!member->place.lease_ms || lease_lasts(member))
+            continue;
+        if (member->peer)
+            expel(member);
+        end_lease(member);
+    }
+}

@@ -1,0 +1,248 @@
+/* Callback locking. Nodes keep their locks until another needs them. Those that wait for a page are served
+ * in order of arrival, and a node answers callbacks between its transactions, so nobody starves. */
+#include "server/state.h"
+
+#include "bess/base/memory.h"
+
+#include <inttypes.h>
+
+static const struct fetch *fetch_of(const struct member *member)
+{
+    return &member->request.fetch;
+}
+
+static bool holds_already(const struct member *member, enum lock_mode least)
+{
+    struct run run = fetch_of(member)->run;
+    for (uint32_t page = run.first; run_holds(run, page); page++)
+        if (lock_set_mode(&member->locks, page) < least)
+            return false;
+    return true;
+}
+
+bool locks_blocked_by(const struct member *waiter, const struct member *other)
+{
+    const struct fetch *fetch = fetch_of(waiter);
+    if (other == waiter)
+        return false;
+    if (locks_conflict(lock_set_strongest(&other->locks, fetch->run), fetch->mode))
+        return true;
+    bool may_hold = (other->old_lease && fetch->mode == LOCK_EXCLUSIVE) ||
+                    (other->fenced && map_get(&other->intents, extent_of(fetch->run.first)));
+    return may_hold && !(fetch->undoing && holds_already(waiter, LOCK_EXCLUSIVE));
+}
+
+/* A holder goes first: those before it are waiting for it anyway. */
+bool locks_queued_behind(const struct member *waiter, const struct member *earlier)
+{
+    const struct fetch *fetch = fetch_of(waiter);
+    return run_holds(fetch->run, fetch_of(earlier)->run.first) &&
+           locks_conflict(fetch->mode, fetch_of(earlier)->mode) &&
+           (fetch->guess || !holds_already(waiter, LOCK_SHARED));
+}
+
+static bool waits_in_queue(const struct member *member)
+{
+    list_each (at, &member->server->queue) {
+        if (waiter_at(at) == member)
+            break;
+        if (locks_queued_behind(member, waiter_at(at)))
+            return true;
+    }
+    return false;
+}
+
+static bool owes_answer(const struct member *member)
+{
+    const struct fetch *fetch = fetch_of(member);
+    for (uint32_t page = fetch->run.first; member->callbacks.count && run_holds(fetch->run, page); page++) {
+        const struct callback *callback = map_get(&member->callbacks, page);
+        if (callback && (fetch->guess || !callback->in_use))
+            return true;
+    }
+    return false;
+}
+
+static void call_back(struct member *holder, uint32_t page, enum lock_mode keep)
+{
+    if (holder->state != NODE_JOINED || map_get(&holder->callbacks, page))
+        return;
+    struct callback *callback = map_add_new(&holder->callbacks, page, sizeof *callback);
+    if (!callback)
+        return; /* the next tick tries again */
+    callback->keep = keep;
+    holder->server->facts.callbacks++;
+    holder->peer->callback(holder->peer, page, keep, holder->last_granted);
+}
+
+static bool may_grant(struct member *member)
+{
+    const struct fetch *fetch = fetch_of(member);
+    if (waits_in_queue(member))
+        return false;
+    bool blocked = owes_answer(member);
+    list_each (at, &member->server->members) {
+        if (!locks_blocked_by(member, member_at(at)))
+            continue;
+        blocked = true;
+        if (fetch->guess)
+            break;
+        call_back(member_at(at), fetch->run.first, fetch->mode == LOCK_SHARED ? LOCK_SHARED : LOCK_NONE);
+    }
+    return !blocked;
+}
+
+void locks_deliver(struct member *member)
+{
+    struct server *server = member->server;
+    const struct fetch *fetch = fetch_of(member);
+    struct granted granted;
+    granted.bytes = member->peer->bytes;
+    granted.has_bytes = fetch->want_bytes;
+    granted.page_count = server->facts.page_count;
+    int rc = buffer_read(server, fetch->run, granted.pages, fetch->want_bytes ? granted.bytes : NULL);
+    for (uint32_t i = 0; !rc && i < fetch->run.count; i++)
+        if (granted.pages[i].after.node == member->id) /* its own log keeps its own records in order */
+            granted.pages[i].after = (struct predecessor){0, 0};
+    request_end(member, rc, rc ? NULL : &granted);
+}
+
+static void grant(struct member *member)
+{
+    struct fetch *fetch = &member->request.fetch;
+    uint32_t extent = extent_of(fetch->run.first);
+    bool exclusive = fetch->mode == LOCK_EXCLUSIVE,
+         needs_intent = exclusive && !map_get(&member->intents, extent);
+    fetch->want_bytes |= !holds_already(member, LOCK_SHARED);
+    int rc = exclusive ? map_put(&member->busy_intents, extent, member) : BESS_OK;
+    if (!rc && needs_intent)
+        rc = flush_note(member, SERVER_INTENT, extent);
+    if (!rc) {
+        member->place.wrote |= exclusive;
+        rc = lock_set_raise(&member->locks, fetch->run, fetch->mode);
+    }
+    if (rc) {
+        request_end(member, rc, NULL);
+        return;
+    }
+    member->last_granted = member->request.call;
+    if (!needs_intent) {
+        locks_deliver(member);
+        return;
+    }
+    list_remove(&member->request.in_queue);
+    member->request.kind = REQUEST_INTENT;
+    flush_await(member);
+}
+
+static int fail_waiting(const struct member *member)
+{
+    const struct server *server = member->server;
+    const struct member *holder = NULL;
+    list_each (at, &server->members)
+        if (locks_blocked_by(member, member_at(at)) && (!holder || holder->state > member_at(at)->state))
+            holder = member_at(at);
+    int rc = BESS_BUSY;
+    if (!holder) {
+        error_set("other nodes were waiting for it first; see the wait option");
+    } else if (holder->state == NODE_JOINED) {
+        error_set("node %016" PRIx64 " on %s is still using it; see the wait option", holder->id,
+                  holder->place.host[0] ? holder->place.host : "this machine");
+    } else {
+        rc = fail(BESS_UNAVAILABLE,
+                  "node %016" PRIx64 " on %s %s it and has been away for %" PRIu64 " s; restart it, "
+                  "or run \"bess recover\" with its log, \"%s\"",
+                  holder->id, holder->place.host[0] ? holder->place.host : "this machine",
+                  holder->fenced ? "may hold" : "holds", (server->now_ms - holder->heard_ms) / 1000,
+                  holder->place.log[0] ? holder->place.log : "log");
+    }
+    return fail_while(rc, "could not lock page %u of \"%s\"", fetch_of(member)->run.first, data_path(server));
+}
+
+/* Returns whether a deadlock was ended, which may let others go on. */
+static bool review_queue(struct server *server)
+{
+    list_each_safe (at, &server->queue) {
+        struct member *member = waiter_at(at);
+        if (may_grant(member))
+            grant(member);
+        else if (server->now_ms >= member->request.deadline_ms)
+            request_end(member, fail_waiting(member), NULL);
+    }
+    struct member *victim = deadlock_victim(server);
+    if (!victim)
+        return false;
+    server->facts.deadlocks++;
+    request_end(victim,
+                fail(BESS_CONFLICT, "could not lock page %u of \"%s\": the transaction was in a deadlock",
+                     fetch_of(victim)->run.first, data_path(server)),
+                NULL);
+    return true;
+}
+
+void locks_review(struct server *server)
+{
+    while (!list_empty(&server->queue) && review_queue(server))
+        continue;
+}
+
+static int check_fetch(const struct server *server, const struct fetch *fetch)
+{
+    struct run run = fetch->run;
+    uint32_t extent = extent_of(run.first);
+    if (!run.count || run.count > (fetch->guess ? FETCH_PAGES_MAX : 1) ||
+        extent != extent_of(run.first + run.count - 1) ||
+        (fetch->mode != LOCK_SHARED && fetch->mode != LOCK_EXCLUSIVE))
+        return fail(BESS_INVALID, "the fetch of %u pages from page %u makes no sense", run.count, run.first);
+    if (extent >= extent_of(server->facts.page_count) + (fetch->mode == LOCK_EXCLUSIVE))
+        return fail(BESS_CORRUPT, "\"%s\" has no page %u", data_path(server), run.first);
+    if (extent >= EXTENT_MAX)
+        return fail(BESS_LIMIT, "\"%s\" has reached the largest size that the format allows",
+                    data_path(server));
+    return BESS_OK;
+}
+
+void server_fetch(struct peer *peer, uint32_t call, struct log_mark mark, const struct fetch *fetch)
+{
+    int rc = member_admit(peer, NODE_JOINED);
+    if (!rc)
+        rc = check_fetch(peer->member->server, fetch);
+    if (rc) {
+        peer->reply(peer, call, rc, NULL);
+        return;
+    }
+    struct member *member = peer->member;
+    struct server *server = member->server;
+    member_note_mark(member, mark);
+    request_begin(member, call);
+    member->request.fetch = *fetch;
+    if (may_grant(member)) {
+        grant(member);
+    } else if (fetch->guess) {
+        request_end(member, fail(BESS_CONFLICT, "another node has or wants some of the pages"), NULL);
+    } else {
+        member->request.kind = REQUEST_LOCK;
+        member->request.deadline_ms = server->now_ms + min64(fetch->wait_ms, UINT64_MAX / 2);
+        list_append(&server->queue, &member->request.in_queue);
+        locks_review(server);
+    }
+}
+
+int server_answer(struct peer *peer, uint32_t page, enum answer answer)
+{
+    int rc = member_admit(peer, NODE_JOINED);
+    if (rc)
+        return rc;
+    struct member *member = peer->member;
+    struct callback *callback = map_get(&member->callbacks, page);
+    if (answer == ANSWER_IN_USE) {
+        if (callback)
+            callback->in_use = true;
+    } else {
+        lock_set_lower(&member->locks, page, answer == ANSWER_DEMOTED ? LOCK_SHARED : LOCK_NONE);
+        map_remove(&member->callbacks, page);
+        memory_delete(callback);
+    }
+    locks_review(member->server);
+    return BESS_OK;
+}

@@ -1,0 +1,80 @@
+/* For operators: what each node holds, and giving up on one whose log is gone. */
+#include "server/state.h"
+
+#include <inttypes.h>
+
+bool server_report(const struct server *server, uint64_t after, struct node_report *report)
+{
+    const struct member *member = NULL;
+    list_each (at, &server->members)
+        if (member_at(at)->id > after && (!member || member_at(at)->id < member->id))
+            member = member_at(at);
+    if (!member)
+        return false;
+    *report = (struct node_report){
+        .id = member->id,
+        .host = member->place.host,
+        .log = member->place.log,
+        .state = member->state,
+        .away_ms = member->state == NODE_ABSENT ? server->now_ms - member->heard_ms : 0,
+        .shared_pages = lock_set_count(&member->locks, LOCK_SHARED),
+        .exclusive_pages = lock_set_count(&member->locks, LOCK_EXCLUSIVE),
+        .fenced_pages = member->fenced ? member->intents.count * EXTENT_PAGES : 0,
+        .waiting = member->request.kind == REQUEST_LOCK,
+        .waiting_page = member->request.fetch.run.first,
+    };
+    list_each (at, &server->queue)
+        report->holds_up += locks_blocked_by(waiter_at(at), member);
+    return true;
+}
+
+static int find_absent(const struct server *server, uint64_t node, struct member **member)
+{
+    *member = member_find(server, node);
+    if (!*member)
+        return fail(BESS_NOT_FOUND, "\"%s\" knows no node %016" PRIx64 "; \"bess stat\" lists its nodes",
+                    data_path(server), node);
+    if ((*member)->peer)
+        return fail(BESS_BUSY, "node %016" PRIx64 " is connected; stop it first", node);
+    if ((*member)->place.lease_ms)
+        return fail(BESS_BUSY,
+                    "node %016" PRIx64 " may still be running; try again when its lease of %u ms has run out",
+                    node, (*member)->place.lease_ms);
+    return BESS_OK;
+}
+
+static bool at_risk(const struct member *member, uint32_t page)
+{
+    return member->fenced ? map_get(&member->intents, extent_of(page)) != NULL
+                          : lock_set_mode(&member->locks, page) == LOCK_EXCLUSIVE;
+}
+
+int server_pages_at_risk(const struct server *server, uint64_t node, uint32_t *page, uint32_t *count)
+{
+    struct member *member;
+    int rc = find_absent(server, node, &member);
+    if (rc)
+        return rc;
+    uint32_t end = server->facts.page_count;
+    while (*page < end && !at_risk(member, *page))
+        *page =
+            map_get(&member->intents, extent_of(*page)) ? *page + 1 : (extent_of(*page) + 1) * EXTENT_PAGES;
+    for (*count = 0; *page + *count < end && at_risk(member, *page + *count);)
+        ++*count;
+    return BESS_OK;
+}
+
+int server_abandon(struct server *server, uint64_t node)
+{
+    struct member *member;
+    int rc = find_absent(server, node, &member);
+    if (!rc)
+        rc = flush_note(member, SERVER_LEAVE, 0);
+    if (rc)
+        return rc;
+    member_remove(member);
+    server->pages_wanted = true; /* what it did ship is now nowhere else */
+    held_release_all(server);
+    locks_review(server);
+    return BESS_OK;
+}

@@ -1,0 +1,202 @@
+/* Rebuilding the server's state from its log, and reinstalling the images in it. Every step can be repeated.
+ */
+#include "server/storage/storage.h"
+
+/* Returned for a record that makes no sense, to be put into words in one place. */
+enum { NONSENSE = 1 };
+
+static int restore_extents(struct storage *storage, const struct log_record *record)
+{
+    uint32_t count;
+    if (record->size != sizeof count)
+        return NONSENSE;
+    memcpy(&count, record->body, sizeof count);
+    if (count < storage->area.extent_count || count > EXTENT_MAX)
+        return NONSENSE;
+    storage->area.extent_count = count;
+    return area_check_size(&storage->area);
+}
+
+static int restore_table(struct storage *storage, const struct log_record *record)
+{
+    uint32_t extent;
+    if (record->size != sizeof extent + sizeof(struct table))
+        return NONSENSE;
+    memcpy(&extent, record->body, sizeof extent);
+    if (extent > storage->area.extent_count || extent >= EXTENT_MAX)
+        return NONSENSE;
+    if (extent == storage->area.extent_count) {
+        storage->area.extent_count++;
+        int rc = area_check_size(&storage->area);
+        if (rc)
+            return rc;
+    }
+    storage->has_images = true;
+    return BESS_OK;
+}
+
+static int restore_page(struct storage *storage, const struct log_record *record)
+{
+    struct replacement_head head;
+    size_t fixed = sizeof head + PAGE_BYTES;
+    if (record->size < fixed || (record->size - fixed) % sizeof(struct stable_entry))
+        return NONSENSE;
+    memcpy(&head, record->body, sizeof head);
+    if (extent_of(head.page) >= storage->area.extent_count)
+        return NONSENSE;
+
+    /* While locks are on whole pages a page's records form one sequence, and its PSN says all that the
+     * record's DCT entries do. */
+    storage->has_images = true;
+    return BESS_OK;
+}
+
+static int restore_node(struct storage *storage, const struct log_record *record)
+{
+    struct node_entry entry;
+    if (record->size != sizeof entry)
+        return NONSENSE;
+    memcpy(&entry, record->body, sizeof entry);
+    struct recorded_node *node = storage_enter_node(storage, entry.node);
+    if (!node)
+        return fail_memory();
+    node->seen = (struct log_mark){.epoch = entry.epoch, .lsn = entry.lsn};
+    return BESS_OK;
+}
+
+static int restore_intent(struct storage *storage, const struct log_record *record)
+{
+    struct intent_entry entry;
+    if (record->size != sizeof entry)
+        return NONSENSE;
+    memcpy(&entry, record->body, sizeof entry);
+    if (entry.extent >= storage->area.extent_count)
+        return NONSENSE;
+    struct recorded_node *node = storage_enter_node(storage, entry.node);
+    if (!node)
+        return fail_memory();
+    node->place.wrote = true;
+    if (record->kind == SERVER_INTENT)
+        return map_put(&node->intents, entry.extent, node);
+    map_remove(&node->intents, entry.extent);
+    return BESS_OK;
+}
+
+static int restore_place(struct storage *storage, const struct log_record *record)
+{
+    struct place_head head;
+    if (record->size < sizeof head + 2 || record->body[record->size - 1] != 0)
+        return NONSENSE;
+    memcpy(&head, record->body, sizeof head);
+    const char *host = (const char *)record->body + sizeof head;
+    size_t host_size = strlen(host) + 1, log_size = record->size - sizeof head - host_size;
+    if (host_size > HOST_MAX + 1 || !log_size || log_size > LOG_PATH_MAX + 1)
+        return NONSENSE;
+    struct recorded_node *node = storage_enter_node(storage, head.node);
+    if (!node)
+        return fail_memory();
+    memcpy(node->place.host, host, host_size);
+    memcpy(node->place.log, host + host_size, log_size);
+    node->place.lease_ms = head.lease_ms;
+    node->place.wrote = head.wrote;
+    return BESS_OK;
+}
+
+static int restore(struct storage *storage, const struct log_record *record)
+{
+    switch (record->kind) {
+    case SERVER_EXTENTS:
+        return restore_extents(storage, record);
+    case SERVER_TABLE:
+        return restore_table(storage, record);
+    case SERVER_REPLACEMENT:
+        return restore_page(storage, record);
+    case SERVER_NODE:
+        return restore_node(storage, record);
+    case SERVER_INTENT:
+    case SERVER_UNINTENT:
+        return restore_intent(storage, record);
+    case SERVER_PLACE:
+        return restore_place(storage, record);
+    case SERVER_LEAVE:
+        if (record->size != sizeof(uint64_t))
+            return NONSENSE;
+        storage_forget_node(storage, load64(record->body));
+        return BESS_OK;
+    default:
+        return NONSENSE;
+    }
+}
+
+static int visit(const struct log_record *record, void *arg)
+{
+    struct storage *storage = arg;
+    int rc = restore(storage, record);
+    return rc == NONSENSE ? log_fail_record(storage->log, record->lsn) : rc;
+}
+
+static int check_stamp(const struct storage *storage)
+{
+    const struct log *log = storage->log;
+    uint64_t stamp;
+    int rc = area_read_stamp(&storage->area, &stamp);
+    if (rc == BESS_CORRUPT && !log_anchor(log)->closed) /* a power cut may have torn it */
+        return BESS_OK;
+    if (rc || (stamp >= lsn_block(log_anchor(log)->checkpoint_lsn) && stamp <= log->block))
+        return rc;
+    return fail(BESS_CORRUPT,
+                "\"%s\" is %s than \"%s\"; one is damaged, or they are copies from different times",
+                storage->area.file.path, stamp > log->block ? "newer" : "older", log->folder.path);
+}
+
+int restart(struct storage *storage)
+{
+    storage->area.extent_count = 1;
+    int rc = area_check_size(&storage->area);
+    if (!rc)
+        rc = check_stamp(storage);
+    if (!rc)
+        rc = log_scan(storage->log, log_anchor(storage->log)->checkpoint_lsn, visit, storage);
+    storage->area.old_extent_count = storage->area.extent_count;
+    return rc;
+}
+
+static int reinstall_table(struct area *area, const uint8_t *body)
+{
+    uint32_t extent;
+    struct table table;
+    memcpy(&extent, body, sizeof extent);
+    memcpy(&table, body + sizeof extent, sizeof table);
+    return area_write_table(area, extent, &table);
+}
+
+static int reinstall_page(struct area *area, const uint8_t *body)
+{
+    struct replacement_head head;
+    memcpy(&head, body, sizeof head);
+    const uint8_t *image = body + sizeof head;
+    struct table table;
+    int rc = area_read_table(area, extent_of(head.page), &table);
+    table.entries[head.page % EXTENT_PAGES] = area_entry(area, head.page, head.psn, image);
+    if (!rc)
+        rc = area_write(area, (struct run){head.page, 1}, image);
+    return rc ? rc : area_write_table(area, extent_of(head.page), &table);
+}
+
+/* restart has checked these records. */
+static int reinstall_image(const struct log_record *record, void *area)
+{
+    if (record->kind == SERVER_TABLE)
+        return reinstall_table(area, record->body);
+    return record->kind == SERVER_REPLACEMENT ? reinstall_page(area, record->body) : BESS_OK;
+}
+
+int reinstall(struct storage *storage)
+{
+    if (!storage->has_images)
+        return BESS_OK;
+    int rc =
+        log_scan(storage->log, log_anchor(storage->log)->checkpoint_lsn, reinstall_image, &storage->area);
+    storage->has_images = rc != BESS_OK;
+    return rc;
+}

@@ -1,0 +1,112 @@
+#include "server/storage/storage.h"
+
+#include "bess/base/memory.h"
+
+int storage_create(const struct file *folder, const char *data_name, uint64_t home, uint64_t *database)
+{
+    struct area area = {0};
+    int rc = file_open(&area.file, folder, data_name, DISK_WRITE);
+    if (!rc)
+        rc = area_format(&area, home);
+    file_close(&area.file);
+    *database = area.label.database;
+    return rc ? rc : log_create(folder, SERVER_LOG_NAME, *database);
+}
+
+static int open_log(struct storage *storage, const struct file *folder, bool writable, uint64_t log_bytes)
+{
+    int rc =
+        log_open(folder, SERVER_LOG_NAME, writable ? LOG_BATCHES : LOG_INSPECT, log_bytes, &storage->log);
+    if (rc == BESS_NOT_FOUND)
+        return fail_while(BESS_CORRUPT, "the page server's log is missing");
+    if (!rc && log_anchor(storage->log)->database != storage->area.label.database)
+        rc = fail(BESS_CORRUPT, "\"%s\" and \"%s\" belong to different databases",
+                  storage->log->anchor.file.path, storage->area.file.path);
+    /* Whoever created the database may have been stopped before its name was durable. */
+    if (!rc && writable && log_anchor(storage->log)->epoch == 0)
+        rc = folder_sync(folder);
+    if (!rc && !writable && !log_anchor(storage->log)->closed)
+        rc = fail(BESS_DENIED, "\"%s\" was not closed cleanly; open it once as a user who may write to it",
+                  folder->path);
+    return rc;
+}
+
+int storage_open(struct storage *storage, const struct file *folder, const char *data_name, bool writable,
+                 uint64_t log_bytes)
+{
+    int rc = file_open(&storage->area.file, folder, data_name, writable ? DISK_WRITE : 0);
+    if (!rc)
+        rc = area_read_label(&storage->area);
+    if (!rc)
+        rc = open_log(storage, folder, writable, log_bytes);
+    return rc ? rc : restart(storage);
+}
+
+int storage_health(const struct storage *storage)
+{
+    return failure_report(storage->failure.status ? &storage->failure : &storage->log->failure);
+}
+
+static int keep_if_failed(struct flush *flush, int status)
+{
+    return status ? failure_keep(&flush->failure, status) : BESS_OK;
+}
+
+void storage_flush(struct storage *storage, struct flush *flush)
+{
+    int rc = storage_health(storage);
+    if (!rc)
+        rc = reinstall(storage);
+    keep_if_failed(flush, rc);
+
+    /* One note's failure, such as an extent that the disk has no room for, need not be another's. */
+    list_each (at, &flush->notes) {
+        struct note *note = CONTAINER_OF(at, struct note, link);
+        note->status = rc ? rc : keep_if_failed(flush, journal_note(storage, note));
+    }
+    if (!rc)
+        rc = storage_health(storage);
+    if (!rc)
+        rc = log_force(storage->log, log_end(storage->log));
+    if (keep_if_failed(flush, rc))
+        list_each (at, &flush->notes)
+            CONTAINER_OF(at, struct note, link)->status = rc;
+    flush->pages_status =
+        rc || !flush->with_pages ? rc : keep_if_failed(flush, write_back(storage, &flush->pages));
+}
+
+int storage_stop(struct storage *storage)
+{
+    int rc = reinstall(storage);
+    return rc || log_anchor(storage->log)->closed ? rc : journal_checkpoint(storage, true);
+}
+
+struct recorded_node *storage_enter_node(struct storage *storage, uint64_t id)
+{
+    struct recorded_node *node = map_get(&storage->nodes, id);
+    if (!node)
+        node = map_add_new(&storage->nodes, id, sizeof *node);
+    if (node)
+        node->id = id;
+    return node;
+}
+
+void storage_forget_node(struct storage *storage, uint64_t id)
+{
+    struct recorded_node *node = map_get(&storage->nodes, id);
+    if (!node)
+        return;
+    map_remove(&storage->nodes, id);
+    map_free(&node->intents, 0);
+    memory_delete(node);
+}
+
+void storage_free(struct storage *storage)
+{
+    map_each (entry, &storage->nodes)
+        map_free(&((struct recorded_node *)entry->value)->intents, 0);
+    map_free(&storage->nodes, sizeof(struct recorded_node));
+    log_free(storage->log);
+    file_close(&storage->area.file);
+    memory_free(storage->staging, STAGING_BYTES);
+}
