@@ -1,0 +1,212 @@
+#include "client/remote/caller.h"
+
+#include <inttypes.h>
+
+enum { SILENCE_MIN_MS = 1000, CALLBACKS_MAX = 1 << 16 };
+
+int caller_break(struct caller *caller, int status)
+{
+    if (caller->connected) {
+        error_prefix(status == BESS_CONFLICT ? "lost the page server at %s" : "%s", caller->server);
+        failure_keep(&caller->failure, status);
+        caller->channel->disconnect(caller->channel);
+    }
+    caller->connected = caller->link.joined = false;
+    caller->ship_count = caller->renew_xid = 0;
+    caller->callbacks.count = 0;
+    return failure_report(&caller->failure);
+}
+
+int caller_check(struct caller *caller)
+{
+    if (caller->connected)
+        return BESS_OK;
+    int rc = caller->failure.status ? failure_report(&caller->failure)
+                                    : fail(BESS_CONFLICT, "not connected to %s", caller->server);
+    caller->failure.status = rc ? BESS_CONFLICT : BESS_OK;
+    return rc;
+}
+
+uint32_t caller_send(struct caller *caller, uint32_t procedure, struct rpc_body arguments)
+{
+    caller->last_xid = caller->last_xid == UINT32_MAX ? 1 : caller->last_xid + 1;
+    if (caller->connected)
+        caller->channel->send(
+            caller->channel, caller->record,
+            rpc_encode_call(caller->record, caller->last_xid, BESS_SERVER_PROGRAM, procedure, arguments));
+    return caller->last_xid;
+}
+
+/* An eighth is given up, for clocks that run at different rates. */
+void caller_extend_lease(struct caller *caller, uint64_t sent_ms)
+{
+    caller->lease_end_ms = max64(caller->lease_end_ms, sent_ms + caller->lease_ms - caller->lease_ms / 8);
+}
+
+static int fail_nonsense(void)
+{
+    return fail(BESS_CORRUPT, "a message from the server makes no sense; is it a BeSS server?");
+}
+
+static int hear_callback(struct caller *caller, struct rpc_message *message)
+{
+    wire_callback callback;
+    if (!rpc_decode_body(message, RPC_BODY(wire_callback, &callback)) ||
+        caller->callbacks.count > CALLBACKS_MAX)
+        return fail_nonsense();
+    struct numbers *queue = &caller->callbacks;
+    int rc = numbers_reserve(queue, 3);
+    if (rc)
+        return rc;
+    queue->items[queue->count++] = callback.page;
+    queue->items[queue->count++] = callback.keep_shared ? LOCK_SHARED : LOCK_NONE;
+    queue->items[queue->count++] = callback.after_call;
+    return BESS_OK;
+}
+
+static int hear_notices(struct caller *caller, struct rpc_message *message)
+{
+    wire_notice each[WIRE_LIST_MAX];
+    wire_notices notices = {.notices.notices_val = each};
+    if (!rpc_decode_body(message, RPC_BODY(wire_notices, &notices)))
+        return fail_nonsense();
+    caller->link.server_block = notices.server_block;
+    for (uint32_t i = 0; i < notices.notices.notices_len; i++)
+        caller->listener->stable(caller->listener, each[i].page, each[i].through);
+    return BESS_OK;
+}
+
+static int status_of(const wire_status *status)
+{
+    if (status->code > 0 || status->code < BESS_LIMIT)
+        return fail_nonsense();
+    return status->code ? fail(status->code, "%s", status->message) : BESS_OK;
+}
+
+static int hear_status(struct rpc_message *message)
+{
+    char text[MESSAGE_MAX];
+    wire_status status = {.message = text};
+    return rpc_decode_body(message, RPC_BODY(wire_status, &status)) ? status_of(&status) : fail_nonsense();
+}
+
+static int hear_reply(struct caller *caller, struct rpc_message *message)
+{
+    if (message->denied)
+        return fail(BESS_DENIED, "the server needs its key; add key=FILE to the URI");
+    if (message->status == PROG_MISMATCH || message->status == PROC_UNAVAIL)
+        return fail(BESS_INVALID, "the server does not speak version %d of the protocol",
+                    RPC_VERSION_OF_BESS);
+    if (message->status != SUCCESS)
+        return fail_nonsense();
+
+    struct awaited *awaited = caller->awaited;
+    if (awaited && !awaited->done && message->xid == awaited->xid) {
+        awaited->done = rpc_decode_body(message, awaited->results);
+        return awaited->done ? BESS_OK : fail_nonsense();
+    }
+    for (uint32_t i = 0; i < caller->ship_count; i++) {
+        if (message->xid == caller->ship_xids[i]) {
+            caller->ship_xids[i] = caller->ship_xids[--caller->ship_count];
+            return hear_status(message);
+        }
+    }
+    if (!caller->renew_xid || message->xid != caller->renew_xid)
+        return BESS_OK; /* to a fetch that was given up. A lock that the node never took is released when
+                           called back. */
+    caller->renew_xid = 0;
+    int rc = hear_status(message);
+    if (!rc && caller->renew_counts)
+        caller_extend_lease(caller, caller->renew_sent_ms);
+    return rc;
+}
+
+static int hear_record(struct caller *caller, const uint8_t *record, size_t size)
+{
+    struct rpc_message message;
+    if (!rpc_decode_head(record, size, &message))
+        return fail_nonsense();
+    if (!message.is_call)
+        return hear_reply(caller, &message);
+    if (message.program != BESS_NODE_PROGRAM || message.version != RPC_VERSION_OF_BESS || !caller->listener)
+        return fail_nonsense();
+    return message.procedure == WIRE_CALLBACK ? hear_callback(caller, &message)
+           : message.procedure == WIRE_STABLE ? hear_notices(caller, &message)
+                                              : fail_nonsense();
+}
+
+bool caller_hear(struct caller *caller, uint64_t deadline_ms)
+{
+    if (!caller->connected)
+        return false;
+    uint64_t now_ms = caller_now_ms(caller), beat_ms = max32(caller->lease_ms / 4, 1);
+    if (!caller->renew_xid && now_ms >= caller->renew_sent_ms + beat_ms) {
+        caller->renew_sent_ms = now_ms;
+        caller->renew_counts = caller->link.joined;
+        caller->renew_xid = caller_send(caller, WIRE_RENEW, RPC_VOID);
+    }
+    const uint8_t *record;
+    size_t size;
+    int rc = caller->channel->receive(
+        caller->channel, min64(deadline_ms - min64(deadline_ms, now_ms), beat_ms), &record, &size);
+    if (!rc)
+        rc = hear_record(caller, record, size);
+    else if (rc == BESS_NOT_FOUND && (!caller->renew_xid || now_ms - caller->renew_sent_ms <=
+                                                                max32(caller->lease_ms, SILENCE_MIN_MS)))
+        return false;
+    else if (rc == BESS_NOT_FOUND)
+        rc = fail(BESS_CONFLICT, "it has not answered for %" PRIu64 " ms", now_ms - caller->renew_sent_ms);
+    if (rc)
+        (void)caller_break(caller, rc);
+    return !rc;
+}
+
+void caller_pass_callbacks(struct caller *caller)
+{
+    /* The listener may ship, and so hear more callbacks, or break the link, which empties the queue. */
+    struct numbers *queue = &caller->callbacks;
+    for (size_t at = 0; caller->link.joined && at < queue->count;) {
+        uint64_t *item = &queue->items[at];
+        if (caller->awaited && item[2] == caller->awaited->xid) {
+            at += 3;
+            continue;
+        }
+        uint32_t page = (uint32_t)item[0];
+        enum lock_mode keep = (enum lock_mode)item[1];
+        queue->count -= 3;
+        memmove(item, item + 3, (queue->count - at) * sizeof *item);
+        caller->listener->callback(caller->listener, page, keep);
+    }
+}
+
+void caller_start(struct caller *caller, struct awaited *awaited, uint32_t procedure,
+                  struct rpc_body arguments)
+{
+    awaited->status = awaited->results.value;
+    awaited->status->message = caller->message;
+    awaited->done = false;
+    awaited->xid = caller_send(caller, procedure, arguments);
+    caller->awaited = awaited;
+}
+
+int caller_finish(struct caller *caller, struct awaited *awaited)
+{
+    caller->awaited = NULL;
+    if (!caller->connected)
+        return caller_check(caller);
+    if (!awaited->done)
+        return fail(BESS_UNAVAILABLE, "the page server at %s did not answer in time", caller->server);
+    return status_of(awaited->status);
+}
+
+int caller_call(struct caller *caller, uint32_t procedure, struct rpc_body arguments, struct rpc_body results,
+                uint64_t wait_ms)
+{
+    struct awaited awaited = {.results = results};
+    uint64_t deadline_ms = caller_now_ms(caller) + wait_ms;
+    caller_start(caller, &awaited, procedure, arguments);
+    while (!awaited.done && caller->connected)
+        if (!caller_hear(caller, deadline_ms) && caller_now_ms(caller) >= deadline_ms)
+            (void)caller_break(caller, fail(BESS_CONFLICT, "it did not answer in time"));
+    return caller_finish(caller, &awaited);
+}

@@ -1,0 +1,73 @@
+/* The node's end of the RPC conversation: calls and their replies, the server's own calls, and heartbeats.
+ * Messages are dealt with in the order of their arrival, by whichever thread is using the link. */
+#pragma once
+
+#include "bess/base/error.h"
+#include "bess/base/numbers.h"
+#include "bess/net/rpc.h"
+#include "bess/protocol/link.h"
+#include "client/remote/channel.h"
+
+/* A call that is waiting for its reply. `status` is the first member of `results`. */
+struct awaited {
+    uint32_t xid;
+    struct rpc_body results;
+    wire_status *status;
+    bool done;
+};
+
+struct caller {
+    struct link link;
+    struct channel *channel;
+    const char *server; /* for messages */
+    struct link_listener *listener;
+
+    bool connected;
+    struct failure failure; /* why not */
+    uint32_t last_xid;
+    struct awaited *awaited;
+    uint32_t ship_xids[WIRE_SHIP_WINDOW], ship_count;
+
+    uint32_t lease_ms;
+    uint64_t lease_end_ms;
+    uint32_t renew_xid; /* 0 if none is out */
+    uint64_t renew_sent_ms;
+    bool renew_counts; /* the node had resumed when it was sent */
+
+    struct numbers callbacks; /* not yet passed on: page, keep, and after_call in turn */
+    uint8_t record[RECORD_BUFFER_BYTES] __attribute__((aligned(8)));
+    char message[MESSAGE_MAX];
+};
+
+static inline uint64_t caller_now_ms(const struct caller *caller)
+{
+    return caller->channel->clock.now_ms(&caller->channel->clock);
+}
+
+/* Ends the connection because of `status` and the present message, and returns why it first ended. */
+int caller_break(struct caller *caller, int status);
+
+/* BESS_OK while connected. Otherwise why not: a refusal is reported once, and after that BESS_CONFLICT. */
+int caller_check(struct caller *caller);
+
+/* Sends a call and returns its xid. */
+uint32_t caller_send(struct caller *caller, uint32_t procedure, struct rpc_body arguments);
+
+/* Deals with one message, waiting for it a little but not past `deadline_ms`, and keeps the lease. Returns
+ * whether there was one. */
+bool caller_hear(struct caller *caller, uint64_t deadline_ms);
+
+/* Passes on the callbacks that have come, except those that follow the fetch which is still to return. */
+void caller_pass_callbacks(struct caller *caller);
+
+/* Sends a call, to be waited for by caller_hear until it is done, and ended by caller_finish. */
+void caller_start(struct caller *caller, struct awaited *awaited, uint32_t procedure,
+                  struct rpc_body arguments);
+int caller_finish(struct caller *caller, struct awaited *awaited);
+
+/* All three steps. If no reply comes within the wait, the connection is broken. */
+int caller_call(struct caller *caller, uint32_t procedure, struct rpc_body arguments, struct rpc_body results,
+                uint64_t wait_ms);
+
+/* The server will keep the node's shared locks for a lease after a call that was sent at this time. */
+void caller_extend_lease(struct caller *caller, uint64_t sent_ms);

@@ -1,0 +1,354 @@
+#include "client/remote/remote_link.h"
+
+#include "bess/base/memory.h"
+
+enum {
+    FIRST_LEASE_MS = 3000, /* for heartbeats, until the server has named its own */
+    /* These calls wait for the server's disk and for no other node, so the wait limit is only their least. */
+    OPEN_WAIT_MIN_MS = 2000,
+    DISK_WAIT_MIN_MS = 30000,
+    /* The server's own refusal says whom a fetch was waiting for, so it gets time to arrive. */
+    FETCH_GRACE_MS = 2000,
+    RETRY_MS = 20,
+};
+
+static struct remote_link *remote_of(struct link *link)
+{
+    return CONTAINER_OF(link, struct remote_link, caller.link);
+}
+
+static void forget_put_off(struct remote_link *remote)
+{
+    remote->ships =
+        (wire_ships){.ships.ships_val = remote->ship_heads, .bytes.bytes_val = (char *)remote->ship_bytes};
+    remote->answer_count = 0;
+}
+
+static void send_ships(struct remote_link *remote)
+{
+    struct caller *caller = &remote->caller;
+    if (!remote->ships.ships.ships_len)
+        return;
+    uint64_t deadline_ms = caller_now_ms(caller) + max64(remote->options.wait_ms, DISK_WAIT_MIN_MS);
+    while (caller->ship_count == WIRE_SHIP_WINDOW)
+        if (!caller_hear(caller, deadline_ms) && caller_now_ms(caller) >= deadline_ms)
+            (void)caller_break(
+                caller, fail(BESS_UNAVAILABLE, "the server takes no more pages; its disk may be full"));
+    uint32_t xid = caller_send(caller, WIRE_SHIP, RPC_BODY(wire_ships, &remote->ships));
+    if (caller->connected)
+        caller->ship_xids[caller->ship_count++] = xid;
+    remote->ships.ships.ships_len = remote->ships.bytes.bytes_len = 0;
+    remote->messages++;
+}
+
+/* Ships first: an answer may give up the lock that one of them needs. */
+static void send_put_off(struct remote_link *remote)
+{
+    send_ships(remote);
+    if (!remote->answer_count)
+        return;
+    wire_answers answers = {{remote->answer_count, remote->answers}};
+    caller_send(&remote->caller, WIRE_ANSWER, RPC_BODY(wire_answers, &answers));
+    remote->answer_count = 0;
+    remote->messages++;
+}
+
+static int call(struct remote_link *remote, uint32_t procedure, struct rpc_body arguments,
+                struct rpc_body results)
+{
+    send_put_off(remote);
+    remote->messages++;
+    return caller_call(&remote->caller, procedure, arguments, results,
+                       max64(remote->options.wait_ms, DISK_WAIT_MIN_MS));
+}
+
+static int call_for_status(struct remote_link *remote, uint32_t procedure, struct rpc_body arguments)
+{
+    wire_status status;
+    return call(remote, procedure, arguments, RPC_BODY(wire_status, &status));
+}
+
+static int open_database(struct remote_link *remote, uint64_t wait_ms)
+{
+    struct caller *caller = &remote->caller;
+    forget_put_off(remote);
+    caller->connected = true;
+    caller->renew_sent_ms = caller_now_ms(caller);
+    wire_open open = {(char *)(uintptr_t)remote->options.name, remote->options.create && !remote->database};
+    wire_opened opened;
+    int rc = caller_call(caller, WIRE_OPEN, RPC_BODY(wire_open, &open), RPC_BODY(wire_opened, &opened),
+                         max64(wait_ms, OPEN_WAIT_MIN_MS));
+    if (!rc && remote->database && (opened.database != remote->database || opened.home != remote->home))
+        rc = fail(BESS_CORRUPT, "\"%s\" is now another database", remote->options.name);
+    if (!rc &&
+        (!opened.lease_ms || opened.home % PAGE_BYTES || opened.home < UINT32_MAX || opened.home > INT64_MAX))
+        rc = fail(BESS_CORRUPT, "what the server says of \"%s\" makes no sense", remote->options.name);
+    if (rc) {
+        if (caller->connected) {
+            (void)caller_break(caller, rc);
+            (void)caller_check(caller);
+        }
+        return rc;
+    }
+    remote->database = opened.database;
+    remote->home = opened.home;
+    caller->lease_ms = opened.lease_ms;
+    return BESS_OK;
+}
+
+static int remote_connect(struct link *link, uint64_t wait_ms)
+{
+    struct remote_link *remote = remote_of(link);
+    struct caller *caller = &remote->caller;
+    uint64_t deadline_ms = caller_now_ms(caller) + wait_ms;
+    while (!caller->connected) {
+        uint64_t left_ms = deadline_ms - min64(deadline_ms, caller_now_ms(caller));
+        int rc = caller->channel->connect(caller->channel, left_ms);
+        if (!rc)
+            rc = open_database(remote, left_ms);
+        if (rc != BESS_CONFLICT)
+            return rc;
+        if (caller_now_ms(caller) >= deadline_ms)
+            return BESS_UNAVAILABLE;
+        caller->channel->clock.sleep_ms(&caller->channel->clock, RETRY_MS);
+    }
+    return BESS_OK;
+}
+
+static int remote_join(struct link *link, struct log_mark mark, bool has_work, struct link_listener *listener)
+{
+    struct remote_link *remote = remote_of(link);
+    struct remote_identity *self = &remote->identity;
+    remote->caller.listener = listener;
+    remote->caller.lease_end_ms = 0;
+    wire_join join = {self->node, self->incarnation, mark_to_wire(mark), has_work, self->host, self->log};
+    wire_joined joined;
+    int rc = call(remote, WIRE_JOIN, RPC_BODY(wire_join, &join), RPC_BODY(wire_joined, &joined));
+    if (!rc) {
+        link->page_count = max32(link->page_count, joined.page_count);
+        link->server_block = joined.server_block;
+    }
+    return rc;
+}
+
+static int remote_covered(struct link *link, const uint64_t *pages, size_t count, struct progress *progress)
+{
+    u_int asked[WIRE_LIST_MAX];
+    wire_progress answers[WIRE_LIST_MAX];
+    invariant(count <= WIRE_LIST_MAX);
+    for (size_t i = 0; i < count; i++)
+        asked[i] = (u_int)pages[i];
+    wire_pages arguments = {{(u_int)count, asked}};
+    wire_covered results = {.pages.pages_val = answers};
+    int rc = call(remote_of(link), WIRE_COVERED, RPC_BODY(wire_pages, &arguments),
+                  RPC_BODY(wire_covered, &results));
+    if (!rc && results.pages.pages_len != count)
+        return caller_break(&remote_of(link)->caller,
+                            fail(BESS_CORRUPT, "the server answered for other pages than were asked"));
+    for (size_t i = 0; !rc && i < count; i++)
+        progress[i] = (struct progress){answers[i].stable, answers[i].covered, answers[i].received};
+    return rc;
+}
+
+static int remote_resume(struct link *link, struct log_mark mark, const struct lock_set *claims)
+{
+    struct remote_link *remote = remote_of(link);
+    wire_claim each[WIRE_LIST_MAX];
+    wire_resume resume = {mark_to_wire(mark), {0, each}, false};
+    const struct map_entry *entry = map_next(&claims->extents, NULL);
+    uint64_t sent_ms = 0;
+    int rc = BESS_OK;
+    while (!rc && !resume.last) {
+        for (resume.claims.claims_len = 0; entry && resume.claims.claims_len < WIRE_LIST_MAX;
+             entry = map_next(&claims->extents, entry)) {
+            wire_claim *claim = &each[resume.claims.claims_len++];
+            claim->extent = (u_int)entry->key;
+            memcpy(claim->pages, ((const struct extent_locks *)entry->value)->exclusive, sizeof claim->pages);
+        }
+        resume.last = !entry;
+        sent_ms = caller_now_ms(&remote->caller);
+        rc = call_for_status(remote, WIRE_RESUME, RPC_BODY(wire_resume, &resume));
+    }
+    link->joined = !rc;
+    if (!rc)
+        caller_extend_lease(&remote->caller, sent_ms);
+    return rc;
+}
+
+static int take_grant(struct remote_link *remote, const struct fetch *fetch, const wire_granted *results,
+                      struct granted *granted)
+{
+    uint32_t size = results->bytes.bytes_len;
+    if (results->pages.pages_len != fetch->run.count || (size && size != page_offset(fetch->run.count)))
+        return caller_break(&remote->caller,
+                            fail(BESS_CORRUPT, "the server granted other pages than were asked"));
+    for (uint32_t i = 0; i < fetch->run.count; i++) {
+        const wire_grant *grant = &results->pages.pages_val[i];
+        granted->pages[i] = (struct grant){grant->psn, {grant->after.node, grant->after.psn}};
+    }
+    granted->has_bytes = size > 0;
+    remote->caller.link.page_count = max32(remote->caller.link.page_count, results->page_count);
+    return BESS_OK;
+}
+
+static int remote_fetch(struct link *link, struct log_mark mark, const struct fetch *fetch,
+                        struct granted *granted)
+{
+    struct remote_link *remote = remote_of(link);
+    struct caller *caller = &remote->caller;
+    if (!link->joined)
+        return caller->connected ? fail(BESS_CONFLICT, "the node has yet to rejoin") : caller_check(caller);
+    wire_fetch arguments = {
+        mark_to_wire(mark), fetch->run.first, fetch->run.count, fetch->mode == LOCK_EXCLUSIVE,
+        fetch->want_bytes,  fetch->guess,     fetch->undoing,   fetch->retries,
+        fetch->wait_ms};
+    wire_grant pages[WIRE_RUN_MAX];
+    wire_granted results = {.pages.pages_val = pages, .bytes.bytes_val = (char *)granted->bytes};
+    struct awaited awaited = {.results = RPC_BODY(wire_granted, &results)};
+    uint64_t deadline_ms = caller_now_ms(caller) + fetch->wait_ms + FETCH_GRACE_MS;
+    send_put_off(remote);
+    caller_start(caller, &awaited, WIRE_FETCH, RPC_BODY(wire_fetch, &arguments));
+    remote->messages++;
+    for (bool heard = true;
+         !awaited.done && caller->connected && (heard || caller_now_ms(caller) < deadline_ms);) {
+        /* The node that this one waits for may be waiting for one of these. */
+        caller_pass_callbacks(caller);
+        send_put_off(remote);
+        heard = awaited.done || caller_hear(caller, deadline_ms);
+    }
+    int rc = caller_finish(caller, &awaited);
+    return rc ? rc : take_grant(remote, fetch, &results, granted);
+}
+
+static int remote_ship(struct link *link, struct log_mark mark, const struct ship *ship)
+{
+    struct remote_link *remote = remote_of(link);
+    wire_ships *ships = &remote->ships;
+    struct patch bytes = ship->image ? (struct patch){ship->image, PAGE_BYTES} : ship->patch;
+    if (ships->ships.ships_len == WIRE_RUN_MAX || ships->bytes.bytes_len + bytes.size > WIRE_BYTES_MAX)
+        send_ships(remote);
+    int rc = caller_check(&remote->caller);
+    if (rc)
+        return rc;
+    ships->mark = mark_to_wire(mark);
+    remote->ship_heads[ships->ships.ships_len++] =
+        (wire_ship){ship->page,        ship->through, ship->image != NULL,
+                    (u_int)bytes.size, ship->follows, {ship->after.node, ship->after.psn}};
+    memcpy(remote->ship_bytes + ships->bytes.bytes_len, bytes.bytes, bytes.size);
+    ships->bytes.bytes_len += (u_int)bytes.size;
+    return BESS_OK;
+}
+
+static void remote_answer(struct link *link, uint32_t page, enum answer answer)
+{
+    struct remote_link *remote = remote_of(link);
+    if (remote->answer_count == WIRE_LIST_MAX)
+        send_put_off(remote);
+    remote->answers[remote->answer_count++] = (wire_answer){page, (wire_answer_kind)answer};
+}
+
+static int remote_write(struct link *link)
+{
+    return call_for_status(remote_of(link), WIRE_WRITE, RPC_VOID);
+}
+
+static int remote_leave(struct link *link)
+{
+    remote_of(link)->caller.lease_end_ms = 0;
+    return call_for_status(remote_of(link), WIRE_LEAVE, RPC_VOID);
+}
+
+static uint64_t remote_now_ms(struct link *link)
+{
+    return caller_now_ms(&remote_of(link)->caller);
+}
+
+static void remote_poll(struct link *link)
+{
+    struct remote_link *remote = remote_of(link);
+    while (caller_hear(&remote->caller, 0))
+        continue;
+    do { /* waiting for room to ship may bring more */
+        caller_pass_callbacks(&remote->caller);
+        send_put_off(remote);
+    } while (link->joined && remote->caller.callbacks.count);
+}
+
+static void remote_pause(struct link *link, uint64_t ms)
+{
+    struct caller *caller = &remote_of(link)->caller;
+    for (uint64_t now_ms = caller_now_ms(caller), end_ms = now_ms + ms; now_ms < end_ms;
+         now_ms = caller_now_ms(caller)) {
+        remote_poll(link);
+        if (caller->connected)
+            caller_hear(caller, end_ms);
+        else
+            caller->channel->clock.sleep_ms(&caller->channel->clock, end_ms - now_ms);
+    }
+}
+
+/* The server closes the connection when it ends a lease, so an answer on this one shows that it has not. */
+static int remote_confirm(struct link *link)
+{
+    struct remote_link *remote = remote_of(link);
+    struct caller *caller = &remote->caller;
+    uint64_t now_ms = caller_now_ms(caller);
+    if (now_ms < caller->lease_end_ms)
+        return BESS_OK;
+    if (link->joined && call_for_status(remote, WIRE_RENEW, RPC_VOID) == BESS_OK) {
+        caller_extend_lease(caller, now_ms);
+        return BESS_OK;
+    }
+    (void)caller_break(caller, fail(BESS_CONFLICT, "it did not renew the lease"));
+    return fail(BESS_CONFLICT,
+                "the node's lease from %s has run out, so what the transaction read may be stale",
+                caller->server);
+}
+
+static void remote_drop(struct link *link)
+{
+    /* The caller is about to report a failure of its own. */
+    struct failure present;
+    failure_keep(&present, BESS_IO);
+    (void)caller_break(&remote_of(link)->caller, fail(BESS_CONFLICT, "the node had to start again"));
+    (void)failure_report(&present);
+}
+
+static void remote_close(struct link *link)
+{
+    remote_drop(link);
+    numbers_free(&remote_of(link)->caller.callbacks);
+    memory_delete(remote_of(link));
+}
+
+int remote_link_new(struct channel *channel, struct remote_options options, struct remote_link **remote)
+{
+    static const struct link_calls calls = {
+        .connect = remote_connect,
+        .join = remote_join,
+        .covered = remote_covered,
+        .resume = remote_resume,
+        .fetch = remote_fetch,
+        .ship = remote_ship,
+        .answer = remote_answer,
+        .write = remote_write,
+        .leave = remote_leave,
+        .poll = remote_poll,
+        .pause = remote_pause,
+        .now_ms = remote_now_ms,
+        .confirm = remote_confirm,
+        .drop = remote_drop,
+        .close = remote_close,
+    };
+    *remote = memory_new(struct remote_link);
+    if (!*remote)
+        return fail_memory();
+    struct caller *caller = &(*remote)->caller;
+    caller->link.calls = &calls;
+    caller->channel = channel;
+    caller->server = options.server;
+    caller->lease_ms = FIRST_LEASE_MS;
+    (*remote)->options = options;
+    forget_put_off(*remote);
+    return BESS_OK;
+}

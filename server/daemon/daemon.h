@@ -1,0 +1,33 @@
+/* The page server as a network daemon. One thread serves every connection and never waits for a peer or a
+ * sync; each open database has a thread of its own for opening, flushing and closing. */
+#pragma once
+
+#include "bess/net/address.h"
+#include "bess/net/key.h"
+#include "server/server.h"
+
+enum {
+    CONNECTIONS_MAX = 1024,
+    DATABASES_MAX = 128,
+};
+
+/* An open database, and whatever its opener needs to close it. */
+struct served {
+    struct server *server;
+    struct file folder;
+    void *lock;
+};
+
+struct daemon_options {
+    struct address listen;
+    const struct shared_key *key; /* NULL for clear text, on loopback only */
+    uint32_t lease_ms;
+
+    /* Both run on the database's thread. `close` comes after the server has been freed. */
+    int (*open)(const struct daemon_options *options, const char *name, bool create, struct served *served);
+    void (*close)(struct served *served);
+    const char *folder;
+};
+
+/* Prints "listening on ADDRESS" once ready, and serves until SIGTERM or SIGINT. */
+int daemon_run(const struct daemon_options *options);

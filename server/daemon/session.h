@@ -1,0 +1,55 @@
+/* The server's end of one connection: RPC messages in, calls on a page server, RPC messages out. It makes no
+ * system call, so a simulator can stand where the daemon does. Nothing that a node sends is trusted. */
+#pragma once
+
+#include "bess/net/rpc.h"
+#include "server/server.h"
+
+struct session;
+
+/* What all the sessions of a daemon share. Its calls must not call a session or a server, but for
+ * session_opened. */
+struct session_host {
+    void (*send)(struct session *session, const uint8_t *record, size_t size);
+
+    /* End the connection, once what has been sent has gone, and then call session_end. The present message
+     * says why. */
+    void (*hang_up)(struct session *session);
+
+    /* Find the database, and call session_opened, now or later. The name has been checked. */
+    void (*open)(struct session *session, const char *name, bool create);
+
+    uint32_t lease_ms;
+    uint8_t record[RECORD_BUFFER_BYTES] __attribute__((aligned(8)));
+    uint8_t pages[WIRE_BYTES_MAX];
+};
+
+struct session {
+    struct session_host *host;
+    struct server *server; /* once open */
+    struct peer peer;
+    bool opening, over;
+    uint32_t open_call, fetch_count;
+    uint32_t waiting_procedure; /* of the call that the server is to answer */
+
+    uint32_t ship_calls[WIRE_SHIP_WINDOW]; /* whose replies are withheld */
+    uint32_t ship_count;
+    wire_notice *notices; /* gathered during the end of a flush */
+    uint32_t notice_count;
+};
+
+void session_begin(struct session *session, struct session_host *host);
+void session_receive(struct session *session, const uint8_t *record, size_t size, uint64_t now_ms);
+
+/* With a failure and its message, or with the server. */
+void session_opened(struct session *session, int status, struct server *server);
+void session_end(struct session *session);
+
+/* For the files of this folder. */
+void session_reply(struct session *session, uint32_t call, struct rpc_body results);
+wire_status session_status(int status);
+
+/* admin.c */
+void serve_nodes(struct session *session, uint32_t call, const void *arguments);
+void serve_risk(struct session *session, uint32_t call, const void *arguments);
+void serve_abandon(struct session *session, uint32_t call, const void *arguments);
