@@ -58,6 +58,7 @@ struct bess_db {
     struct streak streaks[ACCESS_WRITE + 1];
     struct numbers
         suspects; /* offsets of links that were bad when logged; they must be mended by the commit */
+    uint32_t guess_pause;
     void *fault_stack;
 
     /* object/ and index/ */

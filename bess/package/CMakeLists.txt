@@ -22,7 +22,7 @@ foreach(library bess bess_static)
     LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib ARCHIVE_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
   target_include_directories(${library} INTERFACE
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
-  target_link_libraries(${library} PRIVATE Threads::Threads)
+  target_link_libraries(${library} PRIVATE Threads::Threads OpenSSL::SSL ${TIRPC_LINK_LIBRARIES})
 endforeach()
 
 set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/bess)

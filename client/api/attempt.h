@@ -11,7 +11,8 @@ struct attempt {
     struct attempt *outer;  /* in this thread */
     struct attempt *parent; /* of the same handle; NULL in the outermost, which is the transaction */
     bool read_only, lazy, running;
-    int status; /* once not BESS_OK, the attempt cannot go on */
+    bool conflicted; /* the library, not the body, ended it with BESS_CONFLICT */
+    int status;      /* once not BESS_OK, the attempt cannot go on */
 
     /* What to roll back to. */
     uint64_t savepoint, space_changes, type_changes;

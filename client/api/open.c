@@ -101,7 +101,7 @@ int bess_counter(bess_db *db, const char *name, uint64_t *value)
     struct engine *engine = db->engine;
     engine_lock(engine);
     struct node_facts node = node_facts(engine->node);
-    struct server_facts server = server_facts(engine->server);
+    struct server_facts server = engine->server ? server_facts(engine->server) : (struct server_facts){0};
     const struct {
         const char *name;
         uint64_t value;
@@ -118,6 +118,9 @@ int bess_counter(bess_db *db, const char *name, uint64_t *value)
         {"pages_read", server.pages_read},
         {"pages_written", server.pages_written},
         {"checkpoints", node.checkpoints},
+        {"messages", engine->remote ? engine->remote->messages : 0},
+        {"callbacks", node.callbacks},
+        {"rejoins", node.rejoins},
         {"log_forces", engine->log->forces},
         {"log_bytes", engine->log->record_bytes},
         {"log_written_bytes", engine->log->written_bytes},

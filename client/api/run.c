@@ -57,24 +57,27 @@ void call_copy_name(bess_db *db, const char *name, char copy[BESS_NAME_MAX + 1])
     memcpy(copy, name, length + 1);
 }
 
-static int begin_transaction(bess_db *db)
+static int begin_transaction(bess_db *db, unsigned flags, uint32_t retries, uint64_t wait_ms)
 {
     struct engine *engine = db->engine;
     for (const struct attempt *other = innermost; other; other = other->outer)
         if (other->db->engine == engine)
             return fail(BESS_BUSY,
                         "this thread is inside a transaction on another handle of \"%s\"; use that one",
-                        engine->folder.path);
+                        engine->name);
     engine_lock(engine);
-    int rc = turn_take(engine, db->wait_ms);
+    int rc = turn_take(engine, wait_ms);
     if (!rc) {
-        rc = server_health(engine->server);
-        if (!rc)
-            rc = node_begin(engine->node);
+        db->user.read_only = flags & BESS_READ_ONLY;
+        db->user.retries = retries;
+        db->user.wait_ms = wait_ms;
+        rc = node_begin(engine->node, &db->user);
         if (!rc)
             rc = pages_cover(db, node_page_count(engine->node));
-        if (rc)
+        if (rc) {
+            db->user.running = false;
             turn_give(engine);
+        }
     }
     engine_unlock(engine);
     if (!rc)
@@ -117,48 +120,61 @@ static int log_and_check(const struct attempt *attempt)
     return rc ? rc : links_judge_suspects(attempt->db, attempt->suspects);
 }
 
-/* Rolling back may meet failures of its own, which must not replace the message that the program will read.
- */
-static void abort_transaction(const struct attempt *attempt, int status)
+static int commit(struct attempt *attempt, int status)
 {
     bess_db *db = attempt->db;
-    struct failure cause;
-    failure_keep(&cause, status);
-    changes_discard(db);
-    node_abort(db->engine->node, &db->user);
-    forget_undone(attempt);
-    (void)failure_report(&cause);
+    struct node *node = db->engine->node;
+    if (!status)
+        return node_commit(node, &db->user, attempt->lazy || attempt->read_only);
+    /* A body's own verdict rests on what it read, as much as a commit does. */
+    if (!attempt->status && node_confirm(node) == BESS_CONFLICT)
+        status = attempt->status = BESS_CONFLICT;
+    return status;
 }
 
-static int end_transaction(const struct attempt *attempt, int status)
+static int end_transaction(struct attempt *attempt, int status)
 {
     bess_db *db = attempt->db;
     struct engine *engine = db->engine;
     changes_release_holds(db);
-    if (!status)
-        status = log_and_check(attempt);
+    bool commits = !status;
+    if (commits)
+        status = attempt->status = log_and_check(attempt);
 
     engine_lock(engine);
-    if (!status && !attempt->read_only)
-        status = node_commit(engine->node, &db->user, attempt->lazy);
-    if (status)
-        abort_transaction(attempt, status);
-    else if (attempt->lazy)
+    status = commit(attempt, status);
+    attempt->conflicted = status == BESS_CONFLICT && (commits || attempt->status);
+
+    /* What follows may meet failures of its own, which must not replace the message that the program will
+     * read. */
+    struct failure cause;
+    cause.status = status ? failure_keep(&cause, status) : BESS_OK;
+    if (status) {
+        changes_discard(db);
+        node_abort(engine->node, &db->user);
+        forget_undone(attempt);
+    } else if (attempt->lazy) {
         flusher_arm(engine);
+    }
     if (db->verify)
         changes_close_all(db);
     db->attempt = NULL;
+    node_end(engine->node, &db->user);
     turn_give(engine);
     engine_unlock(engine);
-    return status;
+    return failure_report(&cause);
 }
 
-static int end_savepoint(const struct attempt *attempt, struct attempt *parent, int status)
+static int end_savepoint(struct attempt *attempt, struct attempt *parent, int status)
 {
     bess_db *db = attempt->db;
     if (!status)
-        status = log_and_check(attempt);
-    if (status) {
+        status = attempt->status = log_and_check(attempt);
+    if (attempt->status == BESS_CONFLICT) {
+        /* Only the end of the whole transaction frees its locks. */
+        for (struct attempt *around = parent; around; around = around->parent)
+            around->status = BESS_CONFLICT;
+    } else if (status) {
         struct failure cause;
         failure_keep(&cause, status);
         changes_discard(db);
@@ -209,6 +225,59 @@ static __attribute__((noinline)) int call_body(struct attempt *attempt, int (*bo
     return attempt->status ? attempt->status : result;
 }
 
+/* Sets *again if the attempt was a deadlock's victim, or lost its server. */
+static int attempt_body(bess_db *db, unsigned flags, struct attempt *parent, int (*body)(bess_db *, void *),
+                        void *arg, bool *again)
+{
+    struct attempt attempt __attribute__((cleanup(abandon)));
+    attempt.db = db;
+    attempt.outer = innermost;
+    attempt.parent = parent;
+    attempt.read_only = flags & BESS_READ_ONLY || (parent && parent->read_only);
+    attempt.lazy = flags & BESS_LAZY;
+    attempt.conflicted = false;
+    attempt.status = BESS_OK;
+    enter(&attempt);
+    int status = leave(&attempt, call_body(&attempt, body, arg));
+    *again = attempt.conflicted;
+
+    for (const struct attempt *outer = innermost; outer; outer = outer->outer)
+        if (outer->status)
+            attempt_unwind(outer->db, outer->status);
+    return status;
+}
+
+/* The server serves a retry after the winner anyway, so only a transaction that keeps losing needs to wait.
+ */
+static void back_off(struct clock *clock, uint32_t retries, uint64_t left_ms)
+{
+    enum { FREE_RETRIES = 3, SHIFT_MAX = 5 };
+    if (retries <= FREE_RETRIES)
+        return;
+    uint64_t most_ms = 1U << min32(retries - FREE_RETRIES, SHIFT_MAX);
+    clock->sleep_ms(clock, min64(left_ms, 1 + system_disk()->random(system_disk()) % most_ms));
+}
+
+static int run_transaction(bess_db *db, unsigned flags, int (*body)(bess_db *, void *), void *arg)
+{
+    struct clock *clock = system_clock();
+    uint64_t left_ms = db->wait_ms, deadline_ms = 0;
+    for (uint32_t retries = 0;; retries++) {
+        int status = begin_transaction(db, flags, retries, left_ms);
+        bool again = status == BESS_CONFLICT;
+        if (!status)
+            status = attempt_body(db, flags, NULL, body, arg, &again);
+        if (!again)
+            return status;
+        uint64_t now_ms = clock->now_ms(clock);
+        deadline_ms = retries ? deadline_ms : now_ms + db->wait_ms;
+        if (now_ms >= deadline_ms)
+            return status;
+        left_ms = deadline_ms - now_ms;
+        back_off(clock, retries, left_ms);
+    }
+}
+
 int bess_run(bess_db *db, unsigned flags, int (*body)(bess_db *db, void *arg), void *arg)
 {
     if (!db || !body || flags & ~(unsigned)(BESS_READ_ONLY | BESS_LAZY))
@@ -217,26 +286,8 @@ int bess_run(bess_db *db, unsigned flags, int (*body)(bess_db *db, void *arg), v
     if (db->engine->inherited)
         return fail_inherited();
     struct attempt *parent = attempt_of(db);
-    if (parent) {
-        or_unwind(db, changes_log(db)); /* so that the savepoint is a place in the log */
-    } else {
-        int rc = begin_transaction(db);
-        if (rc)
-            return rc;
-    }
-
-    struct attempt attempt __attribute__((cleanup(abandon)));
-    attempt.db = db;
-    attempt.outer = innermost;
-    attempt.parent = parent;
-    attempt.read_only = (flags | db->flags) & BESS_READ_ONLY || (parent && parent->read_only);
-    attempt.lazy = (flags | db->flags) & BESS_LAZY;
-    attempt.status = BESS_OK;
-    enter(&attempt);
-    int status = leave(&attempt, call_body(&attempt, body, arg));
-
-    for (const struct attempt *outer = innermost; outer; outer = outer->outer)
-        if (outer->status)
-            attempt_unwind(outer->db, outer->status);
-    return status;
+    if (!parent)
+        return run_transaction(db, flags | db->flags, body, arg);
+    or_unwind(db, changes_log(db)); /* so that the savepoint is a place in the log */
+    return attempt_body(db, flags, parent, body, arg, &(bool){false});
 }

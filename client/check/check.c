@@ -76,18 +76,29 @@ bool check_read(struct check *check, uint64_t offset, void *bytes, size_t size)
 static void check_checksums(struct check *check)
 {
     uint32_t step = min32(FETCH_PAGES_MAX, 1U << highest_bit(check->db->cache_pages / 4));
-    for (struct run run = {0, step}; run.first < check->page_count && check_going(check); run.first += step)
-        if (fetch(check->db, run, 0, NULL, 0))
-            for (uint32_t page = run.first; run_holds(run, page); page++)
-                (void)check_read(check, page_offset(page), NULL, 0);
+    for (struct run run = {0, step}; run.first < check->page_count && check_going(check); run.first += step) {
+        int rc = fetch(check->db, run, 0, NULL, 0);
+        if (rc && rc != BESS_CORRUPT)
+            check_stop(check, rc);
+        for (uint32_t page = run.first; rc && run_holds(run, page); page++)
+            (void)check_read(check, page_offset(page), NULL, 0);
+    }
 }
 
 static int run_passes(bess_db *db, void *arg)
 {
     struct check *check = arg;
+    if (check->pages) /* what it has reported cannot be taken back */
+        return fail(BESS_CONFLICT, "the check lost its connection to the server; run it again");
+
+    /* On a live database others give way in a deadlock, and with the header locked it cannot grow. */
     engine_lock(db->engine);
+    db->user.retries = UINT32_MAX - 1;
+    int rc = node_acquire(db->engine->node, &db->user, (struct run){HEADER_PAGE, 1}, LOCK_SHARED);
     check->totals.pages = check->page_count = node_page_count(db->engine->node);
     engine_unlock(db->engine);
+    if (rc && rc != BESS_CORRUPT)
+        return rc;
     check->pages = memory_alloc(check->page_count);
     if (!check->pages)
         return fail_memory();
@@ -115,8 +126,8 @@ static int run_check(struct check *check, struct check_totals *totals)
         *totals = check->totals;
     if (rc || !check->totals.damage)
         return rc;
-    return fail(BESS_CORRUPT, "\"%s\" has %" PRIu64 " %s %s", check->db->engine->folder.path,
-                check->totals.damage, check->totals.damage == 1 ? "problem, on" : "problems, the first on",
+    return fail(BESS_CORRUPT, "\"%s\" has %" PRIu64 " %s %s", check->db->engine->name, check->totals.damage,
+                check->totals.damage == 1 ? "problem, on" : "problems, the first on",
                 check->first_damage.message);
 }
 

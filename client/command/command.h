@@ -23,10 +23,12 @@ struct arguments {
 struct command {
     const char *name, *operand, *summary, *description;
     struct command_option options[OPTIONS_MAX];
+    bool operand_optional;
     int (*run)(const struct arguments *arguments); /* returns the exit status */
 };
 
-extern const struct command check_command, stat_command, log_command;
+extern const struct command check_command, stat_command, log_command, serve_command, keygen_command,
+    recover_command, abandon_command;
 
 /* Prints bess_errmsg on standard error, and returns EXIT_FAILED. */
 int command_failed(void);

@@ -6,7 +6,7 @@
 
 #include "client/command/records.h"
 #include "client/engine/folder.h"
-#include "server/records.h"
+#include "server/storage/records.h"
 
 #include <ctype.h>
 #include <inttypes.h>

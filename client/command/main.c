@@ -5,16 +5,19 @@
 
 #include <string.h>
 
-static const struct command *const commands[] = {&check_command, &stat_command, &log_command, NULL};
+static const struct command *const commands[] = {
+    &check_command,  &stat_command,    &log_command,     &serve_command,
+    &keygen_command, &recover_command, &abandon_command, NULL};
 
 static void print_help(void)
 {
     printf("usage: bess COMMAND [OPTION...] OPERAND\n\n");
     for (size_t i = 0; commands[i]; i++)
-        printf("  %-6s %-4s %s\n", commands[i]->name, commands[i]->operand, commands[i]->summary);
-    printf("\n\"bess COMMAND --help\" lists a command's options; \"bess --version\" prints the version.\n"
-           "A URI is the path of a database's folder, or file:PATH?cache=64M.\n"
-           "The exit status is 0, 1 for a failure or damage found, or 2 for wrong usage.\n");
+        printf("  %-8s %-4s %s\n", commands[i]->name, commands[i]->operand, commands[i]->summary);
+    printf(
+        "\n\"bess COMMAND --help\" lists a command's options; \"bess --version\" prints the version.\n"
+        "A URI is the path of a database's folder, file:PATH?cache=64M, or bess://HOST:PORT/NAME?log=DIR.\n"
+        "The exit status is 0, 1 for a failure or damage found, or 2 for wrong usage.\n");
 }
 
 static size_t option_count(const struct command *command)
@@ -81,7 +84,7 @@ static int run_command(const struct command *command, char **words)
         else
             arguments.operand = *words;
     }
-    if (!rc && (!arguments.operand || !*arguments.operand))
+    if (!rc && (arguments.operand ? !*arguments.operand : !command->operand_optional))
         rc = fail(BESS_INVALID, "%s needs a %s", command->name, command->operand);
     return rc ? command_misused(command) : command->run(&arguments);
 }

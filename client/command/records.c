@@ -1,7 +1,7 @@
 #include "client/command/records.h"
 
-#include "server/area.h"
-#include "server/records.h"
+#include "server/storage/area.h"
+#include "server/storage/records.h"
 
 static json_t *begin_record(uint64_t lsn, const char *kind)
 {
@@ -51,6 +51,16 @@ static json_t *change_value(const struct record *record, bool with_bytes)
     return object;
 }
 
+static json_t *callback_value(const struct record *record)
+{
+    json_t *object = begin_record(record->lsn, "callback");
+    put(object, "page", count_value(record->head.page));
+    put(object, "psn", count_value(record->head.psn));
+    put(object, "after_node", id_value(record->after.node));
+    put(object, "after_psn", count_value(record->after.psn));
+    return object;
+}
+
 static json_t *checkpoint_value(const struct record *record, const struct record_filter *filter)
 {
     json_t *entries = json_array();
@@ -79,6 +89,8 @@ json_t *node_record_value(const struct record *record, const struct record_filte
     uint64_t page = record->head.page, transaction = record->head.transaction;
     if (record_is_change(record))
         return passes(filter, &page, &transaction) ? change_value(record, filter->with_bytes) : NULL;
+    if (record->kind == RECORD_CALLBACK)
+        return passes(filter, &page, NULL) ? callback_value(record) : NULL;
     if (record->kind != RECORD_COMMIT && record->kind != RECORD_END)
         return checkpoint_value(record, filter);
     if (!passes(filter, NULL, &transaction))
@@ -104,7 +116,8 @@ static const struct shape {
     size_t head_size, image_size;
     struct part parts[3];
 } shapes[] = {
-    {SERVER_STABLE, "stable", sizeof(struct stable_entry), 0,
+    /* The first is no record, but what follows the image in a replacement record. */
+    {0, "stable", sizeof(struct stable_entry), 0,
      {PART(stable_entry, node, true), PART(stable_entry, page, false), PART(stable_entry, stable, false)}},
     {SERVER_EXTENTS, "extents", sizeof(uint32_t), 0, {{"count", 0, sizeof(uint32_t), false}}},
     {SERVER_TABLE, "table", sizeof(uint32_t), sizeof(struct table), {{"extent", 0, sizeof(uint32_t), false}}},
@@ -115,13 +128,17 @@ static const struct shape {
       {"reached", offsetof(struct node_entry, lsn), sizeof(uint64_t), true}}},
     {SERVER_INTENT, "intent", sizeof(struct intent_entry), 0,
      {PART(intent_entry, node, true), PART(intent_entry, extent, false)}},
+    {SERVER_UNINTENT, "unintent", sizeof(struct intent_entry), 0,
+     {PART(intent_entry, node, true), PART(intent_entry, extent, false)}},
+    {SERVER_PLACE, "place", sizeof(struct place_head), 0,
+     {PART(place_head, node, true), PART(place_head, lease_ms, false), PART(place_head, wrote, false)}},
     {SERVER_LEAVE, "leave", sizeof(uint64_t), 0, {{"node", 0, sizeof(uint64_t), true}}},
 };
 /* clang-format on */
 
 static const struct shape *shape_of(uint8_t kind)
 {
-    for (size_t i = 0; i < COUNT_OF(shapes); i++)
+    for (size_t i = 1; i < COUNT_OF(shapes); i++)
         if (shapes[i].kind == kind)
             return &shapes[i];
     return NULL;
@@ -137,16 +154,28 @@ static void put_parts(json_t *object, const struct shape *shape, const uint8_t *
     }
 }
 
+static bool tail_fits(const struct log_record *record, size_t size)
+{
+    if (record->kind == SERVER_PLACE)
+        return size && record->body[record->size - 1] == 0;
+    return record->kind == SERVER_REPLACEMENT ? size % sizeof(struct stable_entry) == 0 : size == 0;
+}
+
 bool server_record_value(const struct log_record *record, const struct record_filter *filter, json_t **value)
 {
     *value = NULL;
     const struct shape *shape = shape_of(record->kind);
     size_t fixed = shape ? shape->head_size + shape->image_size : 0;
-    if (!shape || record->size < fixed || (record->size - fixed) % sizeof(struct stable_entry) ||
-        (record->size > fixed && record->kind != SERVER_REPLACEMENT))
+    if (!shape || record->size < fixed || !tail_fits(record, record->size - fixed))
         return false;
     json_t *object = begin_record(record->lsn, shape->name);
     put_parts(object, shape, record->body);
+    if (record->kind == SERVER_PLACE) {
+        const char *host = (const char *)record->body + fixed;
+        put(object, "host", text_value(host));
+        put(object, "log",
+            text_value(fixed + strlen(host) + 1 < record->size ? host + strlen(host) + 1 : ""));
+    }
     json_t *page = json_object_get(object, "page");
     if (!passes(filter, page ? &(uint64_t){(uint64_t)json_integer_value(page)} : NULL, NULL)) {
         json_decref(object);
@@ -157,7 +186,7 @@ bool server_record_value(const struct log_record *record, const struct record_fi
     if (record->kind == SERVER_REPLACEMENT) {
         json_t *entries = json_array();
         for (size_t at = fixed; at < record->size; at += sizeof(struct stable_entry))
-            put_parts(add_row(entries), shape_of(SERVER_STABLE), record->body + at);
+            put_parts(add_row(entries), &shapes[0], record->body + at);
         put(object, "entries", entries);
     }
     *value = object;

@@ -2,10 +2,11 @@
 #include "client/command/command.h"
 
 #include "client/check/check.h"
-#include "client/command/output.h"
+#include "client/command/facts.h"
+#include "client/command/nodes.h"
 #include "client/handle.h"
-#include "server/area.h"
-#include "server/records.h"
+#include "server/storage/area.h"
+#include "server/storage/records.h"
 
 enum { OPTION_JSON };
 
@@ -140,66 +141,30 @@ static int gather_files(const struct file *folder, json_t *facts)
     return rc;
 }
 
-static void print_value(json_t *value, int width)
+/* It takes no lock, so it answers even while an absent node holds everything up. */
+static int stat_served(const struct options *options, bool as_json)
 {
-    if (json_is_integer(value))
-        printf("%*" JSON_INTEGER_FORMAT, width, json_integer_value(value));
-    else
-        printf("%*s", width,
-               json_is_string(value) ? json_string_value(value)
-               : json_is_true(value) ? "yes"
-                                     : "no");
-}
-
-static bool is_name(const char *key)
-{
-    return !strcmp(key, "name") || !strcmp(key, "type");
-}
-
-/* The numbers first, so that no name can upset the columns. */
-static void print_row(json_t *row, bool heading)
-{
-    for (void *at = json_object_iter(row); at; at = json_object_iter_next(row, at)) {
-        const char *key = json_object_iter_key(at);
-        int width = strcmp(key, "id") ? 12 : 20;
-        if (!is_name(key) && heading)
-            printf("%*s", width, key);
-        else if (!is_name(key))
-            print_value(json_object_iter_value(at), width);
+    struct admin admin;
+    json_t *facts = json_object();
+    int rc = admin_open(&admin, options);
+    if (!rc) {
+        put(facts, "id", id_value(admin.remote->database));
+        put(facts, "home", id_value(admin.remote->home));
+        put(facts, "lease_ms", count_value(admin.remote->caller.lease_ms));
+        rc = admin_gather_nodes(&admin, facts);
     }
-    const char *type = json_string_value(json_object_get(row, "type"));
-    printf("  ");
-    print_escaped(stdout, heading ? "name" : json_string_value(json_object_get(row, "name")));
-    if (type) {
-        printf(" (");
-        print_escaped(stdout, heading ? "type" : type);
-        printf(")");
-    }
-    putchar('\n');
-}
-
-static void print_text(json_t *facts)
-{
-    for (void *at = json_object_iter(facts); at; at = json_object_iter_next(facts, at)) {
-        if (json_is_array(json_object_iter_value(at)))
-            continue;
-        printf("%-17s", json_object_iter_key(at));
-        print_value(json_object_iter_value(at), 0);
-        putchar('\n');
-    }
-    for (void *at = json_object_iter(facts); at; at = json_object_iter_next(facts, at)) {
-        json_t *rows = json_object_iter_value(at);
-        if (!json_array_size(rows))
-            continue;
-        printf("\n%s:\n", json_object_iter_key(at));
-        print_row(json_array_get(rows, 0), true);
-        for (size_t i = 0; i < json_array_size(rows); i++)
-            print_row(json_array_get(rows, i), false);
-    }
+    admin_close(&admin);
+    if (!rc)
+        print_facts(facts, as_json);
+    json_decref(facts);
+    return rc ? command_failed() : EXIT_OK;
 }
 
 static int run(const struct arguments *arguments)
 {
+    struct options options;
+    if (options_parse(arguments->operand, &options) == BESS_OK && options.networked)
+        return stat_served(&options, arguments->options[OPTION_JSON]);
     bool recovered = needs_recovery(arguments->operand);
     bess_db *db;
     int exit_status = command_open(arguments, &db);
@@ -211,15 +176,13 @@ static int run(const struct arguments *arguments)
     put(facts, "home", id_value(db->home));
     put(facts, "recovered", json_boolean(recovered));
     int rc = gather_files(&db->engine->folder, facts);
-    if (!rc)
+    /* A folder that was being served may still be waiting for nodes, and its contents with it. */
+    if (!rc && !gather_absent_nodes(db->engine->server, facts))
         rc = gather_contents(db, facts);
     if (rc == BESS_CORRUPT) {
         error_set("%s; run \"bess check\"", bess_errmsg());
-    } else if (!rc && arguments->options[OPTION_JSON]) {
-        print_json(json_incref(facts));
-        putchar('\n');
     } else if (!rc) {
-        print_text(facts);
+        print_facts(facts, arguments->options[OPTION_JSON]);
     }
     json_decref(facts);
     return command_close(db, rc);
@@ -228,10 +191,11 @@ static int run(const struct arguments *arguments)
 const struct command stat_command = {
     .name = "stat",
     .operand = "URI",
-    .summary = "show sizes, types, roots, indexes and logs",
+    .summary = "show sizes, types, roots, indexes and logs; or a server's nodes",
     .description =
         "Shows what a database holds and the room that it takes, without reading the objects' data.\n"
-        "A database that was not closed cleanly is recovered first.",
+        "A database that was not closed cleanly is recovered first.\n"
+        "For a bess:// URI it shows each node, its host and log, what it holds and whom it holds up.",
     .options = {[OPTION_JSON] = {"--json", NULL, "print one JSON object"}},
     .run = run,
 };

@@ -2,10 +2,10 @@
 
 #include "bess/base/memory.h"
 #include "bess/os/cancel.h"
+#include "client/remote/tcp_channel.h"
 
+#include <stdio.h>
 #include <unistd.h>
-
-enum { SERVER_BUFFER_MIN = 16, SERVER_BUFFER_MAX = 1024 };
 
 static struct list engines = {&engines, &engines};
 static pthread_mutex_t engines_mutex = PTHREAD_MUTEX_INITIALIZER;
@@ -27,8 +27,11 @@ static void unlock_engines(void)
 
 static void disown_engines(void)
 {
-    list_each (at, &engines)
+    list_each (at, &engines) {
         engine_at(at)->inherited = true;
+        if (engine_at(at)->channel)
+            tcp_channel_disown(engine_at(at)->channel);
+    }
     unlock_engines();
 }
 
@@ -37,64 +40,9 @@ static void watch_forks(void)
     pthread_atfork(lock_engines, unlock_engines, disown_engines);
 }
 
-static int open_node_log(struct engine *engine, uint64_t limit)
-{
-    struct server_facts facts = server_facts(engine->server);
-    enum log_access access = engine->writable ? LOG_COMMITS : LOG_INSPECT;
-    int rc = log_open(&engine->folder, NODE_LOG_NAME, access, limit, &engine->log);
-
-    /* After a clean close the log holds nothing, and the user may delete it. */
-    if (rc == BESS_NOT_FOUND && facts.absent_nodes)
-        return fail_while(BESS_CORRUPT, "the log is missing, and the last commits may be nowhere else");
-    if (rc == BESS_NOT_FOUND && engine->writable) {
-        rc = log_create(&engine->folder, NODE_LOG_NAME, facts.database);
-        if (!rc)
-            rc = log_open(&engine->folder, NODE_LOG_NAME, access, limit, &engine->log);
-    }
-    if (!rc)
-        rc = log_check_owner(engine->log, facts.database);
-    if (!rc && !engine->writable && !log_anchor(engine->log)->closed)
-        rc = fail(BESS_DENIED, "\"%s\" was not closed cleanly; open it once as a user who may write to it",
-                  engine->folder.path);
-    return rc;
-}
-
-static int open_parts(struct engine *engine, const struct options *options)
-{
-    struct server_options server_options = {
-        .writable = engine->writable,
-        .buffer_pages = min32(max32(engine->cache_pages / 16, SERVER_BUFFER_MIN), SERVER_BUFFER_MAX),
-        .log_bytes = options->log_bytes,
-    };
-    int rc = server_open(&engine->folder, DATA_NAME, server_options, &engine->server);
-    if (!rc)
-        rc = open_node_log(engine, options->log_bytes);
-    if (!rc)
-        rc = server_connect(engine->server, log_anchor(engine->log)->id, &engine->link);
-    if (!rc && server_facts(engine->server).absent_nodes)
-        rc = fail(BESS_CORRUPT, "\"%s\" is not the log that has the last commits; put that one back",
-                  engine->log->folder.path);
-    if (!rc)
-        rc = node_open(engine->log, engine->link, &engine->cache.store, engine->cache_pages, &engine->node);
-    return rc;
-}
-
-static void free_parts(struct engine *engine)
-{
-    node_free(engine->node);
-    if (engine->link)
-        engine->link->close(engine->link);
-    log_free(engine->log);
-    server_free(engine->server);
-    engine->node = NULL;
-    engine->link = NULL;
-    engine->log = NULL;
-    engine->server = NULL;
-}
-
 static void free_engine(struct engine *engine)
 {
-    free_parts(engine);
+    (engine->options.networked ? networked_free : embedded_free)(engine);
     page_file_close(&engine->cache);
     if (engine->lock)
         engine->folder.disk->unlock(engine->folder.disk, engine->lock);
@@ -104,25 +52,13 @@ static void free_engine(struct engine *engine)
     memory_delete(engine);
 }
 
-static int start(struct engine *engine, const struct options *options, unsigned flags)
+static const char *name_of(const struct options *options, char name[PATH_MAX])
 {
-    int rc = folder_claim(&engine->folder, flags & BESS_CREATE, &engine->lock);
-    if (!rc)
-        rc = page_file_open(&engine->cache, engine->cache_pages);
-    if (rc)
-        return rc;
-
-    /* Even for a reader, take the right to write if it can be had: there may be a crash to recover from. */
-    engine->writable = true;
-    rc = open_parts(engine, options);
-    if (rc == BESS_DENIED && flags & BESS_READ_ONLY) {
-        free_parts(engine);
-        engine->writable = false;
-        rc = open_parts(engine, options);
-    }
-    if (!rc)
-        engine->home = server_facts(engine->server).home;
-    return rc;
+    if (options->networked)
+        (void)snprintf(name, PATH_MAX, "bess://%s/%.*s", options->server.text, BESS_NAME_MAX, options->path);
+    else
+        memcpy(name, options->path, PATH_MAX);
+    return name;
 }
 
 /* Takes over the folder. */
@@ -136,11 +72,12 @@ static int add_engine(struct file *folder, struct disk_facts identity, const str
     engine->folder = *folder;
     *folder = (struct file){0};
     engine->cache_pages = (uint32_t)(options->cache_bytes / PAGE_BYTES);
-    engine->flush_ms = options->flush_ms;
+    engine->options = *options;
+    name_of(options, engine->name);
     pthread_mutex_init(&engine->latch, NULL);
     pthread_cond_init(&engine->changed, NULL);
     list_init(&engine->waiters);
-    int rc = start(engine, options, flags);
+    int rc = (options->networked ? networked_start : embedded_start)(engine, flags);
     if (rc) {
         free_engine(engine);
         return rc;
@@ -161,16 +98,16 @@ static struct engine *find_engine(const struct disk *disk, struct disk_facts ide
     return NULL;
 }
 
-static int open_folder(struct disk *disk, const char *path, unsigned flags, struct file *folder)
+static int check_shareable(const struct engine *engine, const struct options *options, unsigned flags)
 {
-    struct file here = current_folder(disk);
-    int rc =
-        flags & BESS_CREATE ? folder_make(folder, &here, path) : file_open(folder, &here, path, DISK_FOLDER);
-    if (rc == BESS_CORRUPT)
-        return fail(rc, "\"%s\" is not a BeSS database, which is a folder", path);
-    if (rc == BESS_NOT_FOUND && !(flags & BESS_CREATE))
-        return fail(rc, "there is no database at \"%s\"", path);
-    return rc;
+    char name[PATH_MAX];
+    if ((options->networked || engine->options.networked) &&
+        strcmp(name_of(options, name), engine->name) != 0)
+        return fail(BESS_BUSY, "\"%s\" is in use for \"%s\"; each database needs a log of its own",
+                    engine->folder.path, engine->name);
+    if (!engine->writable && !(flags & BESS_READ_ONLY))
+        return fail(BESS_DENIED, "may not write to \"%s\"; open it with BESS_READ_ONLY", engine->name);
+    return BESS_OK;
 }
 
 int engine_get(struct disk *disk, const struct options *options, unsigned flags, struct engine **engine)
@@ -182,18 +119,16 @@ int engine_get(struct disk *disk, const struct options *options, unsigned flags,
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     pthread_once(&once, watch_forks);
 
-    struct file folder;
-    struct disk_facts identity;
-    int rc = open_folder(disk, options->path, flags, &folder);
-    if (!rc)
+    struct file folder = {0};
+    struct disk_facts identity = {0};
+    int rc = (options->networked ? networked_find : embedded_find)(disk, options, flags, &folder);
+    if (!rc && folder.path)
         rc = file_describe(&folder, &identity);
     if (!rc) {
         lock_engines();
-        *engine = find_engine(disk, identity);
-        if (!*engine)
-            rc = add_engine(&folder, identity, options, flags, engine);
-        else if (!(*engine)->writable && !(flags & BESS_READ_ONLY))
-            rc = fail(BESS_DENIED, "may not write to \"%s\"; open it with BESS_READ_ONLY", options->path);
+        *engine = folder.path ? find_engine(disk, identity) : NULL;
+        rc = *engine ? check_shareable(*engine, options, flags)
+                     : add_engine(&folder, identity, options, flags, engine);
         if (!rc)
             (*engine)->handles++;
         unlock_engines();
@@ -205,15 +140,12 @@ int engine_get(struct disk *disk, const struct options *options, unsigned flags,
 static int stop(struct engine *engine)
 {
     flusher_stop(engine);
+    engine_lock(engine);
     int rc = node_flush(engine->node);
+    engine_unlock(engine);
     if (rc)
         return fail_while(rc, "the last commits may be lost");
-    rc = node_stop(engine->node);
-    if (!rc) {
-        engine->link->close(engine->link);
-        engine->link = NULL;
-        rc = server_stop(engine->server);
-    }
+    rc = (engine->options.networked ? networked_stop : embedded_stop)(engine);
     return rc ? fail_while(rc, "every commit is safe in the log, but closing failed") : BESS_OK;
 }
 

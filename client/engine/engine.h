@@ -1,5 +1,5 @@
-/* An embedded database's node and page server, joined by function calls and shared by every handle on that
- * database in this process. This is where they get their files, their memory and their one lock.
+/* What every handle on one database in this process shares: a node, and either the page server itself or a
+ * connection to one. This is where they get their files, their memory, their threads and their one lock.
  *
  * The latch is held around each call into the node. No code that can fault in a guarded view runs under it,
  * so the fault handler may take it. The turn is held for a whole transaction. */
@@ -8,6 +8,7 @@
 #include "client/engine/folder.h"
 #include "client/engine/options.h"
 #include "client/map/page_file.h"
+#include "client/remote/remote_link.h"
 #include "server/server.h"
 
 #include <pthread.h>
@@ -18,10 +19,16 @@ struct engine {
     uint32_t handles;
     bool inherited; /* this is a forked child's copy, which must touch nothing */
 
-    struct file folder;
+    struct options options;
+    char name[PATH_MAX]; /* for messages */
+    struct file folder;  /* the database's; or with a connection, the log's if there is one */
     void *lock;
     bool writable;
-    struct server *server;
+    struct server *server; /* NULL with a connection */
+    struct channel *channel;
+    struct remote_link *remote;
+    pthread_t tender;
+    bool tender_started;
     struct link *link;
     struct log *log;
     struct node *node;
@@ -34,7 +41,6 @@ struct engine {
     bool turn_taken;
     struct list waiters;
 
-    uint64_t flush_ms;
     pthread_t flusher;
     bool flusher_started, flusher_armed, flusher_stopping;
 };
@@ -56,6 +62,23 @@ static inline void engine_unlock(struct engine *engine)
 {
     pthread_mutex_unlock(&engine->latch);
 }
+
+/* embedded.c and networked.c. `find` opens the folder by which the engine is known, if there is one. `start`
+ * opens the parts, and `stop` closes them cleanly. `free` comes last in any case. */
+int embedded_find(struct disk *disk, const struct options *options, unsigned flags, struct file *folder);
+int embedded_start(struct engine *engine, unsigned flags);
+int embedded_stop(struct engine *engine);
+void embedded_free(struct engine *engine);
+
+int networked_find(struct disk *disk, const struct options *options, unsigned flags, struct file *folder);
+int networked_start(struct engine *engine, unsigned flags);
+int networked_stop(struct engine *engine);
+void networked_free(struct engine *engine);
+
+/* Connects to the server that the options name, and opens the database there. Close the link, then free the
+ * channel, even after a failure, if they are not NULL. */
+int networked_connect(const struct options *options, bool create, struct channel **channel,
+                      struct remote_link **remote);
 
 /* turn.c. All of these need the latch, and those that wait let go of it meanwhile. */
 

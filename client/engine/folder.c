@@ -2,8 +2,8 @@
 
 #include "client/map/region.h"
 #include "log/log.h"
-#include "server/records.h"
 #include "server/server.h"
+#include "server/storage/records.h"
 
 #define UNFINISHED_NAME "data.new"
 
@@ -28,7 +28,7 @@ static int note_name(const char *name, void *arg)
     return BESS_OK;
 }
 
-static int take_lock(const struct file *folder, const char *name, void **lock)
+int folder_lock(const struct file *folder, const char *name, void **lock)
 {
     int result = folder->disk->lock(folder->disk, folder->descriptor, name, lock);
     if (result == 0)
@@ -60,7 +60,7 @@ static int create_database(const struct file *folder, void **lock)
     int rc = file_open(&file, folder, UNFINISHED_NAME, DISK_WRITE | DISK_CREATE);
     file_close(&file);
     if (!rc)
-        rc = take_lock(folder, UNFINISHED_NAME, lock);
+        rc = folder_lock(folder, UNFINISHED_NAME, lock);
     if (rc)
         return rc == BESS_NOT_FOUND ? LOOK_AGAIN : rc;
 
@@ -81,7 +81,7 @@ static int create_database(const struct file *folder, void **lock)
 
 static int claim_once(const struct file *folder, bool create, void **lock)
 {
-    int rc = take_lock(folder, DATA_NAME, lock);
+    int rc = folder_lock(folder, DATA_NAME, lock);
     if (rc != BESS_NOT_FOUND)
         return rc;
     struct contents contents = {0};
@@ -98,6 +98,17 @@ static int claim_once(const struct file *folder, bool create, void **lock)
                     "empty folder",
                     folder->path);
     return create_database(folder, lock);
+}
+
+int folder_find(struct disk *disk, const char *path, bool create, struct file *folder)
+{
+    struct file here = current_folder(disk);
+    int rc = create ? folder_make(folder, &here, path) : file_open(folder, &here, path, DISK_FOLDER);
+    if (rc == BESS_CORRUPT)
+        return fail(rc, "\"%s\" is not a BeSS database, which is a folder", path);
+    if (rc == BESS_NOT_FOUND && !create)
+        return fail(rc, "there is no database at \"%s\"", path);
+    return rc;
 }
 
 int folder_claim(const struct file *folder, bool create, void **lock)

@@ -9,5 +9,11 @@
 #define DATA_NAME "data"
 #define NODE_LOG_NAME "log"
 
+/* Opens a database's folder. With `create`, makes it if there is none. */
+int folder_find(struct disk *disk, const char *path, bool create, struct file *folder);
+
+/* Locks one of a folder's files against other processes. */
+int folder_lock(const struct file *folder, const char *name, void **lock);
+
 /* Locks the database in an open folder against other processes. With `create`, makes one if there is none. */
 int folder_claim(const struct file *folder, bool create, void **lock);

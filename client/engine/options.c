@@ -67,9 +67,24 @@ static int parse_size(const char *name, const char *text, uint64_t least, uint64
                 text, least >> 10);
 }
 
+bool duration_parse(const char *text, uint64_t *ms)
+{
+    return parse_quantity(text, time_units, DURATION_LIMIT_MS, ms);
+}
+
+static int parse_path(const struct options *options, const char *name, const char *text, char path[PATH_MAX])
+{
+    if (!options->networked)
+        return fail(BESS_INVALID, "option %s is for a bess:// URI", name);
+    if (!*text)
+        return fail(BESS_INVALID, "option %s needs a path", name);
+    memcpy(path, text, strlen(text) + 1);
+    return BESS_OK;
+}
+
 static int parse_duration(const char *name, const char *text, uint64_t *ms)
 {
-    if (parse_quantity(text, time_units, DURATION_LIMIT_MS, ms))
+    if (duration_parse(text, ms))
         return BESS_OK;
     return fail(BESS_INVALID, "option %s=%s needs a whole time in ms, s, m or h, such as 5s", name, text);
 }
@@ -84,9 +99,12 @@ static int set_option(struct options *options, const char *name, const char *val
         return parse_duration(name, value, &options->wait_ms);
     if (!strcmp(name, "flush"))
         return parse_duration(name, value, &options->flush_ms);
+    if (!strcmp(name, "log") || !strcmp(name, "key"))
+        return parse_path(options, name, value, !strcmp(name, "log") ? options->log : options->key);
     if (strcmp(name, "verify") != 0)
-        return fail(BESS_INVALID,
-                    "unknown option \"%s\"; the options are cache, flush, log_size, verify and wait", name);
+        return fail(
+            BESS_INVALID,
+            "unknown option \"%s\"; the options are cache, flush, key, log, log_size, verify and wait", name);
     options->verify = !strcmp(value, "on");
     if (options->verify || !strcmp(value, "off"))
         return BESS_OK;
@@ -110,6 +128,27 @@ static int parse_query(const char *query, struct options *options)
     return rc;
 }
 
+static int parse_path_and_query(const char *rest, struct options *options)
+{
+    size_t length = strcspn(rest, "?");
+    int rc = decode(rest, length, options->path, sizeof options->path);
+    return rc || !rest[length] ? rc : parse_query(rest + length + 1, options);
+}
+
+static int parse_bess_uri(const char *rest, struct options *options)
+{
+    options->networked = true;
+    size_t length = strcspn(rest, "/?");
+    int rc = address_parse(rest, length, &options->server);
+    if (!rc)
+        rc = parse_path_and_query(rest + length + (rest[length] == '/'), options);
+    if (!rc && (!*options->path || strlen(options->path) > BESS_NAME_MAX))
+        rc = fail(BESS_INVALID,
+                  "the URI needs a database's name of 1 to %d bytes, as in bess://HOST:PORT/NAME",
+                  BESS_NAME_MAX);
+    return rc;
+}
+
 static int parse_file_uri(const char *rest, struct options *options)
 {
     if (!strncmp(rest, "//localhost/", strlen("//localhost/")))
@@ -118,9 +157,7 @@ static int parse_file_uri(const char *rest, struct options *options)
         rest += 2;
     else if (!strncmp(rest, "//", 2))
         return fail(BESS_INVALID, "\"file:%s\" names a host; write file:PATH or file:///PATH", rest);
-    size_t length = strcspn(rest, "?");
-    int rc = decode(rest, length, options->path, sizeof options->path);
-    return rc || !rest[length] ? rc : parse_query(rest + length + 1, options);
+    return parse_path_and_query(rest, options);
 }
 
 int options_parse(const char *uri, struct options *options)
@@ -129,8 +166,7 @@ int options_parse(const char *uri, struct options *options)
         (struct options){.cache_bytes = 64 << 20, .log_bytes = 32 << 20, .wait_ms = 5000, .flush_ms = 200};
     int rc = BESS_OK;
     if (!strncmp(uri, "bess://", strlen("bess://")))
-        rc = fail(BESS_INVALID, "cannot open \"%s\": this version has no network; give a path or a file: URI",
-                  uri);
+        rc = parse_bess_uri(uri + strlen("bess://"), options);
     else if (!strncmp(uri, "file:", strlen("file:")))
         rc = parse_file_uri(uri + strlen("file:"), options);
     else if (strlen(uri) >= sizeof options->path)

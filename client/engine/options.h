@@ -1,15 +1,23 @@
 /* Taking a database's URI apart. */
 #pragma once
 
+#include "bess/net/address.h"
+
 #include <limits.h>
 #include <stdbool.h>
 #include <stdint.h>
 
 struct options {
-    char path[PATH_MAX];
+    char path[PATH_MAX]; /* of the folder; or the database's name, if there is a server */
+    bool networked;
+    struct address server;
+    char log[PATH_MAX], key[PATH_MAX]; /* empty if not given */
     uint64_t cache_bytes, log_bytes;
     uint64_t wait_ms, flush_ms;
     bool verify;
 };
+
+/* Such as 200ms or 5s. */
+bool duration_parse(const char *text, uint64_t *ms);
 
 int options_parse(const char *uri, struct options *options);

@@ -1,21 +1,13 @@
 /* The two things in an engine that wait: transactions for their turn, and lazy commits for their force. */
 #include "client/engine/engine.h"
 
+#include "bess/os/threads.h"
+
 #include <inttypes.h>
-#include <signal.h>
 
-static struct timespec time_after(uint64_t ms)
-{
-    struct timespec time;
-    clock_gettime(CLOCK_MONOTONIC, &time);
-    uint64_t ns = (uint64_t)time.tv_nsec + ms % 1000 * 1000000;
-    return (struct timespec){time.tv_sec + (time_t)(ms / 1000 + ns / 1000000000), (long)(ns % 1000000000)};
-}
-
-/* False once the deadline has passed. */
 static bool wait_until(struct engine *engine, const struct timespec *deadline)
 {
-    return pthread_cond_clockwait(&engine->changed, &engine->latch, CLOCK_MONOTONIC, deadline) == 0;
+    return thread_wait_until(&engine->changed, &engine->latch, deadline);
 }
 
 int turn_take(struct engine *engine, uint64_t wait_ms)
@@ -27,19 +19,16 @@ int turn_take(struct engine *engine, uint64_t wait_ms)
     /* The turn is handed over by taking the waiter off the list, so that nobody can jump the queue. */
     struct list waiter;
     list_append(&engine->waiters, &waiter);
-    struct timespec deadline = time_after(wait_ms);
-    int cancel_state;
-    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+    struct timespec deadline = thread_time_after(wait_ms);
     while (!list_empty(&waiter) && wait_until(engine, &deadline))
         continue;
-    pthread_setcancelstate(cancel_state, NULL);
     if (list_empty(&waiter))
         return BESS_OK;
     list_remove(&waiter);
     return fail(BESS_BUSY,
                 "another thread's transaction on \"%s\" is still running after %" PRIu64
                 " ms; see the wait option",
-                engine->folder.path, wait_ms);
+                engine->name, wait_ms);
 }
 
 void turn_give(struct engine *engine)
@@ -62,7 +51,7 @@ static void *flush_periodically(void *arg)
             pthread_cond_wait(&engine->changed, &engine->latch);
             continue;
         }
-        struct timespec deadline = time_after(engine->flush_ms);
+        struct timespec deadline = thread_time_after(engine->options.flush_ms);
         while (!engine->flusher_stopping && wait_until(engine, &deadline))
             continue;
         engine->flusher_armed = node_has_lazy_commits(engine->node);
@@ -72,23 +61,12 @@ static void *flush_periodically(void *arg)
     return NULL;
 }
 
-/* With every signal blocked, so that the program's signals go to the program's threads. */
-static bool start_flusher(struct engine *engine)
-{
-    sigset_t all, before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
-    bool started = pthread_create(&engine->flusher, NULL, flush_periodically, engine) == 0;
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
-    return started;
-}
-
 void flusher_arm(struct engine *engine)
 {
     if (engine->flusher_armed || !node_has_lazy_commits(engine->node))
         return;
     if (!engine->flusher_started)
-        engine->flusher_started = start_flusher(engine);
+        engine->flusher_started = thread_start(&engine->flusher, flush_periodically, engine);
     engine->flusher_armed = engine->flusher_started;
     if (engine->flusher_started)
         pthread_cond_broadcast(&engine->changed);

@@ -46,9 +46,14 @@ static void set_run(bess_db *db, struct run run, enum access access)
     guard_flush(db);
 }
 
-int fault_open(bess_db *db, struct run run, enum access access)
+static enum lock_mode lock_for(enum access access)
 {
-    int rc = pages_acquire(db, run, access == ACCESS_WRITE ? LOCK_EXCLUSIVE : LOCK_SHARED);
+    return access == ACCESS_WRITE ? LOCK_EXCLUSIVE : LOCK_SHARED;
+}
+
+static int open_acquired(bess_db *db, struct run run, enum access access)
+{
+    int rc = BESS_OK;
     for (uint32_t number = run.first; !rc && access == ACCESS_WRITE && run_holds(run, number); number++)
         rc = page_track(db, map_at(&db->pages, number));
     if (rc)
@@ -67,6 +72,12 @@ int fault_open(bess_db *db, struct run run, enum access access)
                     "could not open page %u: the process has too many mappings; see vm.max_map_count",
                     run.first);
     return BESS_OK;
+}
+
+int fault_open(bess_db *db, struct run run, enum access access)
+{
+    int rc = pages_acquire(db, run, lock_for(access));
+    return rc ? rc : open_acquired(db, run, access);
 }
 
 static struct run block_around(uint32_t number, uint32_t size)
@@ -126,7 +137,7 @@ static int open_around(bess_db *db, const struct map_page *map, uint32_t number,
     db->streaks[access].end = run.first + run.count;
 
     /* The neighbours are only a guess. Whatever is wrong with them must not fail the page that is needed. */
-    if (run.count > 1 && fault_open(db, run, access) == BESS_OK)
+    if (run.count > 1 && pages_guess(db, run, lock_for(access)) && open_acquired(db, run, access) == BESS_OK)
         return BESS_OK;
     return fault_open(db, (struct run){number, 1}, access);
 }

@@ -47,10 +47,10 @@ static bool age(struct node_user *user, uint32_t number)
     return used;
 }
 
-static void recall(struct node_user *user, uint32_t number, enum lock_mode keep)
+static void recall(struct node_user *user, uint32_t number)
 {
     struct page *page = page_find(db_of(user), number);
-    if (page && (page->lock > keep || keep == LOCK_NONE))
+    if (page)
         page_invalidate(db_of(user), page);
 }
 
@@ -149,19 +149,21 @@ static int take_up(bess_db *db, uint32_t number, enum lock_mode mode)
     return BESS_OK;
 }
 
-int pages_acquire(bess_db *db, struct run run, enum lock_mode mode)
+static int acquire(bess_db *db, struct run run, enum lock_mode mode, bool guess)
 {
     /* Address space first: a database must not grow past what its creator can map. */
     uint32_t reach = (extent_of(run.first) + 1) * EXTENT_PAGES;
     if (reach > db->page_count + (mode == LOCK_EXCLUSIVE ? EXTENT_PAGES : 0) || !reach)
-        return fail(BESS_CORRUPT, "\"%s\" refers to page %u, which it does not have", db->engine->folder.path,
+        return fail(BESS_CORRUPT, "\"%s\" refers to page %u, which it does not have", db->engine->name,
                     run.first);
     int rc = region_extend(&db->guard.region, db->file->descriptor, page_offset(reach), PROT_NONE);
     for (uint32_t number = run.first; !rc && run_holds(run, number); number++)
         rc = pin(db, number);
     if (!rc) {
         engine_lock(db->engine);
-        rc = node_acquire(db->engine->node, &db->user, run, mode);
+        rc = (guess ? node_guess : node_acquire)(db->engine->node, &db->user, run, mode);
+        reach = node_page_count(
+            db->engine->node); /* links in these pages may lead to another node's new extents */
         engine_unlock(db->engine);
     }
     if (!rc)
@@ -189,6 +191,24 @@ static int reload(bess_db *db, struct page *page)
     guard_set(db, page, page->loan_paused ? ACCESS_NONE : page->lent_as);
     guard_flush(db);
     return rc;
+}
+
+int pages_acquire(bess_db *db, struct run run, enum lock_mode mode)
+{
+    return acquire(db, run, mode, false);
+}
+
+bool pages_guess(bess_db *db, struct run run, enum lock_mode mode)
+{
+    /* A refusal costs a round trip, and where one node's pages are, more usually follow. */
+    enum { PAUSE_GUESSES = 8 };
+    if (db->guess_pause) {
+        db->guess_pause--;
+        return false;
+    }
+    int rc = acquire(db, run, mode, true);
+    db->guess_pause = rc == BESS_CONFLICT ? PAUSE_GUESSES : 0;
+    return rc == BESS_OK;
 }
 
 int pages_reload_held(bess_db *db)

@@ -53,6 +53,9 @@ int pages_cover(bess_db *db, uint32_t page_count);
 /* Locks, fetches and pins a run. */
 int pages_acquire(bess_db *db, struct run run, enum lock_mode mode);
 
+/* The same for pages that may not be needed, if that can be done at once. */
+bool pages_guess(bess_db *db, struct run run, enum lock_mode mode);
+
 /* Drops the handle's copy of a page, with any change that has not been logged. Call guard_flush afterwards.
  */
 void page_invalidate(bess_db *db, struct page *page);

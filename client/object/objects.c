@@ -49,7 +49,9 @@ static int add_segment(bess_db *db, uint32_t size_class, uint32_t *number)
 
     /* The new objects are about to be written: fetch their pages in one go, not one by one. */
     struct run first_pages = {segment->data_page, min32(shape.page_count, db->cache_pages / 8)};
-    return rc ? rc : pages_acquire(db, first_pages, LOCK_EXCLUSIVE);
+    if (!rc)
+        (void)pages_guess(db, first_pages, LOCK_EXCLUSIVE);
+    return rc;
 }
 
 static int find_segment(bess_db *db, uint32_t size_class, uint32_t *number)

@@ -3,7 +3,7 @@
 
 #include "client/handle.h"
 #include "log/record.h"
-#include "server/records.h"
+#include "server/storage/records.h"
 
 #include <fcntl.h>
 #include <glob.h>

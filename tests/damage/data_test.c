@@ -1,6 +1,6 @@
 /* Damage inside the data file. */
 #include "bess/format/space.h"
-#include "server/area.h"
+#include "server/storage/area.h"
 #include "tests/damage/ledger.h"
 #include "tests/damage/trial.h"
 

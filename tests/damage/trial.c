@@ -2,7 +2,7 @@
 
 #include "bess/base/error.h"
 #include "bess/format/label.h"
-#include "server/area.h"
+#include "server/storage/area.h"
 #include "tests/damage/ledger.h"
 
 #include <inttypes.h>

@@ -1,7 +1,7 @@
 /* Files that a later BeSS has written. */
 #include "bess/format/label.h"
 #include "log/anchor.h"
-#include "server/area.h"
+#include "server/storage/area.h"
 #include "tests/damage/trial.h"
 
 static const struct subject {

@@ -31,10 +31,10 @@ if(NOT BESS_SANITIZE)
 
   add_executable(workout workout.c)
   target_link_libraries(workout PRIVATE bess::bess_static)
-  add_executable(workout_thread_sanitized workout.c ${engine_sources})
-  target_include_directories(workout_thread_sanitized PRIVATE ${PROJECT_SOURCE_DIR} ${XXHASH_INCLUDE_DIR})
+  add_executable(workout_thread_sanitized workout.c ${engine_sources} ${wire_dir}/wire_xdr.c)
+  set_source_files_properties(${wire_dir}/wire_xdr.c PROPERTIES GENERATED ON COMPILE_OPTIONS -w)
   target_compile_options(workout_thread_sanitized PRIVATE -fsanitize=thread -Og -g1)
-  target_link_libraries(workout_thread_sanitized PRIVATE -fsanitize=thread Threads::Threads)
+  target_link_libraries(workout_thread_sanitized PRIVATE -fsanitize=thread bess_environment)
   set_target_properties(workout workout_thread_sanitized PROPERTIES
     RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)
   set_target_properties(workout_thread_sanitized PROPERTIES EXPORT_COMPILE_COMMANDS OFF)

@@ -1,7 +1,7 @@
 /* The storage area, in a sparse file that is far larger than the disk need be. */
 #include "tests/unit/unit.h"
 
-#include "server/area.h"
+#include "server/storage/area.h"
 
 #include <sys/stat.h>
 

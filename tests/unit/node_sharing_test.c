@@ -37,24 +37,23 @@ START_TEST(only_shared_locks_go_together)
 {
     expect_ok(try_lock(&ann, P, LOCK_SHARED));
     expect_ok(try_lock(&bob, P, LOCK_SHARED));
-    expect_status(try_lock(&bob, P, LOCK_EXCLUSIVE), BESS_CONFLICT);
+    expect_status(try_lock(&bob, P, LOCK_EXCLUSIVE), BESS_BUSY);
     expect_message("page 10 ");
 
     set(&ann, Q, 0, 1);
     commit(&ann); /* locks outlast a transaction */
-    expect_status(try_lock(&bob, Q, LOCK_SHARED), BESS_CONFLICT);
-    expect_status(try_lock(&bob, Q, LOCK_EXCLUSIVE), BESS_CONFLICT);
+    expect_status(try_lock(&bob, Q, LOCK_SHARED), BESS_BUSY);
+    expect_status(try_lock(&bob, Q, LOCK_EXCLUSIVE), BESS_BUSY);
 
     actor_close(&ann);
     expect_ok(try_lock(&bob, P, LOCK_EXCLUSIVE));
     require(get(&bob, Q, 0) == 1);
 }
 
-START_TEST(a_run_with_one_conflict_is_not_granted_in_part)
+START_TEST(a_guess_with_one_conflict_is_not_granted_in_part)
 {
     expect_ok(try_lock(&ann, Q, LOCK_SHARED));
-    expect_status(node_acquire(bob.node, &bob.user, (struct run){P, 2}, LOCK_EXCLUSIVE), BESS_CONFLICT);
-    expect_message("page 11 ");
+    expect_status(node_guess(bob.node, &bob.user, (struct run){P, 2}, LOCK_EXCLUSIVE), BESS_CONFLICT);
     expect_ok(try_lock(&ann, P, LOCK_EXCLUSIVE));
 }
 
@@ -69,8 +68,9 @@ START_TEST(an_absent_nodes_extent_is_fenced_until_it_rejoins) /* R8 */
     }
     require(server_facts(the_server()).absent_nodes == 1);
     expect_status(try_lock(&bob, P, LOCK_SHARED), BESS_UNAVAILABLE);
-    expect_status(try_lock(&bob, Q, LOCK_EXCLUSIVE), BESS_UNAVAILABLE);
-    expect_message("has not rejoined");
+    expect_message("has been away");
+    /* A server that has not restarted knows exactly which pages the node holds. */
+    expect_status(try_lock(&bob, Q, LOCK_EXCLUSIVE), _i > 0 ? BESS_UNAVAILABLE : BESS_OK);
     set(&bob, FAR, 0, 2);
     commit(&bob);
 
@@ -118,13 +118,13 @@ START_TEST(two_losers_in_one_extent_do_not_keep_each_other_out)
     ship(&bob, Q);
     actor_crash(&ann);
     actor_crash(&bob);
+    restart_server(true);
 
     expect_ok(actor_start(&ann));
-    expect_status(node_begin(ann.node), BESS_UNAVAILABLE);
+    require(word_on_disk(P, 0) == 0 &&
+            word_on_disk(Q, 0) == 2); /* ann's loser is undone behind bob's fence */
+    expect_status(try_lock(&ann, Q, LOCK_SHARED), BESS_UNAVAILABLE);
     expect_ok(actor_start(&bob));
-    expect_status(try_lock(&bob, P, LOCK_SHARED), BESS_CONFLICT); /* the loser's change is still on it */
-    expect_ok(node_begin(ann.node));
-    expect_ok(node_begin(bob.node));
     require(get(&ann, P, 0) == 0 && get(&bob, Q, 0) == 0);
 }
 
@@ -149,13 +149,13 @@ static int ship_ones(struct actor *actor, uint32_t page)
     uint8_t image[PAGE_BYTES];
     memset(image, 1, sizeof image);
     struct ship forged = {.page = page, .through = 100, .image = image};
-    return actor->link->ship(actor->link, log_mark_of(actor->log), &forged);
+    return actor->link->calls->ship(actor->link, log_mark_of(actor->log), &forged);
 }
 
 START_TEST(a_ship_without_the_exclusive_lock_is_refused)
 {
     expect_ok(try_lock(&ann, P, LOCK_SHARED));
-    expect_status(ship_ones(&ann, P), BESS_CORRUPT); /* no intent in the extent */
+    expect_status(ship_ones(&ann, P), BESS_INVALID);
     expect_ok(try_lock(&ann, P + 5, LOCK_EXCLUSIVE));
     expect_status(ship_ones(&ann, P), BESS_INVALID);
     expect_message("without its lock");
@@ -171,13 +171,12 @@ START_TEST(a_ship_without_the_exclusive_lock_is_refused)
 START_TEST(a_node_has_one_link_and_must_join_on_it)
 {
     struct link *link;
-    expect_status(server_connect(the_server(), log_anchor(ann.log)->id, &link), BESS_BUSY);
-    expect_ok(server_connect(the_server(), 1, &link));
-    uint64_t psn;
-    struct fetch fetch = {.run = {P, 1}, .mode = LOCK_SHARED, .psns = &psn};
-    expect_status(link->fetch(link, (struct log_mark){0}, &fetch), BESS_INVALID);
+    expect_ok(server_connect(the_server(), log_anchor(ann.log)->id, NULL, &link));
+    expect_status(link->calls->join(link, log_mark_of(ann.log), false, NULL), BESS_BUSY);
+    struct fetch fetch = {.run = {P, 1}, .mode = LOCK_SHARED};
+    expect_status(link->calls->fetch(link, (struct log_mark){0}, &fetch, &(struct granted){0}), BESS_INVALID);
     expect_message("has not joined");
-    link->close(link);
+    link->calls->close(link);
 }
 
 START_TEST(the_database_grows_only_by_a_writer_and_an_extent_at_a_time)
@@ -195,7 +194,7 @@ void add_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, begin, end);
     tcase_add_test(tests, only_shared_locks_go_together);
-    tcase_add_test(tests, a_run_with_one_conflict_is_not_granted_in_part);
+    tcase_add_test(tests, a_guess_with_one_conflict_is_not_granted_in_part);
     tcase_add_loop_test(tests, an_absent_nodes_extent_is_fenced_until_it_rejoins, 0, 3);
     tcase_add_test(tests, a_node_that_only_read_or_that_left_fences_nothing);
     tcase_add_loop_test(tests, nodes_rejoin_in_either_order_after_all_have_crashed, 0, 2);

@@ -62,11 +62,10 @@ static bool age(struct node_user *user, uint32_t page)
     return false;
 }
 
-static void recall(struct node_user *user, uint32_t page, enum lock_mode keep)
+static void recall(struct node_user *user, uint32_t page)
 {
     (void)user;
     (void)page;
-    (void)keep;
 }
 
 static void settle(struct node_user *user)
@@ -82,9 +81,9 @@ int actor_start(struct actor *actor)
         expect_ok(log_open(&folder, actor->name, LOG_COMMITS, LOG_BYTES, &actor->log));
     actor->store = (struct frame_store){malloc(page_offset(STAGE_PAGES)), install, discard};
     actor->user = (struct node_user){.age = age, .recall = recall, .settle = settle};
-    int rc = server_connect(server, log_anchor(actor->log)->id, &actor->link);
+    int rc = server_connect(server, log_anchor(actor->log)->id, NULL, &actor->link);
     if (!rc)
-        rc = node_open(actor->log, actor->link, &actor->store, CACHE_PAGES, &actor->node);
+        rc = node_open(actor->log, actor->link, &actor->store, CACHE_PAGES, 0, &actor->node);
     if (rc)
         actor_crash(actor);
     else
@@ -94,9 +93,11 @@ int actor_start(struct actor *actor)
 
 void actor_cut_off(struct actor *actor)
 {
+    if (actor->node && actor->user.in_node.next)
+        node_detach(&actor->user);
     node_free(actor->node);
     if (actor->link)
-        actor->link->close(actor->link);
+        actor->link->calls->close(actor->link);
     free(actor->store.base);
     *actor = (struct actor){.name = actor->name, .log = actor->log};
 }
@@ -155,7 +156,7 @@ void ship(struct actor *actor, uint32_t page)
 
 void have_written(struct actor *actor)
 {
-    expect_ok(actor->link->write(actor->link));
+    expect_ok(actor->link->calls->write(actor->link));
 }
 
 void checkpoint(struct actor *actor)
@@ -166,7 +167,7 @@ void checkpoint(struct actor *actor)
 static uint64_t read_disk(uint32_t page, uint64_t words[PAGE_WORDS])
 {
     uint64_t psn;
-    expect_ok(area_read(&server->area, (struct run){page, 1}, &psn, (uint8_t *)words));
+    expect_ok(area_read(&server->storage.area, (struct run){page, 1}, &psn, (uint8_t *)words));
     return psn;
 }
 
