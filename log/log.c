@@ -244,7 +244,7 @@ static int write_frame(struct log *log, bool force, bool to_segment_end)
     if (rc)
         return failure_stick(&log->failure);
 
-    log->written_bytes += size;
+    log->written_bytes += blocks * BLOCK_BYTES;
     log->forces += force;
     log->block = next;
     log->frame_size = sizeof(struct frame_head);
