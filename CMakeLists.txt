@@ -28,7 +28,7 @@ find_path(XXHASH_INCLUDE_DIR xxhash.h REQUIRED)
 add_compile_definitions(_GNU_SOURCE)
 add_compile_options(-fno-strict-aliasing -Wall -Wextra "-ffile-prefix-map=${PROJECT_SOURCE_DIR}/=")
 if(BESS_SANITIZE)
-  add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer)
+  add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer -g1)
   add_link_options(-fsanitize=address,undefined)
 endif()
 

@@ -10,7 +10,10 @@
  *   bess_open, and do not block the signal in a thread that runs transactions.
  * - The kernel takes no faults for you: give a system call an address from bess_read or bess_write.
  * - A forked child cannot use its parent's handles.
- * - One process has a database open at a time. Its handles take turns, a transaction each. */
+ * - With a page server, a body may be run more than once: after a deadlock or a lost connection. Let it do
+ *   nothing outside the database that cannot be repeated.
+ * - One process has a folder open at a time; others go through "bess serve". A process's handles on one
+ *   database take turns, a transaction each. */
 #ifndef BESS_BESS_H
 #define BESS_BESS_H
 
@@ -28,14 +31,14 @@ enum {
     BESS_OK = 0,
     BESS_NOT_FOUND = -1,        /* no such database or counter */
     BESS_INVALID = -2,          /* a mistake in the program, or a format newer than this library */
-    BESS_BUSY = -3,             /* another process has the database, or the wait limit ran out */
-    BESS_CONFLICT = -4,         /* another node holds a lock that the transaction needs */
-    BESS_UNAVAILABLE = -5,      /* the newest copy of a page is with a node that is away */
+    BESS_BUSY = -3,             /* another process has the folder or log, or the wait limit ran out */
+    BESS_CONFLICT = -4,         /* it met deadlocks or lost connections for the whole wait limit */
+    BESS_UNAVAILABLE = -5,      /* the server, or a node that holds a needed page, is away */
     BESS_NO_SPACE = -6,         /* the disk is full; try again once it is not */
     BESS_IO = -7,               /* the disk failed; after a failed write, close and open again */
     BESS_CORRUPT = -8,          /* a file is damaged, cut short or foreign */
     BESS_TYPE_MISMATCH = -9,    /* the program's type differs from the stored one */
-    BESS_DENIED = -10,          /* file permissions forbid it */
+    BESS_DENIED = -10,          /* file permissions forbid it, or the server's key differs */
     BESS_LIMIT = -11,           /* too large, or out of memory or address space */
     BESS_OUTCOME_UNKNOWN = -12, /* the commit is there whole or not at all; open again to see which */
 };
@@ -107,18 +110,21 @@ extern const bess_type bess_byte_type, bess_ref_type;
 
 /* Handles and transactions */
 
-/* Opens the database folder at `uri`, recovering it if need be. `uri` is a path, or "file:PATH?a=1&b=2":
+/* Opens a database, recovering it if need be. `uri` is a folder's path, "file:PATH?a=1&b=2", or
+ * "bess://HOST:PORT/NAME?a=1&b=2" for one that a page server has:
  *
+ *   log=DIR       with a server, where this node keeps its log; a read-only handle needs none
+ *   key=FILE      with a server, the key that it was started with
  *   cache=64M     memory for pages
  *   log_size=32M  disk for the log under steady load
  *   flush=200ms   the longest that a lazy commit waits for its log force
- *   wait=5s       the longest that a transaction waits for its turn
+ *   wait=5s       the longest wait for a turn, a lock or the server, and for retries
  *   verify=on     close every page after each transaction and check declared ranges, for a program's tests
  *
  * Handles on one database share the first one's cache, log_size and flush. Flags: BESS_CREATE makes the
  * database if there is none; BESS_READ_ONLY and BESS_LAZY apply to every transaction of the handle.
- * Fails with BESS_NOT_FOUND, BESS_BUSY, BESS_DENIED, BESS_CORRUPT, BESS_INVALID, BESS_NO_SPACE, BESS_IO or
- * BESS_LIMIT, and sets *db to NULL. */
+ * Fails with BESS_NOT_FOUND, BESS_BUSY, BESS_DENIED, BESS_CORRUPT, BESS_INVALID, BESS_NO_SPACE, BESS_IO,
+ * BESS_LIMIT or BESS_UNAVAILABLE, and sets *db to NULL. */
 int bess_open(const char *uri, unsigned flags, bess_db **db);
 
 /* Makes lazy commits durable and frees the handle, even if it reports a failure. Inside one of the handle's
@@ -130,6 +136,7 @@ const char *bess_errmsg(void);
 
 /* Runs `body` as a transaction and commits it if it returns 0. Any other value rolls back and is returned,
  * and so is any failure. Called inside a body, it is a savepoint: only the inner work rolls back.
+ * A deadlock's victim rolls back whole, savepoints and all, and is run again.
  * Flags: BESS_READ_ONLY; BESS_LAZY, which commits atomically and in order but returns before the disk has
  * the commit. Only the outermost call's BESS_LAZY counts. */
 int bess_run(bess_db *db, unsigned flags, int (*body)(bess_db *db, void *arg), void *arg);

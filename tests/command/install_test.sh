@@ -52,7 +52,7 @@ expect_visit plain shared
 sed -E 's/= (bess_root|bess_new)\((.*)\);/= static_cast<BESS_REF(person)>(\1(\2));/' people.c >people.cpp
 "$cxx" -std=c++11 "${strict[@]}" people.cpp "${flags[@]}" -o as-cpp
 expect_visit as-cpp shared
-"$cxx" -std=c++20 "${strict[@]}" -I"$prefix/include" people.cpp "$lib/libbess.a" -o as-cpp-static
+"$cxx" -std=c++20 "${strict[@]}" -I"$prefix/include" people.cpp "$lib/libbess.a" -ltirpc -lssl -lcrypto -o as-cpp-static
 expect_visit as-cpp-static static
 
 cat >CMakeLists.txt <<'END'

@@ -63,7 +63,17 @@ START_TEST(a_bad_uri_says_what_is_wrong)
         {"file:x%00y", "%00"},
         {"file:x?wait=%", "escape"},
         {"file:x?colour=red", "\"colour\""},
-        {"file:x?colour=red", "cache, flush, log_size, verify and wait"},
+        {"file:x?colour=red", "cache, flush, key, log, log_size, verify and wait"},
+        {"file:x?log=here", "for a bess:// URI"},
+        {"bess://127.0.0.1:1/x?log=", "needs a path"},
+        {"bess://127.0.0.1:1", "name"},
+        {"bess://127.0.0.1:1/?log=a", "name"},
+        {"bess:///x", "HOST:PORT"},
+        {"bess://127.0.0.1:/x", "HOST:PORT"},
+        {"bess://127.0.0.1:65536/x", "HOST:PORT"},
+        {"bess://127.0.0.1:1x/x", "HOST:PORT"},
+        {"bess://[::1/x", "HOST:PORT"},
+        {"bess://::1:7/x", "HOST:PORT"},
         {"file:x?=1", "unknown option"},
         {"file:x?cache", "cache="},
         {"file:x?cache=", "cache="},
@@ -87,6 +97,16 @@ START_TEST(a_bad_uri_says_what_is_wrong)
         ck_assert_msg(options_parse(cases[i][0], &options) == BESS_INVALID, "%s passed", cases[i][0]);
         expect_message(cases[i][1]);
     }
+}
+
+START_TEST(a_bess_uri_names_a_server_and_a_database)
+{
+    struct options options;
+    expect_ok(options_parse("bess://[::1]:99/a%20b?log=l%26g&key=k", &options));
+    ck_assert(options.networked && !strcmp(options.server.host, "::1") && !strcmp(options.server.port, "99"));
+    ck_assert(!strcmp(options.path, "a b") && !strcmp(options.log, "l&g") && !strcmp(options.key, "k"));
+    expect_ok(options_parse("bess://localhost/parts", &options));
+    ck_assert_str_eq(options.server.text, "localhost:" DEFAULT_PORT);
 }
 
 static int parse_padded(const char *start, size_t padding)
@@ -113,6 +133,7 @@ START_TEST(what_is_too_long_is_refused_and_not_cut)
 void add_tests(TCase *tests)
 {
     tcase_add_test(tests, only_file_uris_are_decoded);
+    tcase_add_test(tests, a_bess_uri_names_a_server_and_a_database);
     tcase_add_test(tests, options_take_their_units);
     tcase_add_test(tests, a_bad_uri_says_what_is_wrong);
     tcase_add_test(tests, what_is_too_long_is_refused_and_not_cut);
