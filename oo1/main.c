@@ -4,10 +4,12 @@
  *   stores/    BeSS and its peers, behind one table of functions
  *   speed/     OO1 and the update measures
  *   memory/    resident memory under a small cache
+ *   network/   commits, fetches and many nodes through a page server
  *   host/      messages, the clock, the scratch folder */
 #include "oo1/host/host.h"
 #include "oo1/host/workspace.h"
 #include "oo1/memory/memory.h"
+#include "oo1/network/network.h"
 #include "oo1/speed/speed.h"
 
 #include <errno.h>
@@ -19,23 +21,50 @@ static const struct store_kind *const all_stores[] = {&store_bess, &store_lmdb, 
 
 _Static_assert(sizeof all_stores <= sizeof(void * [STORES_MAX + 1]), "every store has room");
 
+union results {
+    struct speed_results speed;
+    struct memory_results memory;
+    struct network_results network;
+};
+
+static bool measure(const struct settings *settings, union results *results)
+{
+    switch (settings->benchmark) {
+    case BENCHMARK_MEMORY:
+        return memory_measure(settings, all_stores, &results->memory);
+    case BENCHMARK_NETWORK:
+        return network_measure(settings, &results->network);
+    default:
+        return speed_measure(settings, all_stores, &results->speed);
+    }
+}
+
+static bool report(const struct settings *settings, const union results *results)
+{
+    switch (settings->benchmark) {
+    case BENCHMARK_MEMORY:
+        return memory_report(settings, &results->memory);
+    case BENCHMARK_NETWORK:
+        return network_report(settings, &results->network);
+    default:
+        return speed_report(settings, &results->speed);
+    }
+}
+
 static bool run_benchmark(const struct settings *settings)
 {
-    static struct speed_results speed;
-    static struct memory_results memory;
+    static union results results;
     struct workspace workspace;
     stop_signals_catch();
     if (!workspace_enter(&workspace, settings->dir))
         return false;
-    bool is_speed = settings->benchmark == BENCHMARK_SPEED;
-    bool ok = is_speed ? speed_measure(settings, all_stores, &speed)
-                       : memory_measure(settings, all_stores, &memory);
+    bool ok = measure(settings, &results);
 
     /* Before printing, so that a closed pipe leaves nothing behind. */
     bool removed = workspace_remove(&workspace);
     if (stop_signal())
         raise(stop_signal());
-    return ok && (is_speed ? speed_report(settings, &speed) : memory_report(settings, &memory)) && removed;
+    return ok && report(settings, &results) && removed;
 }
 
 int main(int count, char **arguments)

@@ -11,17 +11,20 @@
 
 enum { PARTS_MIN = 100, PARTS_MAX = 1000000000, CACHES_IN_DATABASE = 10 };
 
-#define CACHE_BYTES_MIN (UINT64_C(64) << 10)
-#define CACHE_BYTES_MAX (UINT64_C(8) << 30)
+#define SIZE_BYTES_MIN (UINT64_C(64) << 10)
+#define SIZE_BYTES_MAX (UINT64_C(8) << 30)
 
 const char settings_usage[] =
-    "usage: bess-oo1 [OPTION...]         OO1 on BeSS, LMDB and plain heap pointers\n"
-    "       bess-oo1 memory [OPTION...]  resident memory, with a database ten times the cache\n"
+    "usage: bess-oo1 [OPTION...]          OO1 on BeSS, LMDB and plain heap pointers\n"
+    "       bess-oo1 memory [OPTION...]   resident memory, with a database ten times the cache\n"
+    "       bess-oo1 network [OPTION...]  a page server on loopback, beside embedded use and bare TCP\n"
     "\n"
-    "  --parts N     parts in the database (20000; OO1's large size is 200000); not for memory\n"
+    "  --parts N     parts in the database (20000; OO1's large size is 200000); for OO1 only\n"
     "  --runs N      runs of each measure (10)\n"
-    "  --cache SIZE  BeSS's cache (64M; 16M for memory)\n"
-    "  --seed N      what the database and the transactions are drawn from (1)\n"
+    "  --cache SIZE  BeSS's cache (64M; 16M for memory); not for network\n"
+    "  --scan SIZE   objects that network fetches (64M)\n"
+    "  --nodes N     nodes that network connects at once (256)\n"
+    "  --seed N      what the database and the transactions are drawn from (1); not for network\n"
     "  --dir DIR     where to make a scratch folder, which is removed afterwards (.)\n"
     "  --json        print JSON, not a table\n"
     "  --help        print this\n"
@@ -54,19 +57,26 @@ static bool parse_count(const char *name, const char *text, uint32_t least, uint
     return ok;
 }
 
-static bool parse_cache(const char *text, uint64_t *bytes)
+static bool parse_size(const char *name, const char *text, uint64_t *bytes)
 {
     static const char units[] = "KMG";
     const char *rest = read_digits(text, bytes);
     const char *unit = rest && *rest ? strchr(units, toupper((unsigned char)*rest)) : NULL;
     if (unit) {
         uint64_t factor = UINT64_C(1) << 10 * (unit - units + 1);
-        *bytes = *bytes <= CACHE_BYTES_MAX / factor ? *bytes * factor : UINT64_MAX;
+        *bytes = *bytes <= SIZE_BYTES_MAX / factor ? *bytes * factor : UINT64_MAX;
         rest++;
     }
-    if (!rest || *rest || *bytes < CACHE_BYTES_MIN || *bytes > CACHE_BYTES_MAX)
-        return complain("--cache needs a whole size from 64K to 8G, such as 16M, not \"%s\"", text);
+    if (!rest || *rest || *bytes < SIZE_BYTES_MIN || *bytes > SIZE_BYTES_MAX)
+        return complain("--%s needs a whole size from 64K to 8G, such as 16M, not \"%s\"", name, text);
     return true;
+}
+
+static bool parse_benchmark(const char *word, enum benchmark *benchmark)
+{
+    *benchmark = strcmp(word, "network") ? BENCHMARK_MEMORY : BENCHMARK_NETWORK;
+    return *benchmark == BENCHMARK_NETWORK || !strcmp(word, "memory") ||
+           complain("unknown benchmark \"%s\"; see bess-oo1 --help", word);
 }
 
 static bool take_option(struct settings *settings, int option, const char *word)
@@ -79,7 +89,11 @@ static bool take_option(struct settings *settings, int option, const char *word)
     case 's':
         return parse_number("seed", optarg, 0, INT64_MAX, &settings->seed);
     case 'c':
-        return parse_cache(optarg, &settings->cache_bytes);
+        return parse_size("cache", optarg, &settings->cache_bytes);
+    case 'S':
+        return parse_size("scan", optarg, &settings->scan_bytes);
+    case 'n':
+        return parse_count("nodes", optarg, 2, NODES_MAX, &settings->nodes);
     case 'd':
         settings->dir = optarg;
         return *optarg || complain("--dir needs the name of a folder");
@@ -90,8 +104,7 @@ static bool take_option(struct settings *settings, int option, const char *word)
         settings->help = true;
         return true;
     case 1:
-        settings->benchmark = BENCHMARK_MEMORY;
-        return !strcmp(word, "memory") || complain("unknown benchmark \"%s\"; see bess-oo1 --help", word);
+        return parse_benchmark(word, &settings->benchmark);
     case ':':
         return complain("%s needs a value; see bess-oo1 --help", word);
     default:
@@ -99,8 +112,25 @@ static bool take_option(struct settings *settings, int option, const char *word)
     }
 }
 
+static bool fill_network_defaults(struct settings *settings)
+{
+    if (settings->parts || settings->cache_bytes)
+        return complain(
+            "the network benchmark takes no --parts or --cache; its sizes are --scan and --nodes");
+    if (!settings->scan_bytes)
+        settings->scan_bytes = 64 << 20;
+    settings->scan_bytes -= settings->scan_bytes % 1024; /* whole objects */
+    if (!settings->nodes)
+        settings->nodes = 256;
+    return true;
+}
+
 static bool fill_defaults(struct settings *settings)
 {
+    if (settings->benchmark == BENCHMARK_NETWORK)
+        return fill_network_defaults(settings);
+    if (settings->scan_bytes || settings->nodes)
+        return complain("--scan and --nodes are for \"bess-oo1 network\"");
     bool is_memory = settings->benchmark == BENCHMARK_MEMORY;
     if (is_memory && settings->parts)
         return complain("the memory benchmark takes no --parts; its size follows from --cache");
@@ -118,6 +148,7 @@ bool settings_parse(struct settings *settings, int count, char **arguments)
         {"parts", required_argument, NULL, 'p'}, {"runs", required_argument, NULL, 'r'},
         {"seed", required_argument, NULL, 's'},  {"cache", required_argument, NULL, 'c'},
         {"dir", required_argument, NULL, 'd'},   {"json", no_argument, NULL, 'j'},
+        {"scan", required_argument, NULL, 'S'},  {"nodes", required_argument, NULL, 'n'},
         {"help", no_argument, NULL, 'h'},        {NULL, 0, NULL, 0},
     };
     *settings = (struct settings){.dir = ".", .runs = 10, .seed = 1};

@@ -4,15 +4,15 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-enum { RUNS_MAX = 1000 };
+enum { RUNS_MAX = 1000, NODES_MAX = 1000 };
 
-enum benchmark { BENCHMARK_SPEED, BENCHMARK_MEMORY };
+enum benchmark { BENCHMARK_SPEED, BENCHMARK_MEMORY, BENCHMARK_NETWORK };
 
 struct settings {
     enum benchmark benchmark;
     const char *dir;
-    uint32_t parts, runs;
-    uint64_t seed, cache_bytes;
+    uint32_t parts, runs, nodes;
+    uint64_t seed, cache_bytes, scan_bytes;
     bool json, help;
 };
 

@@ -1,0 +1,49 @@
+/* BeSS through a page server on loopback, beside embedded use and bare TCP, in the working directory.
+ *
+ * Each measure starts servers of its own, and leaves no process and no handle behind, even if it fails. */
+#pragma once
+
+#include "oo1/settings.h"
+
+enum { PASSES_PER_RUN = 20, COMMITS_PER_NODE = 20 };
+
+enum durability { DURABLE, LAZY, DURABILITY_COUNT };
+enum transport { CLEAR, TLS, TRANSPORT_COUNT };
+
+/* The first two are the transports. */
+enum source { FROM_CLEAR, FROM_TLS, FROM_EMBEDDED, FROM_TCP_REUSED, FROM_TCP_FRESH, SOURCE_COUNT };
+
+struct commit_result {
+    double networked_us, embedded_us;
+    uint64_t commits, messages; /* of the networked node, in all */
+};
+
+struct fetch_result {
+    double mib_per_s;
+    uint64_t messages; /* in the last scan */
+};
+
+struct crowd_result {
+    double one_node_kib, all_nodes_kib, per_node_kib; /* the server's resident memory */
+    double commits_per_s;
+};
+
+struct handoff_result {
+    double pass_us, round_trip_us;
+    double messages_per_pass; /* of the node that takes the page */
+};
+
+struct network_results {
+    struct commit_result commit[DURABILITY_COUNT];
+    struct fetch_result fetch[SOURCE_COUNT];
+    struct crowd_result crowd[TRANSPORT_COUNT];
+    struct handoff_result handoff;
+};
+
+bool commit_measure(const struct settings *settings, struct commit_result results[DURABILITY_COUNT]);
+bool fetch_measure(const struct settings *settings, struct fetch_result results[SOURCE_COUNT]);
+bool crowd_measure(const struct settings *settings, enum transport transport, struct crowd_result *result);
+bool handoff_measure(const struct settings *settings, struct handoff_result *result);
+
+bool network_measure(const struct settings *settings, struct network_results *results);
+bool network_report(const struct settings *settings, const struct network_results *results);

@@ -1,0 +1,37 @@
+/* A "bess serve" on loopback, and the way to its one database. The program is the one beside this one, or
+ * else on the PATH. */
+#pragma once
+
+#include "oo1/network/child.h"
+#include "oo1/network/network.h"
+
+#include <bess/bess.h>
+
+#define SERVED_NAME "db"
+
+enum { URI_BYTES = 256 };
+
+struct server {
+    struct child child;
+    const char *folder;
+    enum transport transport;
+    char address[64];
+};
+
+/* Once, before any server with TLS starts. */
+bool server_make_key(void);
+
+bool server_start(struct server *server, const char *folder, enum transport transport);
+
+/* True if it stopped cleanly, or was not running. */
+bool server_stop(struct server *server);
+
+/* Each `node` has a log of its own. More options may be appended after a "&". Returns `uri`. */
+const char *server_uri(const struct server *server, uint32_t node, char uri[URI_BYTES]);
+
+bool server_resident_kib(const struct server *server, double *kib);
+
+/* Whether a call of the library succeeded. If not, prints its message. */
+bool succeeded(int status);
+
+bool messages_sent(bess_db *db, uint64_t *messages);
