@@ -3,10 +3,12 @@
 #include "bess/base/error.h"
 #include "bess/os/cancel.h"
 
+#include <fcntl.h>
 #include <openssl/crypto.h>
 #include <openssl/rand.h>
 #include <stdio.h>
 #include <string.h>
+#include <unistd.h>
 
 enum { KEY_FILE_MAX = 1024 };
 
@@ -47,13 +49,16 @@ int key_read(const char *path, struct shared_key *key)
 {
     put_off_cancellation();
     uint8_t text[KEY_FILE_MAX];
-    FILE *file = fopen(path, "rbe");
-    size_t size = file ? fread(text, 1, sizeof text, file) : 0;
+    int file = open(path, O_RDONLY | O_CLOEXEC);
+    size_t size = 0;
+    ssize_t step = -1;
+    while (file >= 0 && size < sizeof text && (step = read(file, text + size, sizeof text - size)) > 0)
+        size += (size_t)step;
     int error = errno;
-    int rc = !file || ferror(file) ? fail_errno(error, "could not read the key \"%s\"", path)
-                                   : parse(path, text, size, key);
-    if (file)
-        (void)fclose(file);
+    int rc =
+        step < 0 ? fail_errno(error, "could not read the key \"%s\"", path) : parse(path, text, size, key);
+    if (file >= 0)
+        close(file);
     OPENSSL_cleanse(text, sizeof text);
     return rc;
 }

@@ -16,33 +16,31 @@
 struct engine {
     struct list in_process;
     struct disk_facts identity; /* of the folder */
-    uint32_t handles;
-    bool inherited; /* this is a forked child's copy, which must touch nothing */
-
     struct options options;
     char name[PATH_MAX]; /* for messages */
     struct file folder;  /* the database's; or with a connection, the log's if there is one */
     void *lock;
+    uint32_t handles;
+    bool inherited; /* this is a forked child's copy, which must touch nothing */
     bool writable;
+
     struct server *server; /* NULL with a connection */
     struct channel *channel;
     struct remote_link *remote;
-    pthread_t tender;
-    bool tender_started;
     struct link *link;
     struct log *log;
     struct node *node;
     struct page_file cache;
-    uint32_t cache_pages;
     uint64_t home;
+    uint32_t cache_pages;
 
-    pthread_mutex_t latch;
-    pthread_cond_t changed; /* the turn has passed on, or the flusher has work */
     bool turn_taken;
     struct list waiters;
+    pthread_mutex_t latch;
+    pthread_cond_t changed; /* the turn has passed on, or the flusher has work */
 
-    pthread_t flusher;
-    bool flusher_started, flusher_armed, flusher_stopping;
+    pthread_t flusher, tender;
+    bool flusher_started, flusher_armed, flusher_stopping, tender_started;
 };
 
 /* engine.c */

@@ -10,12 +10,12 @@
 #include <stdlib.h>
 #include <sys/resource.h>
 
-enum { TICK_MS = 25, ADDRESS_TEXT_BYTES = 64 };
+enum { TICK_MS = 25, EVENT_COUNT = 3, ADDRESS_TEXT_BYTES = 64 };
 
 struct loop {
     struct daemon daemon;
     struct evconnlistener *listener;
-    struct event *events[3];
+    struct event *events[EVENT_COUNT];
     bool accepts_failing;
 };
 
@@ -128,7 +128,7 @@ static int add_events(struct loop *loop)
     loop->events[0] = event_new(base, -1, EV_PERSIST, on_tick, loop);
     loop->events[1] = evsignal_new(base, SIGTERM, on_signal, loop);
     loop->events[2] = evsignal_new(base, SIGINT, on_signal, loop);
-    for (size_t i = 0; i < COUNT_OF(loop->events); i++)
+    for (size_t i = 0; i < EVENT_COUNT; i++)
         if (!loop->events[i] || event_add(loop->events[i], i ? NULL : &(struct timeval){0, TICK_MS * 1000L}))
             return fail_memory();
     return BESS_OK;
@@ -189,7 +189,7 @@ int daemon_run(const struct daemon_options *options)
     daemon->base = event_base_new();
 
     int rc = daemon->base ? serve(loop) : fail_memory();
-    for (size_t i = 0; i < COUNT_OF(loop->events); i++)
+    for (size_t i = 0; i < EVENT_COUNT; i++)
         if (loop->events[i])
             event_free(loop->events[i]);
     if (daemon->base)
