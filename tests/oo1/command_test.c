@@ -5,6 +5,7 @@
 #include <signal.h>
 
 #define SMALL "bess-oo1 --parts 300 --runs 2"
+#define NETWORK "bess-oo1 network --scan 256K --nodes 3 --runs 2"
 
 static json_t *report_of(const char *command)
 {
@@ -100,6 +101,45 @@ START_TEST(the_memory_benchmark_reports_each_store)
 }
 END_TEST
 
+START_TEST(the_network_benchmark_counts_messages_and_its_ratios_follow)
+{
+    json_t *report = report_of(NETWORK " --json"), *row;
+    const json_t *commit = json_object_get(report, "commit"), *fetch = json_object_get(report, "fetch");
+    const char *name;
+    ck_assert(json_object_size(commit) == 2 && json_object_size(fetch) == 5);
+    json_object_foreach(json_object_get(report, "commit"), name, row)
+    {
+        expect_ratio(number(row, "networked_over_embedded"), number(row, "networked_us"),
+                     number(row, "embedded_us"));
+        ck_assert_msg(number(row, "commits") >= 200 && number(row, "messages") == 0,
+                      "%s commits sent messages", name);
+    }
+    row = json_object_get(fetch, "tls");
+    ck_assert(number(row, "messages") > 0 && number(json_object_get(fetch, "clear"), "messages") > 0);
+    expect_ratio(number(row, "over_tcp_reused"), number(row, "mib_per_s"),
+                 number(json_object_get(fetch, "tcp_reused"), "mib_per_s"));
+    expect_ratio(number(row, "over_tcp_fresh"), number(row, "mib_per_s"),
+                 number(json_object_get(fetch, "tcp_fresh"), "mib_per_s"));
+    row = json_object_get(json_object_get(report, "crowd"), "tls");
+    ck_assert_double_eq_tol(number(row, "one_node_kib") + 2 * number(row, "per_node_kib"),
+                            number(row, "all_nodes_kib"), 2);
+    ck_assert(number(json_object_get(report, "handoff"), "messages_per_pass") > 0.9);
+    json_decref(report);
+    ck_assert_str_eq(output_of("ls"), "");
+}
+END_TEST
+
+START_TEST(the_network_benchmark_looks_for_bess_beside_itself_and_then_on_the_path)
+{
+    output_of("cp \"$BIN_DIR/bess-oo1\" .");
+    expect_refusal("PATH=/nowhere ./" NETWORK, 1, "put it beside bess-oo1 or on the PATH");
+    ck_assert_ptr_nonnull(strstr(output_of("./" NETWORK), "\n  bare TCP into fresh memory, kept "));
+    output_of("printf '#!/bin/sh\\n[ $1 = keygen ] || { echo no room >&2; exit 1; }' >bess && chmod +x bess");
+    expect_refusal("./" NETWORK, 1, "bess serve failed\nno room");
+    ck_assert_str_eq(output_of("ls"), "bess\nbess-oo1\n");
+}
+END_TEST
+
 START_TEST(wrong_usage_exits_2)
 {
     static const char *const cases[][2] = {
@@ -119,6 +159,10 @@ START_TEST(wrong_usage_exits_2)
         {"--cache 17179869185G", "such as 16M"},
         {"--dir ''", "--dir needs"},
         {"memory --parts 1000", "takes no --parts"},
+        {"network --cache 1M", "takes no --parts or --cache"},
+        {"network --nodes 1", "from 2 to 1000"},
+        {"network --scan 1", "--scan needs"},
+        {"--nodes 2", "are for \"bess-oo1 network\""},
     };
     for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
         char command[100];
@@ -140,12 +184,16 @@ START_TEST(a_failure_exits_1_and_leaves_nothing)
 }
 END_TEST
 
+/* A benchmark, and a file that shows it to be under way. */
+static const char *const long_runs[][2] = {{"", "lmdb"}, {"network", "commit-embedded"}};
+
 START_TEST(a_signal_stops_the_run_and_leaves_nothing)
 {
     struct outcome outcome =
-        shell("bess-oo1 --runs 1000 & "
-              "for i in $(seq 3000); do [ -d bess-oo1.*/lmdb ] && break; sleep 0.02; done; "
-              "kill $!; wait $!");
+        shell("bess-oo1 %s --runs 1000 & "
+              "for i in $(seq 3000); do [ -d bess-oo1.*/%s ] && break; sleep 0.02; done; "
+              "kill $!; wait $!",
+              long_runs[_i][0], long_runs[_i][1]);
     ck_assert_int_eq(outcome.status, 128 + SIGTERM);
     ck_assert_str_eq(outcome.out, "");
     ck_assert_str_eq(output_of("ls"), "");
@@ -158,7 +206,9 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, the_ratios_in_json_follow_from_its_times);
     tcase_add_test(tests, the_seed_decides_the_final_state);
     tcase_add_test(tests, the_memory_benchmark_reports_each_store);
+    tcase_add_test(tests, the_network_benchmark_counts_messages_and_its_ratios_follow);
+    tcase_add_test(tests, the_network_benchmark_looks_for_bess_beside_itself_and_then_on_the_path);
     tcase_add_test(tests, wrong_usage_exits_2);
     tcase_add_test(tests, a_failure_exits_1_and_leaves_nothing);
-    tcase_add_test(tests, a_signal_stops_the_run_and_leaves_nothing);
+    tcase_add_loop_test(tests, a_signal_stops_the_run_and_leaves_nothing, 0, 2);
 }
