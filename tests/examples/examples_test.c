@@ -2,6 +2,7 @@
 #include "tests/examples/shell.h"
 
 #define SAMPLE "\"$SOURCE_DIR/tests/examples/status\""
+#define CRASH "bash \"$SOURCE_DIR/docs/examples/crash.sh\""
 #define INSTALLED "Status: install ok installed\\n"
 
 static void expect_sample_answers(void)
@@ -147,6 +148,54 @@ START_TEST(the_machines_own_packages_agree_with_dpkg)
 }
 END_TEST
 
+START_TEST(the_books_balance_after_a_server_and_a_teller_are_killed)
+{
+    const char *story = output_of("mkdir 'a b' && cd 'a b' && " CRASH);
+    ck_assert_msg(strstr(story, " absent ") && strstr(story, "4000 accounts hold 4000000,") &&
+                      strstr(story, "\nThe books balance"),
+                  "%.2000s", story);
+    ck_assert_str_eq(output_of("ls 'a b'"), "");
+}
+END_TEST
+
+/* Puts a script called bank first on the PATH, which runs `first` and then the real one. */
+static void wrap_bank(const char *first)
+{
+    ck_assert_int_eq(
+        shell("printf '#!/bin/sh\\n%%s\\nexec \"$BIN_DIR/bank\" \"$@\"\\n' '%s' >bank && chmod +x bank",
+              first)
+            .status,
+        0);
+}
+
+START_TEST(the_crash_script_notices_a_receipt_that_is_not_in_the_books)
+{
+    wrap_bank("[ $1 != teller1 ] || echo 1000000");
+    struct outcome outcome = shell("PATH=.:$PATH " CRASH);
+    ck_assert_msg(outcome.status == 1 && strstr(outcome.err, "teller 1 acknowledged was lost"), "%.2000s",
+                  outcome.err);
+}
+END_TEST
+
+START_TEST(an_interrupted_crash_script_leaves_no_process_and_no_file)
+{
+    wrap_bank("[ $1 != teller2 ] || { grep -ls \"^PPid:.$PPID$\" /proc/[0-9]*/status >../children; kill -INT "
+              "$PPID; }");
+    ck_assert_int_eq(shell("PATH=.:$PATH env --default-signal=INT " CRASH).status, 130);
+    ck_assert_str_eq(output_of("[ $(wc -l <children) -ge 3 ] && ! ls $(cat children) | grep . && ls"),
+                     "bank\nchildren\n");
+}
+END_TEST
+
+START_TEST(the_bank_refuses_jobs_out_of_order)
+{
+    expect_refusal("bank teller3 db", 2, "usage:");
+    expect_refusal("bank audit db", 1, "no database at \"db\"");
+    expect_refusal("bank setup db && bank setup db", 1, "already set up");
+    expect_refusal("people >/dev/null && bank teller1 people.bess", 1, "run \"bank setup\" first");
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_test(tests, people_counts_its_runs);
@@ -155,6 +204,10 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_load_replaces_the_last_and_leaks_nothing);
     tcase_add_test(tests, a_bad_file_is_named_and_changes_nothing);
     tcase_add_test(tests, a_bad_question_is_refused);
+    tcase_add_test(tests, the_books_balance_after_a_server_and_a_teller_are_killed);
+    tcase_add_test(tests, the_crash_script_notices_a_receipt_that_is_not_in_the_books);
+    tcase_add_test(tests, an_interrupted_crash_script_leaves_no_process_and_no_file);
+    tcase_add_test(tests, the_bank_refuses_jobs_out_of_order);
     if (system("test -r /var/lib/dpkg/status && dpkg-query -s libc6 >/dev/null 2>&1") == 0)
         tcase_add_test(tests, the_machines_own_packages_agree_with_dpkg);
     else
