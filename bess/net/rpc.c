@@ -15,10 +15,10 @@ static bool_t code_nothing(XDR *stream, ...)
     return TRUE;
 }
 
-static size_t encode(uint8_t *buffer, struct rpc_msg *head, struct rpc_body body)
+static size_t encode(uint8_t *buffer, u_int room, struct rpc_msg *head, struct rpc_body body)
 {
     XDR stream;
-    xdrmem_create(&stream, (char *)buffer + RECORD_MARK_BYTES, RECORD_BYTES_MAX, XDR_ENCODE);
+    xdrmem_create(&stream, (char *)buffer + RECORD_MARK_BYTES, room, XDR_ENCODE);
     bool fits = head->rm_direction == CALL ? xdr_callmsg(&stream, head) : xdr_replymsg(&stream, head);
     fits = fits && (!body.code || body.code(&stream, body.value));
     invariant(fits);
@@ -53,19 +53,19 @@ size_t rpc_encode_call(uint8_t *buffer, uint32_t xid, uint32_t program, uint32_t
                        struct rpc_body arguments)
 {
     struct rpc_msg head = call_head(xid, program, procedure);
-    return encode(buffer, &head, arguments);
+    return encode(buffer, RECORD_BYTES_MAX, &head, arguments);
 }
 
 size_t rpc_encode_reply(uint8_t *buffer, uint32_t xid, struct rpc_body results)
 {
     struct rpc_msg head = reply_head(xid, SUCCESS);
-    return encode(buffer, &head, results);
+    return encode(buffer, RECORD_BYTES_MAX, &head, results);
 }
 
 size_t rpc_encode_refusal(uint8_t *buffer, uint32_t xid, enum accept_stat why)
 {
     struct rpc_msg head = reply_head(xid, why);
-    return encode(buffer, &head, RPC_VOID);
+    return encode(buffer, RPC_SMALL_BYTES - RECORD_MARK_BYTES, &head, RPC_VOID);
 }
 
 size_t rpc_encode_denial(uint8_t *buffer, uint32_t xid, enum auth_stat why)
@@ -74,14 +74,14 @@ size_t rpc_encode_denial(uint8_t *buffer, uint32_t xid, enum auth_stat why)
     head.rm_reply.rp_stat = MSG_DENIED;
     head.rjcted_rply.rj_stat = AUTH_ERROR;
     head.rjcted_rply.rj_why = why;
-    return encode(buffer, &head, RPC_VOID);
+    return encode(buffer, RPC_SMALL_BYTES - RECORD_MARK_BYTES, &head, RPC_VOID);
 }
 
 size_t rpc_encode_tls_probe(uint8_t *buffer)
 {
     struct rpc_msg head = call_head(0, BESS_SERVER_PROGRAM, WIRE_NULL);
     head.rm_call.cb_cred.oa_flavor = AUTH_FLAVOR_TLS;
-    return encode(buffer, &head, RPC_VOID);
+    return encode(buffer, RPC_SMALL_BYTES - RECORD_MARK_BYTES, &head, RPC_VOID);
 }
 
 size_t rpc_encode_tls_consent(uint8_t *buffer, uint32_t xid)
@@ -89,7 +89,7 @@ size_t rpc_encode_tls_consent(uint8_t *buffer, uint32_t xid)
     struct rpc_msg head = reply_head(xid, SUCCESS);
     head.acpted_rply.ar_verf =
         (struct opaque_auth){AUTH_NONE, (char *)(uintptr_t)tls_consent, sizeof tls_consent};
-    return encode(buffer, &head, RPC_VOID);
+    return encode(buffer, RPC_SMALL_BYTES - RECORD_MARK_BYTES, &head, RPC_VOID);
 }
 
 static bool decode_call(struct rpc_message *message)
