@@ -9,6 +9,7 @@
 
 static struct list engines = {&engines, &engines};
 static pthread_mutex_t engines_mutex = PTHREAD_MUTEX_INITIALIZER;
+static pthread_cond_t engines_settled = PTHREAD_COND_INITIALIZER;
 
 static struct engine *engine_at(struct list *link)
 {
@@ -32,7 +33,22 @@ static void disown_engines(void)
         if (engine_at(at)->channel)
             tcp_channel_disown(engine_at(at)->channel);
     }
+    pthread_cond_init(&engines_settled, NULL); /* its waiters stayed in the parent */
     unlock_engines();
+}
+
+/* A wait for a server must not hold up forks, or threads that open and close other databases. */
+static void begin_change(struct engine *engine)
+{
+    engine->changing = true;
+    unlock_engines();
+}
+
+static void end_change(struct engine *engine)
+{
+    lock_engines();
+    engine->changing = false;
+    pthread_cond_broadcast(&engines_settled);
 }
 
 static void watch_forks(void)
@@ -42,6 +58,7 @@ static void watch_forks(void)
 
 static void free_engine(struct engine *engine)
 {
+    list_remove(&engine->in_process);
     (engine->options.networked ? networked_free : embedded_free)(engine);
     page_file_close(&engine->cache);
     if (engine->lock)
@@ -61,6 +78,19 @@ static const char *name_of(const struct options *options, char name[PATH_MAX])
     return name;
 }
 
+static int start(struct engine *engine, unsigned flags)
+{
+    if (!engine->options.networked)
+        return embedded_start(engine, flags);
+    int rc = networked_claim(engine, flags);
+    if (rc)
+        return rc;
+    begin_change(engine);
+    rc = networked_start(engine, flags);
+    end_change(engine);
+    return rc;
+}
+
 /* Takes over the folder. */
 static int add_engine(struct file *folder, struct disk_facts identity, const struct options *options,
                       unsigned flags, struct engine **added)
@@ -77,12 +107,12 @@ static int add_engine(struct file *folder, struct disk_facts identity, const str
     pthread_mutex_init(&engine->latch, NULL);
     pthread_cond_init(&engine->changed, NULL);
     list_init(&engine->waiters);
-    int rc = (options->networked ? networked_start : embedded_start)(engine, flags);
+    list_append(&engines, &engine->in_process);
+    int rc = start(engine, flags);
     if (rc) {
         free_engine(engine);
         return rc;
     }
-    list_append(&engines, &engine->in_process);
     *added = engine;
     return BESS_OK;
 }
@@ -96,6 +126,15 @@ static struct engine *find_engine(const struct disk *disk, struct disk_facts ide
             return engine;
     }
     return NULL;
+}
+
+static struct engine *find_settled_engine(const struct disk *disk, struct disk_facts identity)
+{
+    put_off_cancellation();
+    struct engine *engine;
+    while ((engine = find_engine(disk, identity)) && engine->changing)
+        pthread_cond_wait(&engines_settled, &engines_mutex);
+    return engine;
 }
 
 static int check_shareable(const struct engine *engine, const struct options *options, unsigned flags)
@@ -126,7 +165,7 @@ int engine_get(struct disk *disk, const struct options *options, unsigned flags,
         rc = file_describe(&folder, &identity);
     if (!rc) {
         lock_engines();
-        *engine = folder.path ? find_engine(disk, identity) : NULL;
+        *engine = folder.path ? find_settled_engine(disk, identity) : NULL;
         rc = *engine ? check_shareable(*engine, options, flags)
                      : add_engine(&folder, identity, options, flags, engine);
         if (!rc)
@@ -137,12 +176,18 @@ int engine_get(struct disk *disk, const struct options *options, unsigned flags,
     return rc;
 }
 
-static int stop(struct engine *engine)
+static int flush(struct engine *engine)
 {
-    flusher_stop(engine);
     engine_lock(engine);
     int rc = node_flush(engine->node);
     engine_unlock(engine);
+    return rc;
+}
+
+static int stop(struct engine *engine)
+{
+    flusher_stop(engine);
+    int rc = flush(engine);
     if (rc)
         return fail_while(rc, "the last commits may be lost");
     rc = (engine->options.networked ? networked_stop : embedded_stop)(engine);
@@ -152,15 +197,17 @@ static int stop(struct engine *engine)
 int engine_put(struct engine *engine)
 {
     put_off_cancellation();
-    int rc;
+    int rc = BESS_OK;
     lock_engines();
-    if (--engine->handles) {
-        engine_lock(engine);
-        rc = node_flush(engine->node);
-        engine_unlock(engine);
-    } else {
+    if (engine->handles > 1) { /* another handle may have the latch while it waits for the server */
+        unlock_engines();
+        rc = flush(engine);
+        lock_engines();
+    }
+    if (!--engine->handles) {
+        begin_change(engine);
         rc = stop(engine);
-        list_remove(&engine->in_process);
+        end_change(engine);
         free_engine(engine);
     }
     unlock_engines();

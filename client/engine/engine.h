@@ -21,6 +21,7 @@ struct engine {
     struct file folder;  /* the database's; or with a connection, the log's if there is one */
     void *lock;
     uint32_t handles;
+    bool changing;  /* it is starting or stopping; whoever wants it must wait */
     bool inherited; /* this is a forked child's copy, which must touch nothing */
     bool writable;
 
@@ -69,6 +70,7 @@ int embedded_stop(struct engine *engine);
 void embedded_free(struct engine *engine);
 
 int networked_find(struct disk *disk, const struct options *options, unsigned flags, struct file *folder);
+int networked_claim(struct engine *engine, unsigned flags); /* before `start`: locks the log */
 int networked_start(struct engine *engine, unsigned flags);
 int networked_stop(struct engine *engine);
 void networked_free(struct engine *engine);

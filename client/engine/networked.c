@@ -98,15 +98,19 @@ static void *tend(void *arg)
     return NULL;
 }
 
-int networked_start(struct engine *engine, unsigned flags)
+int networked_claim(struct engine *engine, unsigned flags)
 {
     int rc = engine->folder.path ? lock_log(engine) : BESS_OK;
     if (rc == BESS_BUSY && flags & BESS_READ_ONLY) { /* its own process looks after that log */
         file_close(&engine->folder);
         rc = BESS_OK;
     }
-    if (!rc)
-        rc = networked_connect(&engine->options, flags & BESS_CREATE, &engine->channel, &engine->remote);
+    return rc;
+}
+
+int networked_start(struct engine *engine, unsigned flags)
+{
+    int rc = networked_connect(&engine->options, flags & BESS_CREATE, &engine->channel, &engine->remote);
     if (!rc)
         rc = open_log(engine, flags);
     if (!rc)
