@@ -180,10 +180,12 @@ void connection_free(struct connection *connection)
 
 void connection_accept(struct daemon *daemon, int socket, const char *address)
 {
+    bool has_descriptors = daemon_spare_descriptors(daemon) > DATABASE_DESCRIPTORS; /* it may open one */
     struct connection *connection =
-        daemon->connection_count < CONNECTIONS_MAX ? calloc(1, sizeof *connection) : NULL;
+        has_descriptors && daemon->connection_count < CONNECTIONS_MAX ? calloc(1, sizeof *connection) : NULL;
     if (!connection) {
-        daemon_say("refused a connection from %s: there are %u already", address, daemon->connection_count);
+        daemon_say("refused a connection from %s: there are %u already%s", address, daemon->connection_count,
+                   has_descriptors ? "" : "; raise the limit on open files");
         close(socket);
         return;
     }

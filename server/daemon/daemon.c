@@ -10,7 +10,7 @@
 #include <stdlib.h>
 #include <sys/resource.h>
 
-enum { TICK_MS = 25, EVENT_COUNT = 3, ADDRESS_TEXT_BYTES = 64 };
+enum { TICK_MS = 25, EVENT_COUNT = 3, ADDRESS_TEXT_BYTES = 64, OWN_DESCRIPTORS = 16 };
 
 struct loop {
     struct daemon daemon;
@@ -162,11 +162,20 @@ static int serve(struct loop *loop)
                       "a database could not be closed; it will be recovered when it is next opened");
 }
 
+int64_t daemon_spare_descriptors(const struct daemon *daemon)
+{
+    struct rlimit limit = {INT32_MAX, INT32_MAX};
+    (void)getrlimit(RLIMIT_NOFILE, &limit);
+    return (int64_t)min64(limit.rlim_cur, INT32_MAX) - OWN_DESCRIPTORS - daemon->connection_count -
+           (int64_t)daemon->database_count * DATABASE_DESCRIPTORS;
+}
+
 static void allow_many_descriptors(void)
 {
+    enum { WANTED = OWN_DESCRIPTORS + CONNECTIONS_MAX + (DATABASES_MAX + 1) * DATABASE_DESCRIPTORS };
     struct rlimit limit;
     if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
-        limit.rlim_cur = max64(limit.rlim_cur, min64(limit.rlim_max, CONNECTIONS_MAX + 16 * DATABASES_MAX));
+        limit.rlim_cur = max64(limit.rlim_cur, min64(limit.rlim_max, WANTED));
         (void)setrlimit(RLIMIT_NOFILE, &limit);
     }
 }

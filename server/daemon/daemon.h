@@ -9,6 +9,7 @@
 enum {
     CONNECTIONS_MAX = 1024,
     DATABASES_MAX = 128,
+    DATABASE_DESCRIPTORS = 24, /* kept for each, so that connections cannot starve its log of files */
 };
 
 /* An open database, and whatever its opener needs to close it. */

@@ -180,7 +180,9 @@ static void on_woken(evutil_socket_t descriptor, short what, void *arg)
 
 static struct database *add_database(struct daemon *daemon, const char *name, bool create)
 {
-    struct database *database = daemon->database_count < DATABASES_MAX ? calloc(1, sizeof *database) : NULL;
+    bool has_room =
+        daemon->database_count < DATABASES_MAX && daemon_spare_descriptors(daemon) >= DATABASE_DESCRIPTORS;
+    struct database *database = has_room ? calloc(1, sizeof *database) : NULL;
     if (!database)
         return NULL;
     list_append(&daemon->databases, &database->in_daemon);
@@ -235,7 +237,9 @@ static bool is_unused(const struct database *database)
 void databases_tick(struct daemon *daemon, uint64_t now_ms)
 {
     /* Databases stay open, and so closed to other processes, unless their places are needed. */
-    bool crowded = daemon->database_count > DATABASES_MAX / 2;
+    bool crowded =
+        daemon->database_count > DATABASES_MAX / 2 ||
+        (daemon->database_count > 1 && daemon_spare_descriptors(daemon) <= 2 * (int64_t)DATABASE_DESCRIPTORS);
     list_each (at, &daemon->databases) {
         struct database *database = database_at(at);
         if (!is_serving(database))
