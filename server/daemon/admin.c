@@ -1,7 +1,7 @@
 /* The calls that "bess stat" and "bess abandon" make. They need no join, and wait for no lock. */
 #include "server/daemon/session.h"
 
-#include "bess/bess.h"
+#include "bess/base/error.h"
 
 void serve_nodes(struct session *session, uint32_t call, const void *arguments)
 {
@@ -46,6 +46,33 @@ void serve_risk(struct session *session, uint32_t call, const void *arguments)
 
 void serve_abandon(struct session *session, uint32_t call, const void *arguments)
 {
-    wire_status results = session_status(server_abandon(session->server, *(const uint64_t *)arguments));
-    session_reply(session, call, RPC_BODY(wire_status, &results));
+    int rc = session->abandon ? fail(BESS_BUSY, "this connection is abandoning a node already")
+                              : server_abandon(session->server, *(const uint64_t *)arguments);
+    if (rc) {
+        session_reply_status(session, call, rc);
+        return;
+    }
+    session->abandon = ABANDON_NOTED;
+    session->abandon_call = call;
+}
+
+void session_flush_began(struct session *session)
+{
+    if (session->abandon != ABANDON_NOTED)
+        return;
+    session->abandon = ABANDON_FLUSHING;
+    session->abandon_block = server_facts(session->server).log_block;
+}
+
+void session_flush_ended(struct session *session)
+{
+    if (session->abandon != ABANDON_FLUSHING)
+        return;
+    int rc = server_health(session->server);
+    if (!rc && server_facts(session->server).log_block == session->abandon_block)
+        rc = fail(
+            BESS_NO_SPACE,
+            "the node's locks are free, but the server could not log that; a restart will bring them back");
+    session->abandon = ABANDON_NONE;
+    session_reply_status(session, session->abandon_call, rc);
 }

@@ -34,7 +34,7 @@ wire_status session_status(int status)
     return (wire_status){status, (char *)(uintptr_t)(status ? bess_errmsg() : "")};
 }
 
-static void reply_status(struct session *session, uint32_t call, int status)
+void session_reply_status(struct session *session, uint32_t call, int status)
 {
     wire_status results = session_status(status);
     session_reply(session, call, RPC_BODY(wire_status, &results));
@@ -74,7 +74,7 @@ static void hear_reply(struct peer *peer, uint32_t call, int status, const struc
         wire_joined results = {session_status(status), facts.page_count, facts.log_block};
         session_reply(session, call, RPC_BODY(wire_joined, &results));
     } else {
-        reply_status(session, call, status);
+        session_reply_status(session, call, status);
     }
     /* A call that the server refused at the door has not replaced the one that was waiting. */
     if (status == BESS_INVALID || (status && session->waiting_procedure == WIRE_JOIN))
@@ -115,7 +115,7 @@ static void acknowledge_ships(struct session *session)
     if (!server_has_room(session->server))
         return;
     for (uint32_t i = 0; i < session->ship_count; i++)
-        reply_status(session, session->ship_calls[i], BESS_OK);
+        session_reply_status(session, session->ship_calls[i], BESS_OK);
     session->ship_count = 0;
 }
 
@@ -153,7 +153,7 @@ static void serve_renew(struct session *session, uint32_t call, const void *argu
 {
     (void)arguments;
     server_renew(&session->peer);
-    reply_status(session, call, BESS_OK);
+    session_reply_status(session, call, BESS_OK);
 }
 
 /* One folder directly inside the daemon's. */
@@ -248,7 +248,7 @@ static void serve_ship(struct session *session, uint32_t call, const void *argum
                  ? take_ships(session, arguments)
                  : fail(BESS_INVALID, "too many ships came without waiting for replies");
     if (rc) {
-        reply_status(session, call, rc);
+        session_reply_status(session, call, rc);
         hang_up(session);
         return;
     }
@@ -265,7 +265,7 @@ static void serve_resume(struct session *session, uint32_t call, const void *arg
                           resume->claims.claims_val[i].pages);
     if (!rc && resume->last)
         rc = server_resume(&session->peer, mark_from_wire(resume->mark));
-    reply_status(session, call, rc);
+    session_reply_status(session, call, rc);
 }
 
 static void serve_fetch(struct session *session, uint32_t call, const void *arguments)
@@ -402,5 +402,6 @@ void session_end(struct session *session)
     session->over = true;
     server_disconnect(&session->peer);
     drop_notices(session);
+    session->abandon = ABANDON_NONE;
     session->server = NULL;
 }

@@ -36,6 +36,10 @@ struct session {
     uint32_t ship_count;
     wire_notice *notices; /* gathered during the end of a flush */
     uint32_t notice_count;
+
+    enum { ABANDON_NONE, ABANDON_NOTED, ABANDON_FLUSHING } abandon; /* its reply waits for the disk */
+    uint32_t abandon_call;
+    uint64_t abandon_block; /* of the server's log, when that flush began */
 };
 
 void session_begin(struct session *session, struct session_host *host);
@@ -45,8 +49,13 @@ void session_receive(struct session *session, const uint8_t *record, size_t size
 void session_opened(struct session *session, int status, struct server *server);
 void session_end(struct session *session);
 
+/* admin.c: call after server_flush_begin has found work, and after server_flush_end. */
+void session_flush_began(struct session *session);
+void session_flush_ended(struct session *session);
+
 /* For the files of this folder. */
 void session_reply(struct session *session, uint32_t call, struct rpc_body results);
+void session_reply_status(struct session *session, uint32_t call, int status);
 wire_status session_status(int status);
 
 /* admin.c */
