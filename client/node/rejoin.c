@@ -91,9 +91,12 @@ int rejoin_within(struct node *node, uint64_t wait_ms)
 {
     struct link *link = node->link;
     uint64_t deadline = link->calls->now_ms(link) + wait_ms;
+    struct failure refusal = {0}; /* says more than a last attempt that had no time to connect */
     for (;;) {
         bool has_work = false;
         int rc = link->calls->connect(link, deadline - min64(deadline, link->calls->now_ms(link)));
+        if (rc == BESS_UNAVAILABLE && refusal.status == BESS_BUSY)
+            return failure_report(&refusal);
         if (!rc) {
             rc = rejoin(node, &has_work);
             if (rc)
@@ -105,6 +108,7 @@ int rejoin_within(struct node *node, uint64_t wait_ms)
             return rc;
         if (link->calls->now_ms(link) >= deadline)
             return rc == BESS_CONFLICT ? BESS_UNAVAILABLE : rc;
+        failure_keep(&refusal, rc);
         link->calls->drop(link);
         link->calls->pause(link, RETRY_MS);
     }
