@@ -186,7 +186,7 @@ START_TEST(peer_that_stalls_holds_up_nobody)
     start("60s");
     int half = raw_connect(), deaf = connect_and_join();
     raw_send(half, raw_record, raw_encode(WIRE_NULL, RPC_VOID) / 2);
-    wire_fetch fetch = {.first = 128, .count = WIRE_RUN_MAX, .want_bytes = true, .guess = true};
+    wire_fetch fetch = {.first = 192, .count = WIRE_RUN_MAX, .want_bytes = true, .guess = true};
     for (int i = 0; i < FETCHES; i++)
         raw_send(deaf, raw_record, raw_encode(WIRE_FETCH, RPC_BODY(wire_fetch, &fetch)));
     expect_ok(cell_try_add(bystander, 0, 1));

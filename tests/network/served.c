@@ -4,7 +4,7 @@
 #include <stdarg.h>
 #include <time.h>
 
-enum { POLL_MS = 5, AWAIT_LIMIT_S = 60, CELL_BYTES = 5 * 4096 };
+enum { POLL_MS = 5, AWAIT_LIMIT_S = 60, CELL_BYTES = 31 * 4096 };
 
 struct serving served;
 
@@ -146,7 +146,7 @@ void cells_create(const char *where)
 int64_t *cell(bess_db *db, int index)
 {
     BESS_REF(int64_t) numbers = bess_root(db, (char[]){(char)('a' + index), 0}, &bess_byte_type);
-    return *numbers + CELL_BYTES / 2 / sizeof **numbers;
+    return *numbers + CELL_BYTES / sizeof **numbers * 3 / 4;
 }
 
 static int add_to_cell(bess_db *db, void *arg)

@@ -40,7 +40,7 @@ void kill_child(pid_t child);
     await_more(polls, #condition)
 void await_more(int polls, const char *condition);
 
-/* The database's cells are numbers that lie on pages of their own. */
+/* The database's cells are numbers that lie too far apart for a fault to read ahead to another. */
 enum { CELLS = 4 };
 
 /* Makes "db" with its cells, at a URI or a path, and closes it. */
