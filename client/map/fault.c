@@ -105,13 +105,12 @@ static struct run dense_block(const bess_db *db, uint32_t number, enum access ac
 
 /* A window that doubles along a sequential scan. While the cache has room it also grows with dense access;
  * once pages compete for the cache, guessing costs more than it saves. */
-static struct run choose_window(bess_db *db, uint32_t number, enum access access)
+static struct run choose_window(const bess_db *db, struct streak *streak, uint32_t number, enum access access)
 {
-    struct streak *streak = &db->streaks[access];
     uint32_t most = min32(RUN_PAGES_MAX, db->cache_pages / 8);
     bool roomy = db->pages.count + 2 * (size_t)RUN_PAGES_MAX < db->cache_pages && most == RUN_PAGES_MAX;
     struct run window = roomy ? dense_block(db, number, access) : (struct run){number, 1};
-    if (streak->size && number - streak->end < STREAK_GAP_PAGES) {
+    if (streak->size && number - streak->end < STREAK_GAP_PAGES + streak->size) {
         uint32_t end = number + min32(min32(2 * streak->size, most), EXTENT_PAGES - number % EXTENT_PAGES);
         window.count = max32(window.first + window.count, end) - window.first;
         streak->size = min32(2 * streak->size, most);
@@ -129,12 +128,15 @@ static bool allows(const struct map_page *map, uint32_t number, enum access acce
 
 static int open_around(bess_db *db, const struct map_page *map, uint32_t number, enum access access)
 {
-    struct run window = choose_window(db, number, access), run = {number, 1};
+    /* A scan's occasional slotted page lies elsewhere, and must not end its streak. */
+    struct streak none = {0, 0};
+    struct streak *streak = map->kinds[number % EXTENT_PAGES] == PAGE_SLOTTED ? &none : &db->streaks[access];
+    struct run window = choose_window(db, streak, number, access), run = {number, 1};
     for (; run_holds(window, run.first - 1) && allows(map, run.first - 1, access); run.count++)
         run.first--;
     while (run_holds(window, run.first + run.count) && allows(map, run.first + run.count, access))
         run.count++;
-    db->streaks[access].end = run.first + run.count;
+    streak->end = run.first + run.count;
 
     /* The neighbours are only a guess. Whatever is wrong with them must not fail the page that is needed. */
     if (run.count > 1 && pages_guess(db, run, lock_for(access)) && open_acquired(db, run, access) == BESS_OK)

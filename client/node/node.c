@@ -77,8 +77,10 @@ void node_end(struct node *node, struct node_user *user)
     for (size_t i = 0; i < user->watched.count; i++)
         cache_recall(node, NULL, (struct run){(uint32_t)user->watched.items[i], 1}, LOCK_NONE);
     user->watched.count = 0;
-    answer_deferred(node);
-    node->link->calls->poll(node->link);
+    if (node->deferred.count) {
+        answer_deferred(node);
+        node->link->calls->poll(node->link);
+    }
 }
 
 void node_tend(struct node *node)
