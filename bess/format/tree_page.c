@@ -12,6 +12,7 @@ bool tree_page_sound(const struct tree_page *page)
     if (2U * page->count + page->heap_bytes > TREE_PAGE_ROOM || (page->level && !page->count))
         return false;
     uint32_t total = page->gap_bytes;
+    uint64_t taken[PAGE_BYTES / 64] = {0};
     for (uint32_t i = 0; i < page->count; i++) {
         uint32_t offset = page->offsets[i];
         if (offset < (uint32_t)PAGE_BYTES - page->heap_bytes || offset > PAGE_BYTES - cell_bytes(0))
@@ -19,6 +20,10 @@ bool tree_page_sound(const struct tree_page *page)
         size_t size = tree_page_key(page, i).size;
         if (size > BESS_KEY_MAX || offset + cell_bytes(size) > PAGE_BYTES)
             return false;
+        uint32_t end = offset + cell_bytes(size);
+        if (bits_find(taken, offset, end, true) < end)
+            return false;
+        bits_set(taken, offset, cell_bytes(size));
         total += cell_bytes(size);
     }
     return total == page->heap_bytes;

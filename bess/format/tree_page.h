@@ -60,7 +60,7 @@ static inline uint32_t tree_page_used(const struct tree_page *page)
     return 2U * page->count + page->heap_bytes - page->gap_bytes;
 }
 
-/* Whether every cell lies within the page. The other calls assume so. */
+/* Whether every cell lies within the page, apart from the others. The other calls assume so. */
 bool tree_page_sound(const struct tree_page *page);
 
 /* The index of the first key that is not less than `key`, and whether it is equal. */

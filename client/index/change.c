@@ -2,6 +2,7 @@
 #include "client/index/tree.h"
 
 #include "client/map/twins.h"
+#include "client/object/layout.h"
 #include "client/object/space.h"
 
 /* A cell on its way into a page. */
@@ -157,10 +158,12 @@ static int merge_pair(bess_db *db, uint32_t parent_number, uint32_t index, bool 
     const struct tree_page *parent = tree_read(db, parent_number, &rc);
     if (!parent || index + 1 >= parent->count)
         return rc;
-    uint32_t left_number = (uint32_t)tree_page_value(parent, index);
-    uint32_t right_number = (uint32_t)tree_page_value(parent, index + 1);
-    const struct tree_page *left = tree_read(db, left_number, &rc);
-    const struct tree_page *right = left ? tree_read(db, right_number, &rc) : NULL;
+    uint32_t left_number, right_number;
+    struct tree_step first = {parent_number, (int32_t)index}, second = {parent_number, (int32_t)index + 1};
+    const struct tree_page *left = tree_read_child(db, parent, first, &left_number, &rc);
+    const struct tree_page *right = left ? tree_read_child(db, parent, second, &right_number, &rc) : NULL;
+    if (right && right == left)
+        return fail_page(db, parent_number);
     if (!right || (left->count && right->count &&
                    tree_page_used(left) + tree_page_used(right) > TREE_PAGE_ROOM / 8 * 7))
         return rc;
@@ -196,8 +199,8 @@ static int flatten(bess_db *db, uint32_t root)
     int rc;
     const struct tree_page *top = tree_read(db, root, &rc);
     while (top && !rc && top->level && top->count == 1) {
-        uint32_t number = (uint32_t)tree_page_value(top, 0);
-        const struct tree_page *child = tree_read(db, number, &rc);
+        uint32_t number;
+        const struct tree_page *child = tree_read_child(db, top, (struct tree_step){root, 0}, &number, &rc);
         struct tree_page *edited = child ? page_edit(db, root, &rc) : NULL;
         if (!edited)
             break;

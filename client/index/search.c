@@ -5,9 +5,23 @@
 #include "client/map/pages.h"
 #include "client/object/layout.h"
 
+/* This comes before the page is fetched: to copy in what it took for data, a relocated handle would read the
+ * catalog again. */
+static int check_kind(bess_db *db, uint32_t number)
+{
+    if (number != CATALOG_PAGE)
+        return layout_expect(db, (struct run){number, 1}, PAGE_INDEX);
+    enum page_kind kind;
+    int rc = layout_kind(db, number, &kind);
+    return rc || kind == PAGE_FIXED || kind == PAGE_FREE ? rc
+                                                         : fail_page(db, 0); /* free in an empty database */
+}
+
 const struct tree_page *tree_read(bess_db *db, uint32_t number, int *status)
 {
-    struct page *page = page_use(db, number, LOCK_SHARED, status);
+    struct page *page = page_find(db, number);
+    *status = page && page->sound_tree ? BESS_OK : check_kind(db, number);
+    page = *status ? NULL : page_use(db, number, LOCK_SHARED, status);
     if (!page)
         return NULL;
     const struct tree_page *node = (const void *)open_at(db, page_offset(number));
@@ -19,12 +33,12 @@ const struct tree_page *tree_read(bess_db *db, uint32_t number, int *status)
     return node;
 }
 
-static const struct tree_page *read_child(bess_db *db, const struct tree_page *parent, struct tree_step step,
-                                          uint32_t *number, int *status)
+const struct tree_page *tree_read_child(bess_db *db, const struct tree_page *parent, struct tree_step step,
+                                        uint32_t *number, int *status)
 {
     *number = (uint32_t)tree_page_value(parent, (uint32_t)step.index);
     const struct tree_page *child = tree_read(db, *number, status);
-    if (child && child->level + 1 != parent->level) {
+    if (child && (child->level + 1 != parent->level || *number == CATALOG_PAGE)) {
         *status = fail_page(db, step.page);
         return NULL;
     }
@@ -49,7 +63,7 @@ const struct tree_page *tree_descend(bess_db *db, uint32_t root, struct key key,
         struct tree_step step = path->steps[path->length++] = (struct tree_step){number, (int32_t)index};
         if (!node->level)
             break;
-        node = read_child(db, node, step, &number, status);
+        node = tree_read_child(db, node, step, &number, status);
     }
     return node;
 }
@@ -102,14 +116,18 @@ static const struct tree_page *reach_entry(bess_db *db, struct tree_cursor *curs
     struct tree_step *steps = cursor->path.steps;
     uint32_t depth = cursor->path.length - 1;
     const struct tree_page *node = tree_read(db, steps[depth].page, status);
-    while (node) {
+    for (uint64_t moves = 0; node; moves++) {
+        if (moves > 2 * (uint64_t)db->page_count) { /* branches that share their children could take years */
+            *status = fail_page(db, cursor->root);
+            return NULL;
+        }
         if (steps[depth].index < 0 || steps[depth].index >= node->count) {
             if (depth-- == 0)
                 return NULL;
             steps[depth].index += cursor->direction;
             node = tree_read(db, steps[depth].page, status);
         } else if (node->level) {
-            node = read_child(db, node, steps[depth], &steps[depth + 1].page, status);
+            node = tree_read_child(db, node, steps[depth], &steps[depth + 1].page, status);
             steps[++depth].index = node && cursor->direction < 0 ? node->count - 1 : 0;
         } else {
             break;

@@ -28,6 +28,10 @@ int tree_delete(bess_db *db, uint32_t root, struct key key, bool *found);
 /* A page of a tree, checked; or NULL, with the failure in *status. */
 const struct tree_page *tree_read(bess_db *db, uint32_t number, int *status);
 
+/* The same for a child of the branch `parent`, where `step` is. */
+const struct tree_page *tree_read_child(bess_db *db, const struct tree_page *parent, struct tree_step step,
+                                        uint32_t *number, int *status);
+
 /* Finds the first key that is not less than `key`, or the end of the leaf where it belongs. Returns the leaf.
  */
 const struct tree_page *tree_descend(bess_db *db, uint32_t root, struct key key, struct tree_path *path,

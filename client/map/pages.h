@@ -28,7 +28,7 @@ struct page {
     uint8_t lent_as;    /* enum access */
     bool loan_paused;   /* it has changed its kind since it was lent, which a rollback may undo */
     bool referenced;    /* used through the open view since the clock last came by */
-    bool sound_tree;    /* checked as a page of a B+tree since it was fetched */
+    bool sound_tree;    /* checked as a page of a B+tree, and changed only as one since */
     uint64_t call;      /* the last that used it */
     uint64_t held_in;   /* the serial of the last transaction that was given its address in the open view */
     uint64_t lent_till; /* the lent_count until which it must stay open in the guarded view */

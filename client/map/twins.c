@@ -62,9 +62,10 @@ void twin_refresh(bess_db *db, const struct page *page, uint64_t lines)
         copy_lines(page->twin, page_bytes(db, page), lines);
 }
 
-void twin_restore(bess_db *db, const struct page *page)
+void twin_restore(bess_db *db, struct page *page)
 {
     struct words changed;
+    page->sound_tree = false;
     if (page->twin && page->lock != LOCK_NONE &&
         page_diff(page->twin, page_bytes(db, page), page->saved, &changed))
         copy_lines(open_at(db, page_offset(page->number)), page->twin, page->saved);
@@ -78,12 +79,14 @@ static void save_lines(bess_db *db, struct page *page, uint64_t lines)
 
 void page_save_all(bess_db *db, struct page *page)
 {
+    page->sound_tree = false;
     save_lines(db, page, ALL_LINES);
     allow_all(page);
 }
 
 int page_save_range(bess_db *db, struct page *page, uint32_t offset, uint32_t size)
 {
+    page->sound_tree = false;
     if (!db->verify) {
         save_lines(db, page, lines_of(offset, size));
         return BESS_OK;
@@ -111,8 +114,10 @@ void *page_edit(bess_db *db, uint32_t number, int *status)
     struct page *page = *status ? NULL : page_use(db, number, LOCK_EXCLUSIVE, status);
     if (page && (page->saved != ALL_LINES || page->declared)) {
         *status = page_track(db, page);
-        if (!*status)
-            page_save_all(db, page);
+        if (*status)
+            return NULL;
+        save_lines(db, page, ALL_LINES);
+        allow_all(page);
     }
     return *status ? NULL : open_at(db, page_offset(number));
 }

@@ -18,7 +18,7 @@ int page_save_range(bess_db *db, struct page *page, uint32_t offset, uint32_t si
 void twin_refresh(bess_db *db, const struct page *page, uint64_t lines);
 
 /* Puts back what the log says, in a page that is changed in place. */
-void twin_restore(bess_db *db, const struct page *page);
+void twin_restore(bess_db *db, struct page *page);
 void twins_free_spares(bess_db *db, uint32_t keep);
 
 /* BESS_INVALID in a read-only transaction. */

@@ -36,6 +36,8 @@ static int remove_root(bess_db *db, const char *name, uint64_t object)
     struct catalog_key key;
     bool found;
     int rc = tree_delete(db, CATALOG_PAGE, catalog_key(&key, CATALOG_ROOT_OF, object, 8, name), &found);
+    if (!rc && !found)
+        return fail_page(db, CATALOG_PAGE);
     return rc ? rc : tree_delete(db, CATALOG_PAGE, catalog_key(&key, CATALOG_ROOT, 0, 0, name), &found);
 }
 

@@ -18,6 +18,19 @@ int layout_kind(bess_db *db, uint32_t page, enum page_kind *kind)
     return rc;
 }
 
+int layout_expect(bess_db *db, struct run run, enum page_kind kind)
+{
+    uint32_t first = run.first % EXTENT_PAGES;
+    if (run.first < FIXED_PAGES || !first || first + run.count > EXTENT_PAGES)
+        return fail_page(db, run.first);
+    int rc;
+    const struct map_page *map = page_read(db, map_page_of(run.first), &rc);
+    for (uint32_t i = 0; map && i < run.count; i++)
+        if (map->kinds[first + i] != kind)
+            return fail_page(db, run.first + i);
+    return rc;
+}
+
 const struct slotted_page *layout_segment(bess_db *db, uint32_t page, enum page_kind *kind, int *status)
 {
     /* A map page needs no map, which is what lets a relocated handle copy one in. */
@@ -140,6 +153,8 @@ int layout_check_range(bess_db *db, uint64_t offset, size_t size)
     if (rc)
         return rc;
     struct cell cell = segment ? cell_at(segment, offset) : (struct cell){0};
+    if (cell.slot && cell.slot->size > segment->cell_bytes)
+        return fail_page(db, page_at(offset));
     bool inside = cell.slot && offset - cell.start < cell.slot->size;
     if (inside && size <= cell.slot->size - (offset - cell.start))
         return BESS_OK;

@@ -8,6 +8,10 @@ enum { PLACE_MAX = 2 * BESS_NAME_MAX + 100 };
 
 int layout_kind(bess_db *db, uint32_t page, enum page_kind *kind);
 
+/* BESS_CORRUPT unless the map agrees that pages whose numbers were read from the database are of this kind,
+ * which is not PAGE_FIXED. So no page is ever changed as one thing while it is trusted as another. */
+int layout_expect(bess_db *db, struct run run, enum page_kind kind);
+
 /* The slotted page whose data segment holds `page`; NULL if that is no data page, or with a failure. */
 const struct slotted_page *layout_segment(bess_db *db, uint32_t page, enum page_kind *kind, int *status);
 

@@ -12,10 +12,11 @@ static uint64_t grave_of(const bess_db *db, uint32_t type)
 
 static int take_slotted_page(bess_db *db, struct arena_page *arena, uint32_t *number)
 {
+    int rc;
     *number = arena->spares;
     if (*number)
-        return chain_remove(db, &arena->spares, *number);
-    int rc = space_take(db, 1, PAGE_SLOTTED, 0, number);
+        return segment_edit(db, *number, &rc) ? chain_remove(db, &arena->spares, *number) : rc;
+    rc = space_take(db, 1, PAGE_SLOTTED, 0, number);
     struct slotted_page *segment = rc ? NULL : page_edit(db, *number, &rc);
     if (!segment)
         return rc;
@@ -64,6 +65,15 @@ static int find_segment(bess_db *db, uint32_t size_class, uint32_t *number)
     return *number ? BESS_OK : add_segment(db, size_class, number);
 }
 
+/* The segment is sound, and has this cell. */
+static int zero_cell(bess_db *db, const struct slotted_page *segment, uint32_t index, size_t size)
+{
+    uint64_t offset = cell_offset(segment, index);
+    uint32_t first = page_at(offset), last = page_at(offset + max64(size, 1) - 1);
+    int rc = layout_expect(db, (struct run){first, last - first + 1}, PAGE_DATA);
+    return rc ? rc : range_zero(db, offset, size);
+}
+
 int object_new(bess_db *db, const struct stored_type *type, size_t count, uint64_t *object)
 {
     if (count > BESS_OBJECT_MAX || count * type->size > BESS_OBJECT_MAX)
@@ -72,7 +82,7 @@ int object_new(bess_db *db, const struct stored_type *type, size_t count, uint64
     size_t size = count * type->size;
     uint32_t size_class = size_class_of(size), number = 0;
     int rc = find_segment(db, size_class, &number);
-    struct slotted_page *segment = rc ? NULL : page_edit(db, number, &rc);
+    struct slotted_page *segment = rc ? NULL : segment_edit(db, number, &rc);
     if (!segment)
         return rc;
     uint32_t index = bits_find(segment->live, 0, 256, false);
@@ -80,7 +90,7 @@ int object_new(bess_db *db, const struct stored_type *type, size_t count, uint64
         return fail_page(db, number);
 
     /* While the slot is still free: a relocated handle must not take the cell's old bytes for links. */
-    rc = range_zero(db, cell_offset(segment, index), size);
+    rc = zero_cell(db, segment, index, size);
     if (rc)
         return rc;
     struct slot *slot = &segment->slots[index];
@@ -94,7 +104,7 @@ int object_new(bess_db *db, const struct stored_type *type, size_t count, uint64
     *object = slot_offset(number, index);
     if (++segment->live_count < segment->cell_count)
         return BESS_OK;
-    struct arena_page *arena = page_edit(db, segment->arena, &rc);
+    struct arena_page *arena = arena_edit(db, segment->arena, &rc);
     return arena ? chain_remove(db, &arena->segments[size_class], number) : rc;
 }
 
@@ -123,7 +133,7 @@ static int relist(bess_db *db, uint32_t number, struct slotted_page *segment)
     if (segment->live_count && !was_full)
         return BESS_OK;
     int rc;
-    struct arena_page *arena = page_edit(db, segment->arena, &rc);
+    struct arena_page *arena = arena_edit(db, segment->arena, &rc);
     if (!arena)
         return rc;
     uint32_t *list = &arena->segments[segment->size_class];
@@ -131,8 +141,11 @@ static int relist(bess_db *db, uint32_t number, struct slotted_page *segment)
         return chain_push(db, list, number);
     if (!was_full)
         rc = chain_remove(db, list, number);
+    struct run data = {segment->data_page, segment->data_page_count};
     if (!rc)
-        rc = space_give(db, (struct run){segment->data_page, segment->data_page_count});
+        rc = layout_expect(db, data, PAGE_DATA);
+    if (!rc)
+        rc = space_give(db, data);
     segment->data_page = segment->cell_bytes = segment->first_cell = 0;
     segment->cell_count = segment->size_class = segment->data_page_count = 0;
     return rc ? rc : chain_push(db, &arena->spares, number);
@@ -142,7 +155,7 @@ int object_delete(bess_db *db, uint64_t object)
 {
     int rc;
     uint32_t number = page_at(object), index = slot_index(object);
-    struct slotted_page *segment = page_edit(db, number, &rc);
+    struct slotted_page *segment = segment_edit(db, number, &rc);
     if (!segment)
         return rc;
     struct slot *slot = &segment->slots[index];
@@ -151,7 +164,7 @@ int object_delete(bess_db *db, uint64_t object)
         return fail_page(db, number);
 
     /* While the slot still says where the links are: none may stay behind in a relocated handle's form. */
-    rc = range_zero(db, cell_offset(segment, index), slot->size);
+    rc = zero_cell(db, segment, index, slot->size);
     if (rc)
         return rc;
     *slot = (struct slot){.data = grave_of(db, slot->type), .reuse = slot->reuse};
@@ -163,7 +176,7 @@ int object_delete(bess_db *db, uint64_t object)
 int object_mark_named(bess_db *db, uint64_t object)
 {
     int rc;
-    struct slotted_page *segment = page_edit(db, page_at(object), &rc);
+    struct slotted_page *segment = segment_edit(db, page_at(object), &rc);
     if (segment)
         segment->slots[slot_index(object)].named = 1;
     return rc;

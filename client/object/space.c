@@ -4,6 +4,31 @@
 #include "client/map/twins.h"
 #include "client/object/layout.h"
 
+struct arena_page *arena_edit(bess_db *db, uint32_t number, int *status)
+{
+    *status = number == FIRST_ARENA_PAGE ? BESS_OK : fail_page(db, number);
+    return *status ? NULL : page_edit(db, number, status);
+}
+
+struct slotted_page *segment_edit(bess_db *db, uint32_t number, int *status)
+{
+    *status = layout_expect(db, (struct run){number, 1}, PAGE_SLOTTED);
+    return *status ? NULL : page_edit(db, number, status);
+}
+
+static struct map_page *map_edit(bess_db *db, uint32_t number, int *status)
+{
+    *status = number == map_page_of(number) ? BESS_OK : fail_page(db, number);
+    return *status ? NULL : page_edit(db, number, status);
+}
+
+/* A list is of map pages, or of slotted pages. */
+static struct chain *edit_neighbour(bess_db *db, uint32_t page, uint32_t neighbour, int *status)
+{
+    return page == map_page_of(page) ? (void *)map_edit(db, neighbour, status)
+                                     : (void *)segment_edit(db, neighbour, status);
+}
+
 int chain_push(bess_db *db, uint32_t *head, uint32_t page)
 {
     int rc;
@@ -12,7 +37,7 @@ int chain_push(bess_db *db, uint32_t *head, uint32_t page)
         return rc;
     *chain = (struct chain){.next = *head};
     *head = page;
-    struct chain *next = chain->next ? page_edit(db, chain->next, &rc) : NULL;
+    struct chain *next = chain->next ? edit_neighbour(db, page, chain->next, &rc) : NULL;
     if (next)
         next->previous = page;
     return rc;
@@ -26,14 +51,14 @@ int chain_remove(bess_db *db, uint32_t *head, uint32_t page)
         return rc;
     struct chain was = *chain;
     *chain = (struct chain){0, 0};
-    struct chain *previous = was.previous ? page_edit(db, was.previous, &rc) : NULL;
+    struct chain *previous = was.previous ? edit_neighbour(db, page, was.previous, &rc) : NULL;
     if (rc)
         return rc;
     uint32_t *from = previous ? &previous->next : head;
     if (*from != page)
         return fail_page(db, page);
     *from = was.next;
-    struct chain *next = was.next ? page_edit(db, was.next, &rc) : NULL;
+    struct chain *next = was.next ? edit_neighbour(db, page, was.next, &rc) : NULL;
     if (next)
         next->previous = was.previous;
     return rc;
@@ -46,7 +71,7 @@ static int regrade(bess_db *db, uint32_t number, const struct map_page *map, uin
     if (grade == old_grade || number == 0)
         return BESS_OK;
     int rc;
-    struct arena_page *arena = page_edit(db, map->arena, &rc);
+    struct arena_page *arena = arena_edit(db, map->arena, &rc);
     if (arena && old_grade)
         rc = chain_remove(db, &arena->extents[old_grade - 1], number);
     if (arena && !rc && grade)
@@ -66,6 +91,8 @@ static int add_extent(bess_db *db, uint32_t *number)
     struct map_page *map = page_edit(db, *number, &rc);
     if (!map)
         return rc;
+    if (map->arena) /* the extent is in use */
+        return fail_page(db, HEADER_PAGE);
     header->extent_count++;
     uint32_t fixed = *number ? 1 : FIXED_PAGES;
     *map = (struct map_page){.arena = FIRST_ARENA_PAGE};
@@ -95,6 +122,9 @@ static void mark(bess_db *db, struct map_page *map, struct run run, enum page_ki
     for (uint32_t page = run.first; run_holds(run, page); page++) {
         map->kinds[page % EXTENT_PAGES] = (uint8_t)kind;
         map->owners[page % EXTENT_PAGES] = owner;
+        struct page *cached = page_find(db, page);
+        if (cached)
+            cached->sound_tree = false;
     }
     db->space_changes++;
     guard_close_run(db, run);
@@ -104,13 +134,16 @@ int space_take(bess_db *db, uint32_t count, enum page_kind kind, uint32_t owner,
 {
     uint32_t number = 0, index;
     int rc = find_extent(db, buddy_order(count), &number);
-    struct map_page *map = rc ? NULL : page_edit(db, number, &rc);
+    struct map_page *map = rc ? NULL : map_edit(db, number, &rc);
     if (!map)
         return rc;
     uint32_t grade = buddy_grade(&map->buddy);
-    if (number != map_page_of(number) || !buddy_take(&map->buddy, count, &index))
+    if (!buddy_take(&map->buddy, count, &index))
         return fail_page(db, number);
     *first = number + index;
+    rc = layout_expect(db, (struct run){*first, count}, PAGE_FREE);
+    if (rc)
+        return rc;
     mark(db, map, (struct run){*first, count}, kind, owner);
     return regrade(db, number, map, grade);
 }
