@@ -74,14 +74,28 @@ static int enrol(struct member *member, struct peer *peer, const struct introduc
     member->state = NODE_REJOINING;
     member->incarnation = node->incarnation;
     member->heard_ms = member->server->now_ms;
+    member->last_granted = 0; /* a new process numbers its calls afresh */
     (void)snprintf(place->host, sizeof place->host, "%s", node->host);
     (void)snprintf(place->log, sizeof place->log, "%s", node->log);
     place->lease_ms = node->lease_ms;
 
-    /* A node drops its cache before it joins. Its new lease must be known to the next restart. */
-    lock_set_drop_shared(&member->locks);
+    /* A node drops its cache before it joins, so a lease from before the restart is over. Locks from since
+     * then stay until the resume: this join may have come late, on a connection that the node has given up.
+     * The new lease must be known to the next restart. */
     member->old_lease = false;
     return recorded ? flush_note(member, SERVER_PLACE, 0) : BESS_OK;
+}
+
+/* A node with nothing to replay or undo needs no fence, and may close without another word. */
+static int drop_intents(struct member *member)
+{
+    for (const struct map_entry *intent; (intent = map_next(&member->intents, NULL));) {
+        int rc = flush_note(member, SERVER_UNINTENT, (uint32_t)intent->key);
+        if (rc)
+            return rc;
+        map_remove(&member->intents, intent->key);
+    }
+    return BESS_OK;
 }
 
 void server_join(struct server *server, struct peer *peer, uint32_t call, const struct introduction *node,
@@ -98,6 +112,8 @@ void server_join(struct server *server, struct peer *peer, uint32_t call, const 
         member = member_enter(server, node->id);
     if (!rc)
         rc = member ? enrol(member, peer, node) : fail_memory();
+    if (!rc && !has_work)
+        rc = drop_intents(member);
     if (rc || !member) {
         peer->reply(peer, call, rc, NULL);
         return;

@@ -28,7 +28,7 @@ struct link_calls {
     /* BESS_UNAVAILABLE if the server cannot be reached within `wait_ms`, which may be 0. */
     int (*connect)(struct link *link, uint64_t wait_ms);
 
-    /* Gives up every shared lock. `has_work` says that the log holds records to replay or roll back. */
+    /* The node has dropped its cache. `has_work` says that the log holds records to replay or roll back. */
     int (*join)(struct link *link, struct log_mark mark, bool has_work, struct link_listener *listener);
     int (*covered)(struct link *link, const uint64_t *pages, size_t count, struct progress *progress);
 
