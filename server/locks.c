@@ -27,6 +27,7 @@ bool locks_blocked_by(const struct member *waiter, const struct member *other)
         return false;
     if (locks_conflict(lock_set_strongest(&other->locks, fetch->run), fetch->mode))
         return true;
+    /* R8: after a restart, an intent stands for every lock in its extent until its node has rejoined. */
     bool may_hold = (other->old_lease && fetch->mode == LOCK_EXCLUSIVE) ||
                     (other->fenced && map_get(&other->intents, extent_of(fetch->run.first)));
     return may_hold && !(fetch->undoing && holds_already(waiter, LOCK_EXCLUSIVE));
@@ -130,6 +131,7 @@ static void grant(struct member *member)
         locks_deliver(member);
         return;
     }
+    /* R8: the node hears of the lock only once its intent has been forced. */
     list_remove(&member->request.in_queue);
     member->request.kind = REQUEST_INTENT;
     flush_await(member);

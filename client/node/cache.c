@@ -44,6 +44,7 @@ int cache_ship(struct node *node, uint32_t page)
     struct frame *frame = map_get(&node->frames, page);
     if (!frame || !frame->last_lsn)
         return BESS_OK;
+    /* R1: the server must get no change that a crash could leave without its record. */
     int rc = log_force(node->log, frame->last_lsn);
     if (rc)
         return rc;

@@ -8,7 +8,7 @@
 
 enum { RETRY_MS = 50, CATCH_UP_MS = 50 };
 
-/* What is left is what a restart would have: the log. */
+/* R7: what is left is what a restart would have, the log. */
 static void forget_all(struct node *node)
 {
     list_each (at, &node->users)

@@ -89,7 +89,7 @@ static int write_batch(struct storage *storage, struct batch batch)
     int rc = journal_append_marks(storage);
     for (struct batch rest = batch; !rc && rest.count;)
         rc = log_extent(storage, take_extent(&rest));
-    if (!rc)
+    if (!rc) /* R5: the images are durable before any write in place, which a power cut may tear. */
         rc = log_force(storage->log, log_end(storage->log));
     if (!rc)
         rc = area_write_stamp(&storage->area, storage->log->synced_block);
