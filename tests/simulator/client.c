@@ -1,0 +1,147 @@
+/* A node's process: it opens, runs the scripts that it is given, tends the node meanwhile, and closes. */
+#include "tests/simulator/world.h"
+
+#define LOG_NAME "log"
+
+static int install(struct frame_store *store, struct run run, const uint8_t *bytes)
+{
+    memcpy(store->base + page_offset(run.first), bytes, page_offset(run.count));
+    return BESS_OK;
+}
+
+static void discard(struct frame_store *store, struct run run)
+{
+    memset(store->base + page_offset(run.first), 0xdd, page_offset(run.count));
+}
+
+static bool age(struct node_user *user, uint32_t page)
+{
+    return lock_set_mode(&user->granted, page) != LOCK_NONE && one_in(3);
+}
+
+/* The user has no copies, and logs each change at once. */
+static void recall(struct node_user *user, uint32_t page)
+{
+    (void)user;
+    (void)page;
+}
+
+static void settle(struct node_user *user)
+{
+    (void)user;
+}
+
+int client_check(struct client *client, int status, const char *what)
+{
+    if (status)
+        trace(&client->process, "could not %s: %s", what, bess_errmsg());
+    if (status && status != BESS_CONFLICT && status != BESS_BUSY && status != BESS_UNAVAILABLE)
+        violation("%s could not %s: %s", client->process.name, what, bess_errmsg());
+    return status;
+}
+
+static int open_log(struct client *client)
+{
+    struct disk *disk = &client->process.disk->disk;
+    struct file root = current_folder(disk);
+    uint64_t database = client->remote->database;
+    if (client->reader)
+        return log_open_none(database, disk->random(disk) | 1, "no log", &client->log);
+    int rc = log_open(&root, LOG_NAME, LOG_COMMITS, LOG_LIMIT_MIN, &client->log);
+    if (rc != BESS_NOT_FOUND)
+        return rc;
+    rc = log_create(&root, LOG_NAME, database);
+    return rc ? rc : log_open(&root, LOG_NAME, LOG_COMMITS, LOG_LIMIT_MIN, &client->log);
+}
+
+static int open_node(struct client *client)
+{
+    expect_ok(remote_link_new(
+        &client->channel, (struct remote_options){"server", "db", false, client->wait_ms}, &client->remote));
+    struct link *link = &client->remote->caller.link;
+    int rc = link->calls->connect(link, client->wait_ms);
+    if (!rc)
+        rc = open_log(client);
+    if (rc)
+        return rc;
+    struct remote_identity *identity = &client->remote->identity;
+    *identity = (struct remote_identity){log_anchor(client->log)->id, client->process.life, .log = LOG_NAME};
+    snprintf(identity->host, sizeof identity->host, "%s",
+             client->stand_in ? "elsewhere" : client->process.name);
+    client->process.recovering = !log_anchor(client->log)->closed;
+    rc = node_open(client->log, link, &client->store, client->cache_pages, client->wait_ms, &client->node);
+    marks[MARK_RECOVERY_ELSEWHERE] += !rc && client->stand_in && client->process.recovering;
+    client->process.recovering = false;
+    return rc;
+}
+
+static void tend(struct client *client, uint64_t deadline_ms)
+{
+    uint64_t news_ms = client->connection ? pipe_next_ms(&client->connection->down) : NEVER;
+    fiber_await_news(min64(min64(deadline_ms, news_ms), world.now_ms + world.lease_ms / 4));
+    node_tend(client->node);
+}
+
+void client_linger(struct client *client, uint64_t ms)
+{
+    for (uint64_t end_ms = world.now_ms + ms; world.now_ms < end_ms;)
+        tend(client, end_ms);
+}
+
+static void work(struct client *client)
+{
+    client->user = (struct node_user){age, recall, settle, .in_place = one_in(2)};
+    node_attach(client->node, &client->user);
+    while (!client->closing && !client->stand_in) {
+        if (!*client->script && client->invent && world.now_ms >= client->next_ms)
+            client->invent(client);
+        if (!*client->script) {
+            tend(client, client->invent ? client->next_ms : NEVER);
+            continue;
+        }
+        client->status = script_run(client);
+        client->successes += !client->status;
+        *client->script = '\0';
+    }
+    node_detach(&client->user);
+}
+
+static void client_main(struct process *process)
+{
+    struct client *client = CONTAINER_OF(process, struct client, process);
+    client->status = client_check(client, open_node(client), "open");
+    if (!client->status) {
+        work(client);
+        trace(process, "closes");
+        client->status = client_check(client, node_stop(client->node), "close");
+    }
+    if (!client->status) {
+        history_flushed(process);
+        client->left = true;
+        client->asked = 0;
+    }
+    node_free(client->node);
+    client->remote->caller.link.calls->close(&client->remote->caller.link);
+    log_free(client->log);
+}
+
+void client_start(struct client *client)
+{
+    static uint8_t frames[NODES_MAX][PAGES / PAGES_PER_EXTENT * EXTENT_BYTES]
+        __attribute__((aligned(PAGE_BYTES)));
+    client->channel = simulated_channel;
+    client->store = (struct frame_store){frames[client - world.clients], install, discard};
+    client->log = NULL;
+    client->node = NULL;
+    client->closing = client->left = false;
+    *client->script = '\0';
+    process_start(&client->process, client_main);
+}
+
+int client_run(struct client *client, const char *script)
+{
+    snprintf(client->script, sizeof client->script, "%s", script);
+    fiber_tell(client->process.threads, world.now_ms);
+    run_until(!*client->script || !client->process.up);
+    return client->process.up ? client->status : BESS_UNAVAILABLE;
+}

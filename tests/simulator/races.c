@@ -1,0 +1,167 @@
+/* Watches the messages go by, to trace them and to count the races that they show. */
+#include "tests/simulator/world.h"
+
+static char letter(uint32_t page)
+{
+    return (char)('A' + lowest_bit(page_set(page, 1)));
+}
+
+static void watch_fetch(struct connection *connection, struct rpc_message *message)
+{
+    wire_fetch asked;
+    require(rpc_decode_body(message, RPC_BODY(wire_fetch, &asked)));
+    struct watched_fetch fetch = {.xid = message->xid,
+                                  .pages = page_set(asked.first, asked.count),
+                                  .open = true,
+                                  .guess = asked.guess,
+                                  .upgrade = asked.exclusive && !asked.want_bytes && !asked.guess};
+    list_each (at, &world.connections) {
+        const struct connection *other = connection_at(at);
+        marks[MARK_TWO_UPGRADES] += other != connection && other->client && fetch.upgrade &&
+                                    other->fetch.open && other->fetch.upgrade &&
+                                    other->fetch.pages == fetch.pages;
+    }
+    connection->fetch_before = connection->fetch;
+    connection->fetch = fetch;
+    connection->client->fetched |= fetch.pages;
+    connection->client->asked |= asked.exclusive ? fetch.pages : 0;
+    trace(running_process(), "  %s %u from %c to %s", asked.guess ? "guess" : "fetch", asked.count,
+          letter(asked.first),
+          asked.undoing     ? "undo"
+          : asked.exclusive ? "write"
+                            : "read");
+}
+
+static void watch_ships(struct connection *connection, struct rpc_message *message)
+{
+    static char bytes[WIRE_BYTES_MAX];
+    wire_ship each[WIRE_RUN_MAX];
+    wire_ships ships = {.ships.ships_val = each, .bytes.bytes_val = bytes};
+    require(rpc_decode_body(message, RPC_BODY(wire_ships, &ships)));
+    connection->ship_xids[connection->ship_calls++ % WIRE_SHIP_WINDOW] = message->xid;
+    for (uint32_t i = 0; i < ships.ships.ships_len; i++) {
+        connection->shipped |= page_set(each[i].page, 1);
+        trace(running_process(), "  %s %c through %" PRIu64 " after %" PRIu64,
+              each[i].whole ? "ship" : "replay", letter(each[i].page), each[i].through, each[i].after.psn);
+    }
+}
+
+static void watch_answers(struct client *client, struct rpc_message *message)
+{
+    static const char *const kinds[] = {"released", "demoted", "in use"};
+    wire_answer each[WIRE_LIST_MAX];
+    wire_answers answers = {.answers.answers_val = each};
+    require(rpc_decode_body(message, RPC_BODY(wire_answers, &answers)));
+    for (uint32_t i = 0; i < answers.answers.answers_len; i++) {
+        if (each[i].kind == WIRE_IN_USE)
+            client->cached_in_use |= page_set(each[i].page, 1) & ~client->fetched;
+        trace(&client->process, "  %c %s", letter(each[i].page), kinds[each[i].kind]);
+    }
+}
+
+uint32_t watch_node_send(struct connection *connection, const uint8_t *record, size_t size)
+{
+    static const char *const names[] = {
+        [WIRE_OPEN] = "open",     [WIRE_JOIN] = "join",   [WIRE_COVERED] = "covered?",
+        [WIRE_RESUME] = "resume", [WIRE_WRITE] = "write", [WIRE_LEAVE] = "leave"};
+    struct rpc_message message;
+    require(rpc_decode_head(record, size, &message));
+    if (message.procedure == WIRE_COVERED)
+        connection->covered_xid = message.xid;
+    if (message.procedure == WIRE_FETCH)
+        watch_fetch(connection, &message);
+    else if (message.procedure == WIRE_SHIP)
+        watch_ships(connection, &message);
+    else if (message.procedure == WIRE_ANSWER)
+        watch_answers(connection->client, &message);
+    else if (message.procedure != WIRE_RENEW)
+        trace(running_process(), "  %s", names[message.procedure]);
+    return message.procedure;
+}
+
+static bool is_ship_reply(const struct connection *connection, const struct rpc_message *message)
+{
+    for (int i = 0; !message->is_call && i < WIRE_SHIP_WINDOW; i++)
+        if (connection->ship_xids[i] == message->xid)
+            return true;
+    return false;
+}
+
+void watch_server_send(struct connection *connection, const uint8_t *record, size_t size)
+{
+    struct rpc_message message;
+    require(rpc_decode_head(record, size, &message));
+    connection->ship_replies += is_ship_reply(connection, &message);
+}
+
+static void watch_callback(struct connection *connection, struct rpc_message *message)
+{
+    wire_callback callback;
+    require(rpc_decode_body(message, RPC_BODY(wire_callback, &callback)));
+    struct watched_fetch *fetch = &connection->fetch;
+    if (fetch->open && fetch->pages & page_set(callback.page, 1)) {
+        marks[MARK_CALLBACK_OVERTAKES_GRANT] += callback.after_call == fetch->xid;
+        fetch->crossed |= callback.after_call != fetch->xid;
+    }
+    trace(running_process(), "  hears a callback for %c", letter(callback.page));
+}
+
+static void watch_notices(const struct connection *connection, struct rpc_message *message)
+{
+    wire_notice each[WIRE_LIST_MAX];
+    wire_notices notices = {.notices.notices_val = each};
+    require(rpc_decode_body(message, RPC_BODY(wire_notices, &notices)));
+    for (uint32_t i = 0; i < notices.notices.notices_len; i++) {
+        marks[MARK_NOTICE_FROM_BEFORE_RECONNECT] += !(connection->shipped & page_set(each[i].page, 1));
+        trace(running_process(), "  hears that %c is stable through %" PRIu64, letter(each[i].page),
+              each[i].through);
+    }
+}
+
+static void watch_grant(const struct client *client, struct watched_fetch *fetch, struct rpc_message *message)
+{
+    static char bytes[WIRE_BYTES_MAX], text[MESSAGE_MAX];
+    wire_grant each[WIRE_RUN_MAX];
+    wire_granted granted = {.status.message = text, .pages.pages_val = each, .bytes.bytes_val = bytes};
+    require(rpc_decode_body(message, RPC_BODY(wire_granted, &granted)));
+    fetch->open = false;
+    if (granted.status.code) {
+        bool victim = granted.status.code == BESS_CONFLICT && !fetch->guess;
+        marks[MARK_DEADLOCK_VICTIM] += victim;
+        marks[MARK_DEADLOCK_THROUGH_CACHED_LOCK] += victim && client->cached_in_use;
+        marks[MARK_FENCE] += strstr(text, "may hold") != NULL;
+        trace(&client->process, "  is refused: %s", text);
+        return;
+    }
+    const struct awaited *awaited = client->remote->caller.awaited;
+    marks[MARK_GRANT_AFTER_GIVING_UP] += !awaited || awaited->xid != fetch->xid;
+    marks[MARK_REPLY_CROSSES_CALLBACK] += fetch->crossed && granted.bytes.bytes_len;
+    trace(&client->process, "  is granted PSN %" PRIu64 " after %" PRIu64, each[0].psn, each[0].after.psn);
+}
+
+static void watch_covered(struct rpc_message *message)
+{
+    char text[MESSAGE_MAX];
+    wire_progress each[WIRE_LIST_MAX];
+    wire_covered covered = {.status.message = text, .pages.pages_val = each};
+    require(rpc_decode_body(message, RPC_BODY(wire_covered, &covered)));
+    for (uint32_t i = 0; i < covered.pages.pages_len; i++)
+        marks[MARK_REPLAY_HELD_BACK] += each[i].received > each[i].covered;
+}
+
+void watch_node_receive(struct connection *connection, const uint8_t *record, size_t size)
+{
+    struct rpc_message message;
+    require(rpc_decode_head(record, size, &message));
+    connection->ship_replies -= is_ship_reply(connection, &message);
+    if (message.is_call && message.procedure == WIRE_CALLBACK)
+        watch_callback(connection, &message);
+    else if (message.is_call)
+        watch_notices(connection, &message);
+    else if (message.xid == connection->fetch.xid)
+        watch_grant(connection->client, &connection->fetch, &message);
+    else if (message.xid == connection->fetch_before.xid)
+        watch_grant(connection->client, &connection->fetch_before, &message);
+    else if (message.xid == connection->covered_xid)
+        watch_covered(&message);
+}

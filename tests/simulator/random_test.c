@@ -1,0 +1,305 @@
+/* Random work under random faults. Each world has a storm, then a time with some nodes still dead, and then
+ * a calm in which everyone must get on.
+ *
+ * BESS_WORLDS=n runs n worlds. BESS_WORLD=n runs the one that a failure named, and BESS_TRACE=1 shows it. */
+#include "tests/simulator/world.h"
+
+#include <sanitizer/common_interface_defs.h>
+#include <signal.h>
+#include <unistd.h>
+
+enum { WORLDS = 1000, PROBE = NODES_MAX - 1, CALM_SUCCESSES = 2 };
+
+static struct weather {
+    uint32_t nodes, pages, first_page, think_ms;
+    bool calm;
+} weather;
+
+static char random_page(const struct client *client)
+{
+    /* Each node has a page that it mostly has to itself, so that locks stay cached. */
+    uint32_t index =
+        one_in(4) ? (uint32_t)(client - world.clients) * 3 : weather.first_page + below(weather.pages);
+    return (char)('A' + index % PAGES);
+}
+
+static void invent(struct client *client)
+{
+    if (weather.calm && client->status)
+        violation("%s fails with no fault about", client->process.name);
+    const char *steps = client->reader || one_in(5) ? "rrrrrg." : "rrrwwwwwwgG.()s";
+    char *at = client->script;
+    bool saved = false;
+    for (uint32_t count = 1 + below(one_in(4) ? 12 : 4); count > 0; count--) {
+        char step = steps[below(strlen(steps))];
+        step = (char)(step == ')' && !saved ? '(' : step);
+        saved |= step == '(';
+        at += sprintf(at, strchr(".()", step) ? "%c " : "%c%c ", step, random_page(client));
+    }
+    sprintf(at, "%c", "cccclllx"[below(8)]);
+
+    /* Those that have got on keep competing, but ever more slowly. */
+    client->next_ms = world.now_ms + 1 +
+                      (weather.calm ? client->successes * client->successes * 4 : delay_ms(weather.think_ms));
+}
+
+static struct process *random_process(void)
+{
+    return one_in(3) ? &world.server : &world.clients[below(weather.nodes)].process;
+}
+
+static void start(struct process *process)
+{
+    if (process == &world.server) {
+        server_start();
+        return;
+    }
+    struct client *client = CONTAINER_OF(process, struct client, process);
+    if (client->left && process->disk && one_in(2)) { /* its log may go */
+        simulated_free(process->disk);
+        process->disk = NULL;
+    }
+    client->stand_in = !weather.calm && !client->left && !client->reader && one_in(4);
+    client_start(client);
+}
+
+static void light_fuse(struct process *process)
+{
+    process->fuse = 1 + below(24);
+    process->fuse_cuts_power = !one_in(3);
+}
+
+static void trouble_connection(struct client *client)
+{
+    struct connection *connection = client->connection;
+    if (!connection)
+        return;
+    if (one_in(2)) {
+        trace(&client->process, "HAS ITS CONNECTION BROKEN");
+        client->late_join_ms = one_in(3) ? below(400) : 0;
+        connection_break(connection, 2 * world.lease_ms);
+        return;
+    }
+    trace(&client->process, "HAS ITS CONNECTION STALLED");
+    (one_in(3) ? &connection->up : &connection->down)->stalled_to_ms = world.now_ms + below(world.lease_ms);
+}
+
+static void cause_fault(void)
+{
+    struct process *process = random_process();
+    struct client *client = &world.clients[below(weather.nodes)];
+    uint32_t kind = below(10);
+    if (!process->up) {
+        return;
+    } else if (kind < 2) {
+        process_crash(process, !one_in(3));
+    } else if (kind < 4) {
+        light_fuse(process);
+    } else if (kind < 7) {
+        trouble_connection(client);
+    } else if (kind < 9) {
+        trace(process, "IS PAUSED");
+        process->paused_to_ms = world.now_ms + below(min32(3 * world.lease_ms, 1500));
+    } else if (process == &world.server) {
+        marks[MARK_SERVER_STOP]++;
+        world.stopping = true;
+    } else {
+        client->closing = true;
+    }
+}
+
+static void restart_some(void)
+{
+    for (uint32_t i = 0; i <= weather.nodes; i++) {
+        struct process *process = i < weather.nodes ? &world.clients[i].process : &world.server;
+        if (process->up || !one_in(process == &world.server ? 2 : 3))
+            continue;
+        start(process);
+        if (one_in(4))
+            light_fuse(process);
+    }
+}
+
+static void storm(void)
+{
+    for (uint32_t faults = 4 + below(16); faults > 0; faults--) {
+        run_for(one_in(4) ? 0 : below(one_in(8) ? 600 : 100));
+        cause_fault();
+        restart_some();
+    }
+}
+
+static void set_wait(struct client *client, uint64_t wait_ms)
+{
+    client->wait_ms = wait_ms;
+    if (client->process.up && client->node)
+        client->node->wait_ms = wait_ms;
+}
+
+static void end_storm(void)
+{
+    trace(&world.server, "THE FAULTS END");
+    world.server.fuse = 0;
+    run_until(!world.stopping || !world.server.up);
+    if (!world.server.up)
+        server_start();
+    each_client(client)
+    {
+        client->process.fuse = client->late_join_ms = 0;
+        client->invent = NULL;
+    }
+    each_client(client)
+        run_until(!client->process.up || (client->node && !*client->script && !client->closing &&
+                                          !client->stand_in && !client->process.recovering));
+}
+
+/* A restart widens what an absent node may hold to whole extents. A loser that waits for it keeps its pages.
+ */
+static uint32_t pages_held_up(void)
+{
+    uint32_t pages = 0;
+    each_client(client)
+    {
+        for (int i = 0; i < PAGES; i++) {
+            uint32_t page = page_number(i);
+            if (!client->process.up && client->asked >> i & 1)
+                pages |=
+                    world.server.life > 1 ? page_set(page - page % EXTENT_PAGES, PAGES_PER_EXTENT) : 1U << i;
+            if (client->process.up && lock_set_mode(&client->node->claims, page) != LOCK_NONE)
+                pages |= 1U << i;
+        }
+    }
+    return pages;
+}
+
+static bool is_settled(const struct client *client)
+{
+    return !client->process.up ||
+           (client->connection && !client->connection->down.ended && client->node->link->joined);
+}
+
+static void check_availability(void)
+{
+    bool absence = false;
+    each_client(client)
+    {
+        run_until(is_settled(client));
+        absence |= !client->process.up && client->asked;
+    }
+    struct client *probe = &world.clients[PROBE];
+    uint32_t held_up = absence ? pages_held_up() : UINT32_MAX;
+    char script[SCRIPT_BYTES], *at = script;
+    for (int i = 0; i < PAGES; i++)
+        if (!(held_up >> i & 1))
+            at += sprintf(at, "w%c ", 'A' + i);
+    if (at == script)
+        return;
+    sprintf(at, "c");
+    client_start(probe);
+    if (client_run(probe, script))
+        violation("pages that no absent node touched are not available to \"%s\"", script);
+    marks[MARK_AVAILABLE_DESPITE_ABSENCE]++;
+}
+
+static void check_progress(void)
+{
+    trace(&world.server, "ALL COME BACK");
+    weather.calm = true;
+    for (struct client *client = world.clients; client < world.clients + weather.nodes; client++) {
+        set_wait(client, PATIENCE_MS / 2);
+        client->status = BESS_OK;
+        client->successes = 0;
+        client->invent = invent;
+        if (!client->process.up)
+            start(&client->process);
+    }
+    for (struct client *client = world.clients; client < world.clients + weather.nodes; client++)
+        run_until(client->successes >= CALM_SUCCESSES);
+}
+
+static uint64_t run_world(uint64_t seed)
+{
+    world_begin(seed);
+    world.lease_ms = one_in(5) ? 6000 : 400 + below(400);
+    world.buffer_pages = one_in(3) ? 1 + below(4) : 64;
+    world.network_ms = 8 + below(24);
+    world.disk_ms = 1 + below(16);
+    world.large_odds = one_in(4) ? 1 : 8;
+    weather.calm = false;
+    weather.nodes = 2 + below(PROBE - 1);
+    weather.pages = 1 + below(PAGES);
+    weather.first_page = below(PAGES);
+    weather.think_ms = 20 + below(300);
+    for (struct client *client = world.clients; client < world.clients + weather.nodes; client++) {
+        client->reader = client != world.clients && one_in(5);
+        client->cache_pages = one_in(2) ? 2 + below(8) : 64;
+        client->wait_ms = 50 + below(600);
+        client->invent = invent;
+        client_start(client);
+    }
+    storm();
+    end_storm();
+    check_availability();
+    check_progress();
+    world_end();
+    return world.hash;
+}
+
+/* For the failures that are not the simulator's own: a broken invariant, a sanitizer's finding, a timeout. */
+static void name_world(void)
+{
+    dprintf(STDERR_FILENO, "in BESS_WORLD=%" PRIu64 "\n", world.seed);
+}
+
+static void name_world_and_die(int number)
+{
+    name_world();
+    raise(number);
+}
+
+START_TEST(every_world_keeps_its_commits_and_gets_on)
+{
+#define MARK_TEXT(name) #name,
+    static const char *const names[] = {MARKS(MARK_TEXT)};
+    const char *only = getenv("BESS_WORLD"), *worlds = getenv("BESS_WORLDS"), *part = getenv("BESS_PART");
+    struct sigaction action = {.sa_handler = name_world_and_die, .sa_flags = SA_RESETHAND};
+    sigaction(SIGABRT, &action, NULL);
+#ifdef __SANITIZE_ADDRESS__
+    __sanitizer_set_death_callback(name_world);
+#else
+    sigaction(SIGSEGV, &action, NULL);
+#endif
+    if (only) {
+        run_world(strtoull(only, NULL, 0));
+        return;
+    }
+    uint64_t seeds = test_seed() ^ (part ? strtoull(part, NULL, 0) << 56 : 0);
+    for (uint64_t count = worlds ? strtoull(worlds, NULL, 0) : WORLDS; count > 0; count--)
+        run_world(random_next(&seeds));
+    for (int i = 0; i < MARK_COUNT; i++)
+        printf("%8" PRIu64 " %s\n", marks[i], names[i]);
+    fflush(stdout);
+    for (int i = 0; i < MARK_COUNT; i++)
+        ck_assert_msg(marks[i], "no world reached %s", names[i]);
+}
+END_TEST
+
+START_TEST(a_world_replays_exactly_whatever_ran_before)
+{
+    enum { COUNT = 10 };
+    uint64_t hashes[COUNT];
+    for (int i = 0; i < COUNT; i++)
+        hashes[i] = run_world(test_seed() + i);
+    for (int i = COUNT - 1; i >= 0; i--)
+        require(run_world(test_seed() + i) == hashes[i] && hashes[i] != hashes[(i + 1) % COUNT]);
+}
+END_TEST
+
+void add_tests(TCase *tests)
+{
+    if (getenv("BESS_WORLDS"))
+        tcase_set_timeout(tests, 0);
+    tcase_add_test(tests, every_world_keeps_its_commits_and_gets_on);
+    if (!getenv("BESS_WORLD"))
+        tcase_add_test(tests, a_world_replays_exactly_whatever_ran_before);
+}

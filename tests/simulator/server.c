@@ -1,0 +1,175 @@
+/* The server's process. Like the daemon, it has an event loop and a thread for flushes. */
+#include "tests/simulator/world.h"
+
+#define DATA_NAME "data"
+#define HOME (UINT64_C(1) << 44)
+
+enum { TICK_MS = 100 };
+
+static struct server *server;
+static enum { FLUSH_NONE, FLUSH_BEGUN, FLUSH_RUN } flush;
+
+static struct connection *connection_of(struct session *session)
+{
+    return CONTAINER_OF(session, struct connection, session);
+}
+
+static void host_send(struct session *session, const uint8_t *record, size_t size)
+{
+    struct connection *connection = connection_of(session);
+    watch_server_send(connection, record + RECORD_MARK_BYTES, size - RECORD_MARK_BYTES);
+    connection_send(connection, &connection->down, record, size);
+}
+
+static void host_hang_up(struct session *session)
+{
+    const struct connection *connection = connection_of(session);
+    trace(&world.server, "hangs up on %s: %s", connection->name, bess_errmsg());
+    bool is_stale_join = !connection->client && session->waiting_procedure == WIRE_JOIN;
+    if (!is_stale_join && !strstr(bess_errmsg(), "its lease ran out") &&
+        !strstr(bess_errmsg(), "is already connected"))
+        violation("the server hangs up on %s: %s", connection->name, bess_errmsg());
+    marks[MARK_PAUSED_PAST_LEASE] +=
+        connection->client && connection->client->process.paused_to_ms > world.now_ms;
+}
+
+static void host_open(struct session *session, const char *name, bool create)
+{
+    (void)name;
+    (void)create;
+    session_opened(session, BESS_OK, server);
+}
+
+static struct session_host host = {.send = host_send, .hang_up = host_hang_up, .open = host_open};
+
+void server_accept(struct connection *connection)
+{
+    host.lease_ms = world.lease_ms;
+    session_begin(&connection->session, &host);
+}
+
+static void check(int status, const char *what)
+{
+    if (status)
+        violation("the server could not %s: %s", what, bess_errmsg());
+}
+
+static void run_flushes(struct process *process)
+{
+    for (;;) {
+        while (flush != FLUSH_BEGUN)
+            fiber_await_news(NEVER);
+        do
+            fiber_sleep(world.flush_held ? 1 : delay_ms(4 * world.disk_ms));
+        while (world.flush_held);
+        server_flush_run(server);
+        process->recovering = false;
+        fiber_sleep(delay_ms(4 * world.disk_ms));
+        flush = FLUSH_RUN;
+        fiber_tell(process->threads, world.now_ms);
+    }
+}
+
+static void end_flush(void)
+{
+    trace(&world.server, "ends a flush");
+    server_flush_end(server);
+    check(server_health(server), "flush");
+    flush = FLUSH_NONE;
+}
+
+static void end_session(struct connection *connection)
+{
+    session_end(&connection->session);
+    connection_close_served(connection);
+}
+
+/* Takes one message from each connection, and returns when there will be more to do. */
+static uint64_t serve_connections(void)
+{
+    list_each_safe (at, &world.connections) {
+        struct connection *connection = connection_at(at);
+        struct message *message = connection->served ? pipe_take(&connection->up) : NULL;
+        if (message && message->size)
+            session_receive(&connection->session, message->bytes, message->size, world.now_ms);
+        if (connection->served && (connection->session.over || (message && !message->size)))
+            end_session(connection);
+        free(message);
+    }
+    uint64_t next_ms = NEVER;
+    list_each (at, &world.connections)
+        if (connection_at(at)->served)
+            next_ms =
+                min64(next_ms, connection_at(at)->session.over ? 0 : pipe_next_ms(&connection_at(at)->up));
+    return next_ms;
+}
+
+static void serve(struct process *process)
+{
+    for (uint64_t tick_ms = world.now_ms; !world.stopping;) {
+        server_set_time(server, world.now_ms);
+        if (world.now_ms >= tick_ms) {
+            server_tick(server, world.now_ms);
+            tick_ms = world.now_ms + TICK_MS;
+        }
+        if (flush == FLUSH_RUN)
+            end_flush();
+        uint64_t next_ms = serve_connections();
+        if (flush == FLUSH_NONE && server_flush_begin(server)) {
+            flush = FLUSH_BEGUN;
+            fiber_tell(&process->threads[1], world.now_ms);
+        }
+        if (next_ms > world.now_ms || one_in(4))
+            fiber_await_news(min64(next_ms, tick_ms));
+    }
+}
+
+static void stop(void)
+{
+    trace(&world.server, "stops");
+    world.listening = false;
+    list_each_safe (at, &world.connections)
+        if (connection_at(at)->served)
+            end_session(connection_at(at));
+    while (flush == FLUSH_BEGUN)
+        fiber_await_news(NEVER);
+    if (flush == FLUSH_RUN)
+        end_flush();
+    check(server_stop(server), "stop");
+    server_free(server);
+}
+
+static void create(const struct file *folder)
+{
+    struct file data;
+    uint64_t database;
+    check(file_open(&data, folder, DATA_NAME, DISK_WRITE | DISK_CREATE), "make its file");
+    file_close(&data);
+    check(server_create(folder, DATA_NAME, HOME, &database), "create the database");
+}
+
+static void server_main(struct process *process)
+{
+    struct file root = current_folder(&process->disk->disk), folder;
+    check(folder_make(&folder, &root, "db"), "open its folder");
+    if (process->life == 1) {
+        create(&folder);
+        check(folder_sync_parent(&folder), "sync its folder");
+    }
+    process->recovering = true;
+    check(server_open(&folder, DATA_NAME, (struct server_options){true, world.buffer_pages, LOG_LIMIT_MIN},
+                      &server),
+          "open");
+    flush = FLUSH_NONE;
+    fiber_start(&process->threads[1], process, run_flushes);
+    world.listening = true;
+    serve(process);
+    stop();
+    file_close(&folder);
+}
+
+void server_start(void)
+{
+    world.stopping = false;
+    process_start(&world.server, server_main);
+}
