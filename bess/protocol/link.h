@@ -15,6 +15,10 @@ struct link_listener {
     /* Another node wants a page: keep no more than `keep`. This comes only during fetch, poll and pause,
      * never before the grant that it refers to has been returned, and may use ship, answer and drop. */
     void (*callback)(struct link_listener *listener, uint32_t page, enum lock_mode keep);
+
+    /* A call has been waiting for a while, and nothing else can use the node meanwhile. This may not use the
+     * link. */
+    void (*waiting)(struct link_listener *listener);
 };
 
 struct link {

@@ -1,7 +1,8 @@
 /* The SIGSEGV handler: serve the faults in this thread's transactions, and pass every other one on.
  *
  * A fault interrupts only the program, or the library while it copies the program's arguments, so no lock of
- * the library's is held; and the engine allocates without malloc. Other signals are blocked meanwhile. */
+ * the library's is held; and the engine allocates without malloc. Other signals get through meanwhile, as
+ * they do in a library call: a fault may wait a long time for another node's lock. */
 #include "client/api/attempt.h"
 
 #include "bess/base/memory.h"
@@ -49,6 +50,8 @@ static void serve_on_own_stack(struct fault *fault)
     ucontext_t here, there;
     volatile bool served = false;
     getcontext(&there);
+    sigfillset(
+        &there.uc_sigmask); /* another handler would start at the top of the alternate stack, over this one */
     there.uc_stack = (stack_t){.ss_sp = fault->db->fault_stack, .ss_size = FAULT_STACK_BYTES};
     there.uc_link = &here;
     makecontext(&there, serve, 0);
@@ -187,7 +190,6 @@ static void install(void)
         return;
     struct sigaction action = {.sa_sigaction = entries[next_entry],
                                .sa_flags = SA_SIGINFO | SA_ONSTACK | SA_RESTART};
-    sigfillset(&action.sa_mask);
     sigaction(SIGSEGV, &action, &displaced[next_entry]);
     next_entry = (next_entry + 1) % ENTRY_COUNT;
 }

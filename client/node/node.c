@@ -10,6 +10,12 @@ static void hear_stable(struct link_listener *listener, uint32_t page, uint64_t 
     dpt_stable(&CONTAINER_OF(listener, struct node, listener)->dpt, page, through);
 }
 
+/* Lazy commits must not wait for the server. A failure sticks to the log. */
+static void hear_waiting(struct link_listener *listener)
+{
+    (void)node_flush(CONTAINER_OF(listener, struct node, listener));
+}
+
 int node_open(struct log *log, struct link *link, struct frame_store *store, uint32_t cache_pages,
               uint64_t wait_ms, struct node **node)
 {
@@ -18,7 +24,7 @@ int node_open(struct log *log, struct link *link, struct frame_store *store, uin
         return fail_memory();
     opened->log = log;
     opened->link = link;
-    opened->listener = (struct link_listener){hear_stable, hear_callback};
+    opened->listener = (struct link_listener){hear_stable, hear_callback, hear_waiting};
     opened->store = store;
     opened->sweep_at = opened->cache_pages = cache_pages;
     opened->wait_ms = wait_ms;

@@ -91,6 +91,8 @@ int rejoin_within(struct node *node, uint64_t wait_ms)
 {
     struct link *link = node->link;
     uint64_t deadline = link->calls->now_ms(link) + wait_ms;
+    if (wait_ms)
+        node->listener.waiting(&node->listener);
     struct failure refusal = {0}; /* says more than a last attempt that had no time to connect */
     for (;;) {
         bool has_work = false;

@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-enum { SILENCE_MIN_MS = 1000, CALLBACKS_MAX = 1 << 16 };
+enum { QUIET_MS = 100, SILENCE_MIN_MS = 1000, CALLBACKS_MAX = 1 << 16 };
 
 int caller_break(struct caller *caller, int status)
 {
@@ -147,8 +147,10 @@ bool caller_hear(struct caller *caller, uint64_t deadline_ms)
     }
     const uint8_t *record;
     size_t size;
-    int rc = caller->channel->receive(
-        caller->channel, min64(deadline_ms - min64(deadline_ms, now_ms), beat_ms), &record, &size);
+    uint64_t wait_ms = min64(deadline_ms - min64(deadline_ms, now_ms), min64(beat_ms, QUIET_MS));
+    int rc = caller->channel->receive(caller->channel, wait_ms, &record, &size);
+    if (rc == BESS_NOT_FOUND && wait_ms && caller->listener)
+        caller->listener->waiting(caller->listener);
     if (!rc)
         rc = hear_record(caller, record, size);
     else if (rc == BESS_NOT_FOUND && (!caller->renew_xid || now_ms - caller->renew_sent_ms <=

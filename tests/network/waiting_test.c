@@ -1,0 +1,61 @@
+/* What goes on while a fault waits for another node's lock. */
+#include "tests/network/served.h"
+
+#include <signal.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+static int add_one(bess_db *db, void *index)
+{
+    ++*cell(db, *(int *)index);
+    return 0;
+}
+
+static bool waiter_has_commit_on_disk(void)
+{
+    return system("'" BIN_DIR "/bess' log waiter | grep -q ' commit '") == 0;
+}
+
+/* With a lazy commit to cell 1 behind it, it waits for cell 0, which a dead node holds. */
+static pid_t start_waiter(void)
+{
+    serve_start();
+    cells_create(uri("db?log=maker"));
+    die_after_adding("dead", 0, 1);
+    pid_t child = fork();
+    if (child == 0) {
+        signal(SIGTERM, SIG_DFL); /* not Check's */
+        bess_db *db = open_or_create(uri("db?log=waiter&wait=1h&flush=1h"));
+        expect_ok(bess_run(db, BESS_LAZY, add_one, &(int){1}));
+        _exit(bess_run(db, 0, add_one, &(int){0}));
+    }
+    await(node_is("waiter", "waiting"));
+    return child;
+}
+
+START_TEST(a_signal_still_ends_the_program)
+{
+    pid_t child = start_waiter();
+    int status = 0;
+    require(kill(child, SIGTERM) == 0);
+    await(waitpid(child, &status, WNOHANG) == child);
+    ck_assert(WIFSIGNALED(status) && WTERMSIG(status) == SIGTERM);
+    serve_end(SIGTERM);
+}
+
+START_TEST(a_lazy_commit_still_becomes_durable)
+{
+    pid_t child = start_waiter();
+    await(waiter_has_commit_on_disk());
+    kill_child(child);
+    bess_db *db = join("waiter");
+    ck_assert_int_eq(cell_value(db, 1), 1);
+    expect_ok(bess_close(db));
+    serve_end(SIGTERM);
+}
+
+void add_tests(TCase *tests)
+{
+    tcase_add_test(tests, a_signal_still_ends_the_program);
+    tcase_add_test(tests, a_lazy_commit_still_becomes_durable);
+}
