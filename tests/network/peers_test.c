@@ -160,21 +160,24 @@ static char pages[WIRE_BYTES_MAX];
 
 START_TEST(ship_needs_the_exclusive_lock)
 {
-    start("2s");
+    served.lease = "2s";
+    serve_start();
+    cells_create(uri("db?log=first"));
     int peer = connect_and_join();
     wire_grant grant;
     wire_granted granted = {.pages.pages_val = &grant, .bytes.bytes_val = pages};
-    wire_fetch fetch = {.first = 1, .count = 1, .want_bytes = true, .wait_ms = 60000};
-    if (_i == 1)
-        expect_ok(raw_call(peer, WIRE_FETCH, RPC_BODY(wire_fetch, &fetch), RPC_BODY(wire_granted, &granted)));
+    wire_fetch fetch = {.first = 1, .count = 1, .exclusive = true, .want_bytes = true, .wait_ms = 60000};
+    expect_ok(raw_call(peer, WIRE_FETCH, RPC_BODY(wire_fetch, &fetch), RPC_BODY(wire_granted, &granted)));
+    wire_answers answers = {{1, &(wire_answer){1, _i == 1 ? WIRE_DEMOTED : WIRE_RELEASED}}};
+    raw_send(peer, raw_record, raw_encode(WIRE_ANSWER, RPC_BODY(wire_answers, &answers)));
     memset(pages, 0xff, PAGE_BYTES);
     wire_ship ship = {.page = _i == 2 ? UINT32_MAX : 1, .through = 1000, .whole = true, .size = PAGE_BYTES};
     wire_ships ships = {.ships = {1, &ship}, .bytes = {PAGE_BYTES, pages}};
     wire_status status;
     ck_assert_int_lt(raw_call(peer, WIRE_SHIP, RPC_BODY(wire_ships, &ships), RPC_BODY(wire_status, &status)),
                      0);
+    expect_in(status.message, "without its lock");
     raw_expect_end(peer);
-    expect_ok(bess_close(bystander));
     expect_exit(0, "check", uri("db?wait=60s"));
     serve_end(SIGTERM);
 }
