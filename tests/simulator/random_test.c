@@ -143,12 +143,11 @@ static void end_storm(void)
     run_until(!world.stopping || !world.server.up);
     if (!world.server.up)
         server_start();
-    each_client(client)
-    {
+    each_client (client) {
         client->process.fuse = client->late_join_ms = 0;
         client->invent = NULL;
     }
-    each_client(client)
+    each_client (client)
         run_until(!client->process.up || (client->node && !*client->script && !client->closing &&
                                           !client->stand_in && !client->process.recovering));
 }
@@ -158,8 +157,7 @@ static void end_storm(void)
 static uint32_t pages_held_up(void)
 {
     uint32_t pages = 0;
-    each_client(client)
-    {
+    each_client (client) {
         for (int i = 0; i < PAGES; i++) {
             uint32_t page = page_number(i);
             if (!client->process.up && client->asked >> i & 1)
@@ -181,8 +179,7 @@ static bool is_settled(const struct client *client)
 static void check_availability(void)
 {
     bool absence = false;
-    each_client(client)
-    {
+    each_client (client) {
         run_until(is_settled(client));
         absence |= !client->process.up && client->asked;
     }

@@ -92,8 +92,7 @@ void world_begin(uint64_t seed)
     world.tracing = getenv("BESS_TRACE") != NULL;
     list_init(&world.connections);
     strcpy(world.server.name, "server");
-    each_client(client)
-    {
+    each_client (client) {
         snprintf(client->process.name, sizeof client->process.name, "node%c",
                  (int)('0' + (client - world.clients)));
         client->cache_pages = 64;
@@ -107,13 +106,11 @@ void world_begin(uint64_t seed)
 
 static void close_clients(void)
 {
-    each_client(client)
-    {
+    each_client (client) {
         client->closing = true;
         fiber_tell(client->process.threads, world.now_ms);
     }
-    each_client(client)
-    {
+    each_client (client) {
         run_until(!client->process.up);
         if (!client->left)
             violation("%s could not close", client->process.name);
@@ -138,5 +135,7 @@ void world_end(void)
     run_until(!world.server.up);
     require(list_empty(&world.connections));
     simulated_free(world.server.disk);
-    each_client(client) if (client->process.disk) simulated_free(client->process.disk);
+    each_client (client)
+        if (client->process.disk)
+            simulated_free(client->process.disk);
 }
