@@ -6,7 +6,7 @@
 
 #include <inttypes.h>
 
-enum { RETRY_MS = 50, CATCH_UP_MS = 50 };
+enum { RETRY_MS = 50, CATCH_UP_MIN_MS = 50, CATCH_UP_MAX_MS = 500 };
 
 /* R7: what is left is what a restart would have, the log. */
 static void forget_all(struct node *node)
@@ -145,8 +145,9 @@ static int replay_more(struct node *node)
             lock_set_lower(&node->locks, (uint32_t)done.items[i], LOCK_NONE);
     }
     numbers_free(&done);
+    /* Costly steps stay apart, within a limit: the time may have gone on waiting for the server. */
     uint64_t now = link->calls->now_ms(link);
-    node->catch_up_ms = now + max64(CATCH_UP_MS, 4 * (now - start));
+    node->catch_up_ms = now + min64(max64(CATCH_UP_MIN_MS, 4 * (now - start)), CATCH_UP_MAX_MS);
     return rc;
 }
 

@@ -74,7 +74,7 @@ static void trouble_connection(struct client *client)
     struct connection *connection = client->connection;
     if (!connection)
         return;
-    if (one_in(2)) {
+    if (one_in(connection->fetch.open ? 4 : 2)) {
         trace(&client->process, "HAS ITS CONNECTION BROKEN");
         client->late_join_ms = one_in(3) ? below(400) : 0;
         connection_break(connection, 2 * world.lease_ms);
@@ -217,7 +217,7 @@ static void check_progress(void)
 static uint64_t run_world(uint64_t seed)
 {
     world_begin(seed);
-    world.lease_ms = one_in(5) ? 6000 : 400 + below(400);
+    world.lease_ms = one_in(4) ? 6000 : 400 + below(400);
     world.buffer_pages = one_in(3) ? 1 + below(4) : 64;
     world.network_ms = 8 + below(24);
     world.disk_ms = 1 + below(16);

@@ -289,6 +289,27 @@ START_TEST(a_join_that_comes_late_frees_no_lock_that_is_in_use)
 }
 END_TEST
 
+START_TEST(one_slow_answer_does_not_put_replay_off_for_long)
+{
+    world_begin(test_seed());
+    world.lease_ms = 20000;
+    open_client(first);
+    open_client(second);
+    must(first, "wA c");
+    must(second, "wA c");
+    process_crash(&first->process, true);
+    restart_server();
+    run_until(second->node->link->joined && second->node->replay.pages.count);
+    run_for(100);
+    world.server.paused_to_ms = world.now_ms + 10000;
+    must(second, "c");
+    open_client(first);
+    second->wait_ms = 2000;
+    must(second, "rA c");
+    world_end();
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_test(tests, r1_an_uncommitted_change_that_was_shipped_is_undone);
@@ -306,4 +327,5 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_callback_does_not_wait_for_a_grant_to_an_earlier_process);
     tcase_add_test(tests, a_log_is_not_needed_after_a_close_that_finds_no_server);
     tcase_add_test(tests, a_join_that_comes_late_frees_no_lock_that_is_in_use);
+    tcase_add_test(tests, one_slow_answer_does_not_put_replay_off_for_long);
 }
