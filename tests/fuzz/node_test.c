@@ -50,7 +50,7 @@ static void forge_call(uint32_t procedure, struct rpc_body arguments)
 static void play(struct forgery forgery, size_t *size)
 {
     enum trick trick = forgery.trick % TRICK_KINDS;
-    wire_callback callback = {forgery.at, forgery.value & 1, forgery.value >> 1};
+    wire_callback callback = {forgery.at, forgery.value % 2 == 1, forgery.value >> 1};
     wire_notices notices = {forgery.value >> 8,
                             {1, &(wire_notice){forgery.at, (uint64_t)(int8_t)forgery.value}}};
     size_t new_size = trick == TRICK_LOSE   ? 0

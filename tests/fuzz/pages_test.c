@@ -84,9 +84,9 @@ static int perform(bess_db *db, void *arg)
 
 static int use(struct simulated_disk *disk, struct step *steps, size_t count)
 {
-    bess_db *handles[2];
+    bess_db *handles[RELOCATED + 1];
     int status = BESS_OK;
-    for (size_t i = 0; i < COUNT_OF(handles); i++)
+    for (size_t i = 0; i <= RELOCATED; i++)
         expect_ok(sample_open(disk, &handles[i]));
     require(counter(handles[RELOCATED], "relocated"));
     for (size_t i = 0; i < count; i++) {
@@ -96,7 +96,7 @@ static int use(struct simulated_disk *disk, struct step *steps, size_t count)
         int rc = bess_run(db, 0, perform, &steps[i]);
         keep_first(&status, rc == UNDO ? BESS_OK : rc);
     }
-    for (size_t i = 0; i < COUNT_OF(handles); i++)
+    for (size_t i = 0; i <= RELOCATED; i++)
         expect_ok(bess_close(handles[i]));
     return status;
 }
@@ -138,7 +138,7 @@ bool fuzz_seed(uint32_t number, struct seed *seed)
         {PAGE_SLOTTED, 3, 0, .action = {ACTION_NEW, 2, 3}},
     };
     for (size_t i = 0; i < 3; i++) {
-        struct step step = steps[(number * 3 + i) % COUNT_OF(steps)];
+        struct step step = steps[(i + (size_t)number * 3) % COUNT_OF(steps)];
         step.how = EDIT_ADD | EDIT_4;
         step.manner = number < 4 ? CHECKED : number < 8 ? RELOCATED : SAVEPOINT | ROLLED_BACK;
         put_bytes(seed, &step, sizeof step);
