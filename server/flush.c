@@ -158,13 +158,32 @@ static void retire_written_pages(struct server *server)
     }
 }
 
+/* Whether a note from `from` on will take an intent back. */
+static bool withdraws(const struct list *notes, struct list *from, const struct note *intent)
+{
+    for (struct list *at = from; at != notes; at = at->next) {
+        const struct note *note = note_at(at);
+        if (note->node == intent->node &&
+            (note->kind == SERVER_LEAVE || (note->kind == SERVER_UNINTENT && note->extent == intent->extent)))
+            return true;
+    }
+    return false;
+}
+
+/* R8: a member must not keep an intent that the log is about to lose, or its next grant would force none. */
+static bool intent_stands(const struct server *server, const struct note *note)
+{
+    return note->kind == SERVER_INTENT && !withdraws(&server->flush.notes, note->link.next, note) &&
+           !withdraws(&server->notes, server->notes.next, note);
+}
+
 static void apply_note(struct server *server, const struct note *note)
 {
     struct member *member = member_find(server, note->node);
     if (!member || note->kind == SERVER_NODE || note->kind == SERVER_UNINTENT)
         return;
     int rc = note->status;
-    if (!rc && note->kind == SERVER_INTENT && map_put(&member->intents, note->extent, member))
+    if (!rc && intent_stands(server, note) && map_put(&member->intents, note->extent, member))
         rc = failure_keep(&server->flush.failure, BESS_LIMIT);
     if (rc && member->request.flush == server->flushes_begun)
         member->request.status = rc;

@@ -4,3 +4,5 @@ foreach(name mixed view)
   target_link_options(test_histories_${name} PRIVATE -Wl,--wrap=memory_alloc,--wrap=mprotect)
 endforeach()
 target_sources(test_histories_mixed PRIVATE items.c)
+
+bess_test(histories_intents intents_test.c)
