@@ -38,6 +38,10 @@ struct log_reader {
     uint8_t *window;       /* consecutive blocks, read ahead */
     struct segment blocks; /* which ones */
     const struct frame_head *checked;
+
+    /* Called before each read from the disk, unless it is NULL. It may not use the log. */
+    void (*on_read)(void *arg);
+    void *arg;
 };
 
 struct log {

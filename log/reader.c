@@ -11,6 +11,8 @@ static int load_window(struct log *log, uint64_t block, uint64_t count, uint64_t
     struct log_reader *reader = &log->reader;
     if (block >= reader->blocks.first && block + count <= reader->blocks.end)
         return BESS_OK;
+    if (reader->on_read)
+        reader->on_read(reader->arg);
     reader->blocks = (struct segment){0, 0};
     reader->checked = NULL;
     if (!reader->window)

@@ -204,6 +204,7 @@ int server_connect(struct server *server, uint64_t node, struct clock *clock, st
         .write = local_write,
         .leave = local_leave,
         .poll = local_poll,
+        .keep_alive = local_poll,
         .pause = local_pause,
         .now_ms = local_now_ms,
         .confirm = local_confirm,

@@ -58,6 +58,9 @@ struct link_calls {
     void (*pause)(struct link *link, uint64_t ms);
     uint64_t (*now_ms)(struct link *link);
 
+    /* Only keeps the connection and the lease, for the middle of long work. Callbacks wait for a poll. */
+    void (*keep_alive)(struct link *link);
+
     /* BESS_OK if the node's shared locks are still good. While the lease lasts that takes no message. */
     int (*confirm)(struct link *link);
 

@@ -16,6 +16,12 @@ static void hear_waiting(struct link_listener *listener)
     (void)node_flush(CONTAINER_OF(listener, struct node, listener));
 }
 
+/* Analysis, replay and rollback may read for longer than the server waits for a silent node. */
+static void keep_alive(void *link)
+{
+    ((struct link *)link)->calls->keep_alive(link);
+}
+
 int node_open(struct log *log, struct link *link, struct frame_store *store, uint32_t cache_pages,
               uint64_t wait_ms, struct node **node)
 {
@@ -24,6 +30,8 @@ int node_open(struct log *log, struct link *link, struct frame_store *store, uin
         return fail_memory();
     opened->log = log;
     opened->link = link;
+    log->reader.on_read = keep_alive;
+    log->reader.arg = link;
     opened->listener = (struct link_listener){hear_stable, hear_callback, hear_waiting};
     opened->store = store;
     opened->sweep_at = opened->cache_pages = cache_pages;
@@ -148,6 +156,7 @@ void node_free(struct node *node)
 {
     if (!node)
         return;
+    node->log->reader.on_read = NULL;
     transactions_free(&node->transactions);
     replay_free(&node->replay);
     dpt_free(&node->dpt);

@@ -263,11 +263,16 @@ static uint64_t remote_now_ms(struct link *link)
     return caller_now_ms(&remote_of(link)->caller);
 }
 
+static void remote_keep_alive(struct link *link)
+{
+    while (caller_hear(&remote_of(link)->caller, 0))
+        continue;
+}
+
 static void remote_poll(struct link *link)
 {
     struct remote_link *remote = remote_of(link);
-    while (caller_hear(&remote->caller, 0))
-        continue;
+    remote_keep_alive(link);
     do { /* waiting for room to ship may bring more */
         caller_pass_callbacks(&remote->caller);
         send_put_off(remote);
@@ -334,6 +339,7 @@ int remote_link_new(struct channel *channel, struct remote_options options, stru
         .write = remote_write,
         .leave = remote_leave,
         .poll = remote_poll,
+        .keep_alive = remote_keep_alive,
         .pause = remote_pause,
         .now_ms = remote_now_ms,
         .confirm = remote_confirm,
