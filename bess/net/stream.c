@@ -20,9 +20,11 @@ void stream_close(struct stream *stream)
 {
     SSL_free(stream->tls);
     free(stream->record);
-    if (stream->socket >= 0)
-        close(stream->socket);
+    /* A forked child closes the socket that it finds here, so that must never be a number in other use. */
+    int socket = stream->socket;
     *stream = (struct stream){.socket = -1};
+    if (socket >= 0)
+        close(socket);
 }
 
 static int fail_broken(int error)
