@@ -1,5 +1,7 @@
 pkg_check_modules(CHECK REQUIRED IMPORTED_TARGET check)
 
+add_compile_options(-O1 -g1) # they wait for the engine, and this halves the time to build them
+
 add_library(test_support STATIC support/support.c)
 target_link_libraries(test_support PUBLIC bess_engine PkgConfig::CHECK)
 target_compile_definitions(test_support PUBLIC

@@ -52,12 +52,21 @@ stop() {
     unset "running[$1]"
 }
 
-receipts() { wc -l <"receipts$1"; }
-has_receipts() { (($(receipts "$1") >= $2)); }
+# Sets counts[TELLER]. Not by $(...): bash 5.2 misreads a trap that fires while it parses one of those.
+count_receipts() {
+    local teller lines
+    for teller in 1 2; do
+        mapfile -t lines <"receipts$teller"
+        counts[teller]=${#lines[@]}
+    done
+}
+
+has_receipts() { count_receipts && ((counts[$1] >= $2)); }
 teller_is_back() { bess stat "$uri" >stat.out && grep -q log2 stat.out && grep -qE 'joined|rejoining|waiting' stat.out; }
 
 let_them_work() {
-    local goal1=$(($(receipts 1) + 100)) goal2=$(($(receipts 2) + 100))
+    count_receipts
+    local goal1=$((counts[1] + 100)) goal2=$((counts[2] + 100))
     await "teller 1's transfers" has_receipts 1 "$goal1"
     await "teller 2's transfers" has_receipts 2 "$goal2"
 }
@@ -93,7 +102,8 @@ let_them_work
 
 crash "${running[0]}" "${running[1]}"
 unset "running[0]" "running[1]"
-echo "Killed the server and teller 1 with kill -9, after $(receipts 1) and $(receipts 2) acknowledged transfers."
+count_receipts
+echo "Killed the server and teller 1 with kill -9, after ${counts[1]} and ${counts[2]} acknowledged transfers."
 
 start_server "$address"
 await "teller 2 to reconnect" teller_is_back
@@ -111,4 +121,5 @@ bank audit "$uri?wait=60s" | tee audit.out || fail "the books do not balance"
 check_receipts 1
 check_receipts 2
 stop 0 "the server"
-printf '\nThe books balance, and all %d acknowledged transfers are in them.\n' $(($(receipts 1) + $(receipts 2)))
+count_receipts
+printf '\nThe books balance, and all %d acknowledged transfers are in them.\n' $((counts[1] + counts[2]))
