@@ -32,7 +32,9 @@ struct fetch {
     /* A guess gets the whole run at once or fails with BESS_CONFLICT, and calls nobody back. Any other fetch
      * is of one page, and waits. */
     bool guess;
-    bool undoing;     /* the node has had the page locked since it changed it, so no fence applies */
+    bool scanning; /* a shared guess that is likely to be followed by one for the next run; only the link uses
+                      this */
+    bool undoing;  /* the node has had the page locked since it changed it, so no fence applies */
     uint32_t retries; /* of the transaction; in a deadlock the one with the fewest is the victim */
     uint64_t wait_ms;
 };
@@ -42,7 +44,8 @@ struct granted {
         uint64_t psn;
         struct predecessor after;
     } pages[FETCH_PAGES_MAX];
-    uint8_t *bytes; /* room for the run, which the receiver provides */
+    uint8_t *bytes; /* room for the run, which the receiver provides. A link may put its own here, good until
+                       its next call. */
     bool has_bytes; /* even unasked, if the node gave a page up while it waited */
     uint32_t page_count;
 };

@@ -7,7 +7,7 @@ enum need { NEED_NOTHING, NEED_LOCK, NEED_PAGE };
 struct want {
     struct node_user *user;
     enum lock_mode mode;
-    bool guess;
+    bool guess, scanning;
 };
 
 static enum need need_of(const struct node *node, uint32_t page, enum lock_mode mode)
@@ -43,6 +43,7 @@ static int fetch(struct node *node, struct want want, struct run run, enum need 
         .mode = want.mode,
         .want_bytes = need == NEED_PAGE,
         .guess = want.guess || run.count > 1,
+        .scanning = want.scanning,
         .undoing = !want.user,
         .retries = want.user ? want.user->retries : UINT32_MAX,
         .wait_ms = want.user ? want.user->wait_ms : node->wait_ms,
@@ -131,27 +132,66 @@ static int await_recovery(struct node *node, struct run run, uint64_t wait_ms)
     }
 }
 
+static bool worth_guessing(const struct node *node, struct run run)
+{
+    uint32_t page;
+    bool unwise = is_recovering(node, run, &page);
+    for (page = run.first; !unwise && node->contended.count && run_holds(run, page); page++)
+        unwise = contention_of(node, page) != NULL;
+    return !unwise;
+}
+
+static bool all_missing(const struct node *node, struct run run)
+{
+    for (uint32_t page = run.first; run_holds(run, page); page++)
+        if (map_get(&node->frames, page))
+            return false;
+    return true;
+}
+
+/* After a long read that missed, whole blocks are fetched in order as the user reaches them, whatever kinds
+ * of page they hold. That lets a link keep one ahead. They go only to the cache, so they do not count as in
+ * use. */
+static void follow_scan(struct node *node, struct node_user *user, struct run run, enum lock_mode mode)
+{
+    enum { BLOCK_PAGES = FETCH_PAGES_MAX, SCAN_CACHE_PAGES_MIN = 16 * BLOCK_PAGES };
+    if (mode != LOCK_SHARED || node->cache_pages < SCAN_CACHE_PAGES_MIN)
+        return;
+    uint32_t last = run.first + run.count - 1;
+    while (node->scan_next && run.first < node->scan_next + BLOCK_PAGES && last >= node->scan_next) {
+        struct run block = {node->scan_next, BLOCK_PAGES};
+        bool goes_on = all_missing(node, block) && worth_guessing(node, block) &&
+                       cache_make_room(node, block) == BESS_OK &&
+                       fetch(node, (struct want){user, LOCK_SHARED, true, true}, block, NEED_PAGE) == BESS_OK;
+        node->scan_next = goes_on ? block.first + BLOCK_PAGES : 0;
+    }
+    if (run.count >= BLOCK_PAGES / 2 && !map_get(&node->frames, last))
+        node->scan_next = (last / BLOCK_PAGES + 1) * BLOCK_PAGES;
+}
+
 int node_acquire(struct node *node, struct node_user *user, struct run run, enum lock_mode mode)
 {
     const struct contention *contention = run.count == 1 ? contention_of(node, run.first) : NULL;
     if (contention && contention->written && !user->read_only)
         mode = LOCK_EXCLUSIVE;
     int rc = await_recovery(node, run, user->wait_ms);
-    return rc ? rc : grant_run(node, (struct want){user, mode, false}, run);
+    if (rc)
+        return rc;
+    follow_scan(node, user, run, mode);
+    return grant_run(node, (struct want){.user = user, .mode = mode}, run);
 }
 
 int node_guess(struct node *node, struct node_user *user, struct run run, enum lock_mode mode)
 {
-    uint32_t page;
-    bool unwise = is_recovering(node, run, &page);
-    for (page = run.first; !unwise && node->contended.count && run_holds(run, page); page++)
-        unwise = contention_of(node, page) != NULL;
-    return unwise ? BESS_CONFLICT : grant_run(node, (struct want){user, mode, true}, run);
+    if (!worth_guessing(node, run))
+        return BESS_CONFLICT;
+    follow_scan(node, user, run, mode);
+    return grant_run(node, (struct want){.user = user, .mode = mode, .guess = true}, run);
 }
 
 int acquire_for_undo(struct node *node, uint32_t page)
 {
     if (replay_is_behind(&node->replay, page))
         return fail_behind(node, page);
-    return grant_run(node, (struct want){NULL, LOCK_EXCLUSIVE, false}, (struct run){page, 1});
+    return grant_run(node, (struct want){.mode = LOCK_EXCLUSIVE}, (struct run){page, 1});
 }

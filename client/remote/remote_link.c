@@ -7,15 +7,8 @@ enum {
     /* These calls wait for the server's disk and for no other node, so the wait limit is only their least. */
     OPEN_WAIT_MIN_MS = 2000,
     DISK_WAIT_MIN_MS = 30000,
-    /* The server's own refusal says whom a fetch was waiting for, so it gets time to arrive. */
-    FETCH_GRACE_MS = 2000,
     RETRY_MS = 20,
 };
-
-static struct remote_link *remote_of(struct link *link)
-{
-    return CONTAINER_OF(link, struct remote_link, caller.link);
-}
 
 static void forget_put_off(struct remote_link *remote)
 {
@@ -42,7 +35,7 @@ static void send_ships(struct remote_link *remote)
 }
 
 /* Ships first: an answer may give up the lock that one of them needs. */
-static void send_put_off(struct remote_link *remote)
+void remote_send_put_off(struct remote_link *remote)
 {
     send_ships(remote);
     if (!remote->answer_count)
@@ -56,7 +49,7 @@ static void send_put_off(struct remote_link *remote)
 static int call(struct remote_link *remote, uint32_t procedure, struct rpc_body arguments,
                 struct rpc_body results)
 {
-    send_put_off(remote);
+    remote_send_put_off(remote);
     remote->messages++;
     return caller_call(&remote->caller, procedure, arguments, results,
                        max64(remote->options.wait_ms, DISK_WAIT_MIN_MS));
@@ -175,51 +168,6 @@ static int remote_resume(struct link *link, struct log_mark mark, const struct l
     return rc;
 }
 
-static int take_grant(struct remote_link *remote, const struct fetch *fetch, const wire_granted *results,
-                      struct granted *granted)
-{
-    uint32_t size = results->bytes.bytes_len;
-    if (results->pages.pages_len != fetch->run.count || (size && size != page_offset(fetch->run.count)))
-        return caller_break(&remote->caller,
-                            fail(BESS_CORRUPT, "the server granted other pages than were asked"));
-    for (uint32_t i = 0; i < fetch->run.count; i++) {
-        const wire_grant *grant = &results->pages.pages_val[i];
-        granted->pages[i] = (struct grant){grant->psn, {grant->after.node, grant->after.psn}};
-    }
-    granted->has_bytes = size > 0;
-    remote->caller.link.page_count = max32(remote->caller.link.page_count, results->page_count);
-    return BESS_OK;
-}
-
-static int remote_fetch(struct link *link, struct log_mark mark, const struct fetch *fetch,
-                        struct granted *granted)
-{
-    struct remote_link *remote = remote_of(link);
-    struct caller *caller = &remote->caller;
-    if (!link->joined)
-        return caller->connected ? fail(BESS_CONFLICT, "the node has yet to rejoin") : caller_check(caller);
-    wire_fetch arguments = {
-        mark_to_wire(mark), fetch->run.first, fetch->run.count, fetch->mode == LOCK_EXCLUSIVE,
-        fetch->want_bytes,  fetch->guess,     fetch->undoing,   fetch->retries,
-        fetch->wait_ms};
-    wire_grant pages[WIRE_RUN_MAX];
-    wire_granted results = {.pages.pages_val = pages, .bytes.bytes_val = (char *)granted->bytes};
-    struct awaited awaited = {.results = RPC_BODY(wire_granted, &results)};
-    uint64_t deadline_ms = caller_now_ms(caller) + fetch->wait_ms + FETCH_GRACE_MS;
-    send_put_off(remote);
-    caller_start(caller, &awaited, WIRE_FETCH, RPC_BODY(wire_fetch, &arguments));
-    remote->messages++;
-    for (bool heard = true;
-         !awaited.done && caller->connected && (heard || caller_now_ms(caller) < deadline_ms);) {
-        /* The node that this one waits for may be waiting for one of these. */
-        caller_pass_callbacks(caller);
-        send_put_off(remote);
-        heard = awaited.done || caller_hear(caller, deadline_ms);
-    }
-    int rc = caller_finish(caller, &awaited);
-    return rc ? rc : take_grant(remote, fetch, &results, granted);
-}
-
 static int remote_ship(struct link *link, struct log_mark mark, const struct ship *ship)
 {
     struct remote_link *remote = remote_of(link);
@@ -243,7 +191,7 @@ static void remote_answer(struct link *link, uint32_t page, enum answer answer)
 {
     struct remote_link *remote = remote_of(link);
     if (remote->answer_count == WIRE_LIST_MAX)
-        send_put_off(remote);
+        remote_send_put_off(remote);
     remote->answers[remote->answer_count++] = (wire_answer){page, (wire_answer_kind)answer};
 }
 
@@ -274,8 +222,10 @@ static void remote_poll(struct link *link)
     struct remote_link *remote = remote_of(link);
     remote_keep_alive(link);
     do { /* waiting for room to ship may bring more */
+        if (remote->caller.callbacks.count)
+            remote->caller.awaited = NULL; /* they may be for pages that were fetched ahead */
         caller_pass_callbacks(&remote->caller);
-        send_put_off(remote);
+        remote_send_put_off(remote);
     } while (link->joined && remote->caller.callbacks.count);
 }
 

@@ -16,6 +16,14 @@ struct remote_identity {
     char host[HOST_MAX + 1], log[LOG_PATH_MAX + 1];
 };
 
+/* A fetch that has been sent. */
+struct sent_fetch {
+    struct awaited awaited;
+    struct run run;
+    wire_granted results;
+    wire_grant pages[WIRE_RUN_MAX];
+};
+
 struct remote_link {
     struct caller caller;
     struct remote_options options;
@@ -29,7 +37,22 @@ struct remote_link {
     uint8_t ship_bytes[WIRE_BYTES_MAX];
     wire_answer answers[WIRE_LIST_MAX];
     uint32_t answer_count;
+
+    /* The fetch that the node is expected to make next, and the count of messages when it was sent. */
+    struct sent_fetch ahead;
+    uint64_t ahead_messages;
+    uint8_t ahead_bytes[WIRE_BYTES_MAX];
 };
 
 /* Connects to nothing yet. It borrows the channel and the strings. Free it with the link's `close`. */
 int remote_link_new(struct channel *channel, struct remote_options options, struct remote_link **remote);
+
+/* For the files of this folder. */
+
+static inline struct remote_link *remote_of(struct link *link)
+{
+    return CONTAINER_OF(link, struct remote_link, caller.link);
+}
+
+void remote_send_put_off(struct remote_link *remote);
+int remote_fetch(struct link *link, struct log_mark mark, const struct fetch *fetch, struct granted *granted);

@@ -7,7 +7,7 @@ target_link_options(held_syncs PRIVATE -fno-sanitize=all)
 target_compile_definitions(network_support PRIVATE HELD_SYNCS="$<TARGET_FILE:held_syncs>")
 add_dependencies(network_support bess_command held_syncs)
 
-foreach(suite absence crashes forking keys long_log opening peers sharing waiting)
+foreach(suite absence crashes forking keys long_log opening peers scan sharing waiting)
   bess_test(network_${suite} ${suite}_test.c)
   target_link_libraries(test_network_${suite} PRIVATE network_support)
 endforeach()
