@@ -3,12 +3,22 @@
 
 #include "bess/base/memory.h"
 
+/* Two-phase locking: the transaction's lock outlasts its copy. For lack of memory the grant stays instead,
+ * which is no failure, and must not replace the message of one that the caller is cleaning up after. */
+static bool keep_lock(struct node_user *user, uint32_t page)
+{
+    struct failure present;
+    failure_keep(&present, BESS_IO);
+    if (lock_set_raise(&user->used, (struct run){page, 1}, lock_set_mode(&user->granted, page)) == BESS_OK)
+        return true;
+    (void)failure_report(&present);
+    return false;
+}
+
 static void recall(struct node_user *user, uint32_t page)
 {
     user->recall(user, page);
-    /* Two-phase locking: the transaction's lock outlasts its copy. For lack of memory, so does the grant. */
-    enum lock_mode had = lock_set_mode(&user->granted, page);
-    if (!user->running || lock_set_raise(&user->used, (struct run){page, 1}, had) == BESS_OK)
+    if (!user->running || keep_lock(user, page))
         lock_set_lower(&user->granted, page, LOCK_NONE);
 }
 

@@ -166,6 +166,14 @@ START_TEST(fail_in_a_first_life)
 }
 END_TEST
 
+/* With this seed an eviction stops the server, and then finds no memory to keep a victim's lock in. */
+START_TEST(a_failure_that_is_tolerated_leaves_the_message_alone)
+{
+    uint64_t random = 219226454;
+    try_faults(scene_new(&random), "(?dl2grlf)", &kinds[COUNT_OF(kinds) - 1], &random);
+}
+END_TEST
+
 /* The crash leaves pages to reinstall, records to replay, and a loser with stolen pages. */
 START_TEST(fail_in_recovery_and_after)
 {
@@ -182,5 +190,6 @@ END_TEST
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, fail_in_a_first_life, 0, COUNT_OF(kinds));
+    tcase_add_test(tests, a_failure_that_is_tolerated_leaves_the_message_alone);
     tcase_add_loop_test(tests, fail_in_recovery_and_after, 0, COUNT_OF(kinds));
 }
