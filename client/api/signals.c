@@ -33,6 +33,7 @@ struct fault {
     const void *address;
     bool is_store;
     int status;
+    sigset_t *mask; /* the handler's, while it is away from the alternate stack */
 };
 
 static _Thread_local struct fault *fault_in_hand;
@@ -43,23 +44,41 @@ static void serve(void)
     fault->status = fault_serve(fault->db, fault->address, fault->is_store);
 }
 
+/* Seen from another stack the alternate one looks free, and a second handler would start at its top, over
+ * this one. So it is switched off for as long as signals are let through. */
+static void serve_without_alternate_stack(void)
+{
+    stack_t alternate;
+    sigset_t all;
+    sigaltstack(&(stack_t){.ss_flags = SS_DISABLE}, &alternate);
+    pthread_sigmask(SIG_SETMASK, fault_in_hand->mask, &all);
+    serve();
+    pthread_sigmask(SIG_SETMASK, &all, NULL);
+    sigaltstack(&alternate, NULL);
+}
+
 /* The handler runs on the program's alternate stack if it has one, so that a stack overflow reaches the
  * program's own handler. Such a stack is often far too small for the engine, which gets one of its own. */
 static void serve_on_own_stack(struct fault *fault)
 {
+    sigset_t all, mask;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &mask); /* for both switches: each sets its mask before its stack */
+    fault->mask = &mask;
+
     ucontext_t here, there;
     volatile bool served = false;
     getcontext(&there);
-    sigfillset(
-        &there.uc_sigmask); /* another handler would start at the top of the alternate stack, over this one */
     there.uc_stack = (stack_t){.ss_sp = fault->db->fault_stack, .ss_size = FAULT_STACK_BYTES};
     there.uc_link = &here;
-    makecontext(&there, serve, 0);
+    makecontext(&there, serve_without_alternate_stack, 0);
     getcontext(&here); /* not swapcontext, which makes the address sanitizer print a warning */
     if (!served) {
         served = true;
         setcontext(&there);
     }
+    fault->mask = NULL;
+    pthread_sigmask(SIG_SETMASK, &mask, NULL);
 }
 
 static bool on_alternate_stack(const ucontext_t *context)
@@ -133,7 +152,7 @@ static void on_fault(struct sigaction *earlier, int number, siginfo_t *info, uco
         errno = saved_errno;
         return;
     }
-    struct fault fault = {attempt->db, info->si_addr, is_store(context), BESS_OK};
+    struct fault fault = {attempt->db, info->si_addr, is_store(context), BESS_OK, NULL};
     fault_in_hand = &fault;
     if (on_alternate_stack(context))
         serve_on_own_stack(&fault);

@@ -1,6 +1,7 @@
 /* What goes on while a fault waits for another node's lock. */
 #include "tests/network/served.h"
 
+#include <fcntl.h>
 #include <signal.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -16,8 +17,30 @@ static bool waiter_has_commit_on_disk(void)
     return system("'" BIN_DIR "/bess' log waiter | grep -q ' commit '") == 0;
 }
 
+static void scribble(int number)
+{
+    volatile char bytes[16 << 10];
+    for (size_t i = 0; i < sizeof bytes; i++)
+        bytes[i] = (char)number;
+    close(open("handled", O_WRONLY | O_CREAT, 0600));
+}
+
+static void use_alternate_stack(void)
+{
+    static char stack[128 << 10];
+    require(sigaltstack(&(stack_t){.ss_sp = stack, .ss_size = sizeof stack}, NULL) == 0);
+    require(sigaction(SIGUSR1, &(struct sigaction){.sa_handler = scribble, .sa_flags = SA_ONSTACK}, NULL) ==
+            0);
+}
+
+static bool has_alternate_stack(void)
+{
+    stack_t stack;
+    return sigaltstack(NULL, &stack) == 0 && stack.ss_flags == 0;
+}
+
 /* With a lazy commit to cell 1 behind it, it waits for cell 0, which a dead node holds. */
-static pid_t start_waiter(void)
+static pid_t start_waiter(bool alternate)
 {
     serve_start();
     cells_create(uri("db?log=maker"));
@@ -25,9 +48,11 @@ static pid_t start_waiter(void)
     pid_t child = fork();
     if (child == 0) {
         signal(SIGTERM, SIG_DFL); /* not Check's */
+        if (alternate)
+            use_alternate_stack();
         bess_db *db = open_or_create(uri("db?log=waiter&wait=1h&flush=1h"));
         expect_ok(bess_run(db, BESS_LAZY, add_one, &(int){1}));
-        _exit(bess_run(db, 0, add_one, &(int){0}));
+        _exit(bess_run(db, 0, add_one, &(int){0}) || (alternate && !has_alternate_stack()) || bess_close(db));
     }
     await(node_is("waiter", "waiting"));
     return child;
@@ -35,7 +60,7 @@ static pid_t start_waiter(void)
 
 START_TEST(a_signal_still_ends_the_program)
 {
-    pid_t child = start_waiter();
+    pid_t child = start_waiter(_i);
     int status = 0;
     require(kill(child, SIGTERM) == 0);
     await(waitpid(child, &status, WNOHANG) == child);
@@ -43,9 +68,21 @@ START_TEST(a_signal_still_ends_the_program)
     serve_end(SIGTERM);
 }
 
+START_TEST(a_handler_for_the_alternate_stack_runs_and_spoils_nothing)
+{
+    pid_t child = start_waiter(true);
+    require(kill(child, SIGUSR1) == 0);
+    await(access("handled", F_OK) == 0);
+    bess_db *db = join("dead");
+    expect_end(child, 0);
+    ck_assert_int_eq(cell_value(db, 0), 2);
+    expect_ok(bess_close(db));
+    serve_end(SIGTERM);
+}
+
 START_TEST(a_lazy_commit_still_becomes_durable)
 {
-    pid_t child = start_waiter();
+    pid_t child = start_waiter(false);
     await(waiter_has_commit_on_disk());
     kill_child(child);
     bess_db *db = join("waiter");
@@ -56,6 +93,7 @@ START_TEST(a_lazy_commit_still_becomes_durable)
 
 void add_tests(TCase *tests)
 {
-    tcase_add_test(tests, a_signal_still_ends_the_program);
+    tcase_add_loop_test(tests, a_signal_still_ends_the_program, 0, 2);
+    tcase_add_test(tests, a_handler_for_the_alternate_stack_runs_and_spoils_nothing);
     tcase_add_test(tests, a_lazy_commit_still_becomes_durable);
 }
