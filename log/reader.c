@@ -9,7 +9,7 @@
 static int load_window(struct log *log, uint64_t block, uint64_t count, uint64_t end)
 {
     struct log_reader *reader = &log->reader;
-    if (block >= reader->blocks.first && block + count <= reader->blocks.end)
+    if (block >= reader->blocks.first && block < reader->blocks.end && count <= reader->blocks.end - block)
         return BESS_OK;
     if (reader->on_read)
         reader->on_read(reader->arg);

@@ -188,7 +188,16 @@ bool fuzz_seed(uint32_t number, struct seed *seed)
     return number < COUNT_OF(steps);
 }
 
+START_TEST(an_anchor_that_names_the_last_block_of_all_is_refused)
+{
+    static const uint8_t found[] = {0x01, 0x00, 0xe2, 0xfc, 0x40, 0x02, 0x03, 0xb7, 0x1f, 0x92, 0x60,
+                                    0x7e, 0x30, 0x52, 0x00, 0x00, 0xff, 0x26, 0x01, 0xfb, 0xff, 0x00};
+    expect_status(fuzz_run((struct input){found, sizeof found}), BESS_CORRUPT);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
+    tcase_add_test(tests, an_anchor_that_names_the_last_block_of_all_is_refused);
     add_driver(tests, 200);
 }
