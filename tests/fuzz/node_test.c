@@ -3,6 +3,7 @@
 
 #include "client/map/page_file.h"
 #include "client/remote/remote_link.h"
+#include "tests/support/idle_user.h"
 
 enum trick {
     TRICK_NONE,
@@ -137,25 +138,6 @@ static void disconnect(struct channel *channel)
     story.taken = NULL;
 }
 
-/* The user keeps nothing between calls. */
-static bool age(struct node_user *user, uint32_t page)
-{
-    (void)user;
-    (void)page;
-    return false;
-}
-
-static void recall(struct node_user *user, uint32_t page)
-{
-    (void)user;
-    (void)page;
-}
-
-static void settle(struct node_user *user)
-{
-    (void)user;
-}
-
 static int change(struct node *node, struct node_user *user, const struct frame_store *store, uint32_t page)
 {
     int rc = page < EXTENT_PAGES ? node_acquire(node, user, (struct run){page, 1}, LOCK_SHARED) : BESS_OK;
@@ -193,7 +175,8 @@ static int live(struct log *log, struct link *link)
 {
     struct page_file cache = {0};
     struct node *node = NULL;
-    struct node_user user = {.age = age, .recall = recall, .settle = settle, .wait_ms = WAIT_MS};
+    struct node_user user = idle_user();
+    user.wait_ms = WAIT_MS;
     expect_ok(page_file_open(&cache, CACHE_PAGES));
     int status = node_open(log, link, &cache.store, CACHE_PAGES, WAIT_MS, &node);
     if (!status) {

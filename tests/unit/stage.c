@@ -2,6 +2,7 @@
 
 #include "client/node/state.h"
 #include "server/state.h"
+#include "tests/support/idle_user.h"
 
 #include <unistd.h>
 
@@ -54,25 +55,6 @@ static void discard(struct frame_store *store, struct run run)
     memset(store->base + page_offset(run.first), 0xdd, page_offset(run.count));
 }
 
-/* The user keeps nothing between calls, so it has nothing to want or to give up. */
-static bool age(struct node_user *user, uint32_t page)
-{
-    (void)user;
-    (void)page;
-    return false;
-}
-
-static void recall(struct node_user *user, uint32_t page)
-{
-    (void)user;
-    (void)page;
-}
-
-static void settle(struct node_user *user)
-{
-    (void)user;
-}
-
 int actor_start(struct actor *actor)
 {
     if (access(actor->name, F_OK) != 0)
@@ -80,7 +62,7 @@ int actor_start(struct actor *actor)
     if (!actor->log)
         expect_ok(log_open(&folder, actor->name, LOG_COMMITS, LOG_BYTES, &actor->log));
     actor->store = (struct frame_store){malloc(page_offset(STAGE_PAGES)), install, discard};
-    actor->user = (struct node_user){.age = age, .recall = recall, .settle = settle};
+    actor->user = idle_user();
     int rc = server_connect(server, log_anchor(actor->log)->id, NULL, &actor->link);
     if (!rc)
         rc = node_open(actor->log, actor->link, &actor->store, CACHE_PAGES, 0, &actor->node);
