@@ -133,12 +133,18 @@ int segments_open(const struct segments *segments, uint64_t block, struct segmen
     return rc;
 }
 
+/* This syncs the folder, and once that has failed no later sync of it can be trusted. */
+static int remove_name(const struct segments *segments, const char *name)
+{
+    return folder_remove(segments->folder, name) ? failure_stick(segments->failure) : BESS_OK;
+}
+
 static int make_unfinished(const struct segments *segments, uint64_t size)
 {
     _Alignas(BLOCK_BYTES) uint8_t seal[BLOCK_BYTES] = {0};
     store64(seal, segments->log_id);
     struct file file = {0};
-    int rc = folder_remove(segments->folder, unfinished_name);
+    int rc = remove_name(segments, unfinished_name);
     if (!rc)
         rc = file_open(&file, segments->folder, unfinished_name, segments->open_flags | DISK_CREATE);
     if (!rc)
@@ -200,10 +206,10 @@ int segments_grow(struct segments *segments, uint64_t start, uint64_t blocks)
 static int remove_segment(struct segments *segments, size_t index)
 {
     char name[NAME_BYTES];
-    if (folder_remove(segments->folder, name_of(segment_at(segments, index), name)))
-        return failure_stick(segments->failure);
-    forget(segments, index);
-    return BESS_OK;
+    int rc = remove_name(segments, name_of(segment_at(segments, index), name));
+    if (!rc)
+        forget(segments, index);
+    return rc;
 }
 
 int segments_trim(struct segments *segments, struct segment needed, uint64_t limit)

@@ -3,6 +3,7 @@
 #include "tests/crash/scenes.h"
 
 #include "bess/base/bytes.h"
+#include "bess/os/file.h"
 
 #include <errno.h>
 
@@ -187,8 +188,25 @@ START_TEST(fail_in_recovery_and_after)
 }
 END_TEST
 
+/* Removing what a crash left of a new segment syncs the log's folder, at a moment when little else does. */
+START_TEST(fail_syncs_with_unfinished_segments_about)
+{
+    uint64_t random = test_seed();
+    struct scene *scene = scene_new(&random);
+    scene_run(scene, "(?d)", &random);
+    struct file here = current_folder(&scene->disk->disk), file;
+    static const char *const leftovers[] = {"db/log/segment.new", "db/server-log/segment.new"};
+    for (size_t i = 0; i < COUNT_OF(leftovers); i++) {
+        expect_ok(file_open(&file, &here, leftovers[i], DISK_WRITE | DISK_CREATE));
+        file_close(&file);
+    }
+    try_faults(scene, "(?dDdd)", &kinds[0], &random);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
+    tcase_add_test(tests, fail_syncs_with_unfinished_segments_about);
     tcase_add_loop_test(tests, fail_in_a_first_life, 0, COUNT_OF(kinds));
     tcase_add_test(tests, a_failure_that_is_tolerated_leaves_the_message_alone);
     tcase_add_loop_test(tests, fail_in_recovery_and_after, 0, COUNT_OF(kinds));
