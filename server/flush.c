@@ -189,9 +189,10 @@ static void apply_note(struct server *server, const struct note *note)
         member->request.status = rc;
 }
 
+/* Of several failures in one flush, whoever met any is told the last. */
 static int fail_as_flush(const struct server *server, int status)
 {
-    return status ? fail(status, "%s", server->flush.failure.message) : BESS_OK;
+    return status ? failure_report(&server->flush.failure) : BESS_OK;
 }
 
 static void finish_write(struct member *member, int status)
@@ -272,14 +273,15 @@ void server_flush_end(struct server *server)
 
 int server_flush_now(struct server *server)
 {
-    int rc = BESS_OK;
+    struct failure last;
+    last.status = BESS_OK;
     while (server_flush_begin(server)) {
         server_flush_run(server);
         server_flush_end(server);
         if (server->flush.pages_status)
-            rc = server->flush.pages_status;
+            last = server->flush.failure;
         else if (server->flush.with_pages)
             server->pages_wanted |= server->buffer.count > 0;
     }
-    return fail_as_flush(server, rc);
+    return failure_report(&last);
 }

@@ -58,10 +58,15 @@ const char *bess_errmsg(void)
     return message;
 }
 
+void error_save(char saved[MESSAGE_MAX])
+{
+    memcpy(saved, message, strlen(message) + 1);
+}
+
 int failure_keep(struct failure *failure, int status)
 {
     failure->status = status;
-    memcpy(failure->message, message, strlen(message) + 1);
+    error_save(failure->message);
     return status;
 }
 

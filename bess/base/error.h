@@ -44,6 +44,10 @@ static inline int status_of_errno(int error)
 #define fail_while(status, ...) (error_prefix(__VA_ARGS__), (status))
 #define fail_memory() fail(BESS_LIMIT, "out of memory")
 
+/* For work that may fail, between a failure and its report. */
+void error_save(char saved[MESSAGE_MAX]);
+#define error_restore(saved) error_set("%s", (saved))
+
 /* A failure put aside, to be reported later or for good. */
 struct failure {
     int status;

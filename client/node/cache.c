@@ -7,11 +7,11 @@
  * which is no failure, and must not replace the message of one that the caller is cleaning up after. */
 static bool keep_lock(struct node_user *user, uint32_t page)
 {
-    struct failure present;
-    failure_keep(&present, BESS_IO);
+    char present[MESSAGE_MAX];
+    error_save(present);
     if (lock_set_raise(&user->used, (struct run){page, 1}, lock_set_mode(&user->granted, page)) == BESS_OK)
         return true;
-    (void)failure_report(&present);
+    error_restore(present);
     return false;
 }
 

@@ -263,10 +263,10 @@ static int remote_confirm(struct link *link)
 static void remote_drop(struct link *link)
 {
     /* The caller is about to report a failure of its own. */
-    struct failure present;
-    failure_keep(&present, BESS_IO);
+    char present[MESSAGE_MAX];
+    error_save(present);
     (void)caller_break(&remote_of(link)->caller, fail(BESS_CONFLICT, "the node had to start again"));
-    (void)failure_report(&present);
+    error_restore(present);
 }
 
 static void remote_close(struct link *link)
