@@ -154,19 +154,19 @@ static bool all_missing(const struct node *node, struct run run)
  * use. */
 static void follow_scan(struct node *node, struct node_user *user, struct run run, enum lock_mode mode)
 {
-    enum { BLOCK_PAGES = FETCH_PAGES_MAX, SCAN_CACHE_PAGES_MIN = 16 * BLOCK_PAGES };
-    if (mode != LOCK_SHARED || node->cache_pages < SCAN_CACHE_PAGES_MIN)
+    uint32_t size = node->scan_pages;
+    if (mode != LOCK_SHARED || !size)
         return;
     uint32_t last = run.first + run.count - 1;
-    while (node->scan_next && run.first < node->scan_next + BLOCK_PAGES && last >= node->scan_next) {
-        struct run block = {node->scan_next, BLOCK_PAGES};
+    while (node->scan_next && run.first < node->scan_next + size && last >= node->scan_next) {
+        struct run block = {node->scan_next, size};
         bool goes_on = all_missing(node, block) && worth_guessing(node, block) &&
                        cache_make_room(node, block) == BESS_OK &&
                        fetch(node, (struct want){user, LOCK_SHARED, true, true}, block, NEED_PAGE) == BESS_OK;
-        node->scan_next = goes_on ? block.first + BLOCK_PAGES : 0;
+        node->scan_next = goes_on ? block.first + size : 0;
     }
-    if (run.count >= BLOCK_PAGES / 2 && !map_get(&node->frames, last))
-        node->scan_next = (last / BLOCK_PAGES + 1) * BLOCK_PAGES;
+    if (run.count >= size / 2 && !map_get(&node->frames, last))
+        node->scan_next = (last / size + 1) * size;
 }
 
 int node_acquire(struct node *node, struct node_user *user, struct run run, enum lock_mode mode)

@@ -3,7 +3,7 @@
 
 #include "bess/base/memory.h"
 
-enum { PAUSE_MS = 20 };
+enum { PAUSE_MS = 20, SCAN_CACHE_PAGES_MIN = 16 * FETCH_PAGES_MAX };
 
 static void hear_stable(struct link_listener *listener, uint32_t page, uint64_t through)
 {
@@ -35,6 +35,7 @@ int node_open(struct log *log, struct link *link, struct frame_store *store, uin
     opened->listener = (struct link_listener){hear_stable, hear_callback, hear_waiting};
     opened->store = store;
     opened->sweep_at = opened->cache_pages = cache_pages;
+    opened->scan_pages = cache_pages >= SCAN_CACHE_PAGES_MIN ? FETCH_PAGES_MAX : 0;
     opened->wait_ms = wait_ms;
     list_init(&opened->users);
     list_init(&opened->clock);

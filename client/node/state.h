@@ -50,8 +50,9 @@ struct node {
     struct list clock; /* the hand is at its head */
     uint32_t cache_pages;
     size_t sweep_at; /* more frames than this start the clock; above cache_pages only while pins fill them */
-    uint32_t scan_next; /* the block that a scan will reach next, or 0 */
-    uint8_t *arrivals;  /* fetched pages, on their way to the store */
+    uint32_t scan_pages; /* in each block of a scan; 0 if the cache is too small to follow one */
+    uint32_t scan_next;  /* the block that a scan will reach next, or 0 */
+    uint8_t *arrivals;   /* fetched pages, on their way to the store */
 
     struct dpt dpt;
     struct list transactions;

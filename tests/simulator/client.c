@@ -92,6 +92,7 @@ static void work(struct client *client)
 {
     client->user = (struct node_user){age, recall, settle, .in_place = one_in(2)};
     node_attach(client->node, &client->user);
+    client->node->scan_pages = client->scans;
     while (!client->closing && !client->stand_in) {
         if (!*client->script && client->invent && world.now_ms >= client->next_ms)
             client->invent(client);

@@ -3,7 +3,7 @@
 
 static char letter(uint32_t page)
 {
-    return (char)('A' + lowest_bit(page_set(page, 1)));
+    return (char)(page_set(page, 1) ? 'A' + lowest_bit(page_set(page, 1)) : '?');
 }
 
 static void watch_fetch(struct connection *connection, struct rpc_message *message)

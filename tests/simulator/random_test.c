@@ -30,6 +30,11 @@ static void invent(struct client *client)
     const char *steps = client->reader || one_in(5) ? "rrrrrg." : "rrrwwwwwwgG.()s";
     char *at = client->script;
     bool saved = false;
+    if (client->scans && one_in(3)) {
+        int first = 'A' + (random_page(client) - 'A') / PAGES_PER_EXTENT * PAGES_PER_EXTENT;
+        at +=
+            sprintf(at, "r%c r%c %sr%c r%c ", first, first + 1, one_in(2) ? ". " : "", first + 2, first + 3);
+    }
     for (uint32_t count = 1 + below(one_in(4) ? 12 : 4); count > 0; count--) {
         char step = steps[below(strlen(steps))];
         step = (char)(step == ')' && !saved ? '(' : step);
@@ -230,6 +235,7 @@ static uint64_t run_world(uint64_t seed)
     for (struct client *client = world.clients; client < world.clients + weather.nodes; client++) {
         client->reader = client != world.clients && one_in(5);
         client->cache_pages = one_in(2) ? 2 + below(8) : 64;
+        client->scans = one_in(2);
         client->wait_ms = 50 + below(600);
         client->invent = invent;
         client_start(client);

@@ -8,13 +8,25 @@ struct savepoint {
     struct view view;
 };
 
+static int acquire(struct client *client, uint32_t page, enum lock_mode mode)
+{
+    const struct remote_link *remote = client->remote;
+    bool ahead = remote->caller.awaited == &remote->ahead.awaited && remote->ahead.run.first == page &&
+                 !map_get(&client->node->frames, page);
+    uint32_t fetched = client->fetched;
+    client->fetched = 0;
+    int rc = node_acquire(client->node, &client->user, (struct run){page, 1}, mode);
+    if (ahead && !rc)
+        marks[client->fetched & page_set(page, 1) ? MARK_READ_AHEAD_DROPPED : MARK_READ_AHEAD_USED]++;
+    client->fetched |= fetched;
+    return rc;
+}
+
 /* As with a mapping, the user asks only for what it has not been granted. */
 static int read_page(struct client *client, int index, enum lock_mode mode)
 {
     uint32_t page = page_number(index);
-    int rc = BESS_OK;
-    if (lock_set_mode(&client->user.granted, page) < mode)
-        rc = node_acquire(client->node, &client->user, (struct run){page, 1}, mode);
+    int rc = lock_set_mode(&client->user.granted, page) < mode ? acquire(client, page, mode) : BESS_OK;
     if (!rc)
         history_read(client, index, checksum(frame_bytes(client->node, page), PAGE_BYTES, 0));
     return rc;

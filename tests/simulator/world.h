@@ -28,7 +28,8 @@ static inline uint32_t page_number(int index)
 /* A run as a set of the pages in use, a bit each. */
 static inline uint32_t page_set(uint32_t first, uint32_t count)
 {
-    return ((1U << count) - 1) << (extent_of(first) * PAGES_PER_EXTENT + first % EXTENT_PAGES);
+    uint32_t in_extent = ((1U << count) - 1) << first % EXTENT_PAGES & ((1U << PAGES_PER_EXTENT) - 1);
+    return in_extent << extent_of(first) * PAGES_PER_EXTENT;
 }
 
 struct fiber {
@@ -76,6 +77,7 @@ struct client {
     bool stand_in; /* recovers from a copy of the log on another machine, and closes */
     bool closing;
     uint32_t cache_pages;
+    bool scans;            /* it takes any two pages in a row for a scan */
     uint32_t late_join_ms; /* its next join comes this late, on a connection that it has given up */
     uint64_t wait_ms;
     char script[SCRIPT_BYTES];             /* empty once it has been run */
@@ -135,7 +137,8 @@ struct connection {
     X(CRASH_IN_RECOVERY)                                                                                     \
     X(RECOVERY_ELSEWHERE)                                                                                    \
     X(SERVER_STOP)                                                                                           \
-    X(COMMIT) X(COMMIT_IN_DOUBT_KEPT) X(COMMIT_IN_DOUBT_LOST) X(AVAILABLE_DESPITE_ABSENCE) X(LOG_SPACE_FREED)
+    X(READ_AHEAD_USED) X(READ_AHEAD_DROPPED) X(COMMIT) X(COMMIT_IN_DOUBT_KEPT) X(COMMIT_IN_DOUBT_LOST)       \
+        X(AVAILABLE_DESPITE_ABSENCE) X(LOG_SPACE_FREED)
 #define MARK_NAME(name) MARK_##name,
 enum mark { MARKS(MARK_NAME) MARK_COUNT };
 
