@@ -121,24 +121,15 @@ struct connection {
     uint32_t ship_replies; /* sent and not received */
 };
 
-#define MARKS(X)                                                                                             \
-    X(CALLBACK_OVERTAKES_GRANT)                                                                              \
-    X(REPLY_CROSSES_CALLBACK)                                                                                \
-    X(TWO_UPGRADES)                                                                                          \
-    X(GRANT_AFTER_GIVING_UP)                                                                                 \
-    X(SHIP_REPLY_LOST)                                                                                       \
-    X(NOTICE_FROM_BEFORE_RECONNECT)                                                                          \
-    X(PAUSED_PAST_LEASE)                                                                                     \
-    X(DEADLOCK_THROUGH_CACHED_LOCK)                                                                          \
-    X(DEADLOCK_VICTIM)                                                                                       \
-    X(REPLAY_HELD_BACK)                                                                                      \
-    X(FENCE)                                                                                                 \
-    X(CRASH_IN_IO)                                                                                           \
-    X(CRASH_IN_RECOVERY)                                                                                     \
-    X(RECOVERY_ELSEWHERE)                                                                                    \
-    X(SERVER_STOP)                                                                                           \
-    X(READ_AHEAD_USED) X(READ_AHEAD_DROPPED) X(COMMIT) X(COMMIT_IN_DOUBT_KEPT) X(COMMIT_IN_DOUBT_LOST)       \
-        X(AVAILABLE_DESPITE_ABSENCE) X(LOG_SPACE_FREED)
+/* clang-format off */
+#define MARKS(X) \
+    X(CALLBACK_OVERTAKES_GRANT) X(REPLY_CROSSES_CALLBACK) X(TWO_UPGRADES) X(GRANT_AFTER_GIVING_UP) \
+    X(SHIP_REPLY_LOST) X(NOTICE_FROM_BEFORE_RECONNECT) X(PAUSED_PAST_LEASE) \
+    X(DEADLOCK_THROUGH_CACHED_LOCK) X(DEADLOCK_VICTIM) X(REPLAY_HELD_BACK) X(FENCE) X(CRASH_IN_IO) \
+    X(CRASH_IN_RECOVERY) X(RECOVERY_ELSEWHERE) X(SERVER_STOP) X(READ_AHEAD_USED) X(READ_AHEAD_DROPPED) \
+    X(COMMIT) X(COMMIT_IN_DOUBT_KEPT) X(COMMIT_IN_DOUBT_LOST) X(AVAILABLE_DESPITE_ABSENCE) \
+    X(LOG_SPACE_FREED)
+/* clang-format on */
 #define MARK_NAME(name) MARK_##name,
 enum mark { MARKS(MARK_NAME) MARK_COUNT };
 
