@@ -41,6 +41,16 @@ static inline void or_unwind(bess_db *db, int status)
         attempt_unwind(db, status);
 }
 
+/* The reference for an offset that an index or the catalog holds; or it unwinds. */
+static inline void *call_reference(bess_db *db, uint64_t object)
+{
+    if (!in_database(db, object))
+        attempt_unwind(db,
+                       fail(BESS_CORRUPT, "an index or root of \"%s\" leads outside it; run \"bess check\"",
+                            db->engine->name));
+    return guarded_at(db, object);
+}
+
 /* Copies the name of a root or index, or unwinds. */
 void call_copy_name(bess_db *db, const char *name, char copy[BESS_NAME_MAX + 1]);
 

@@ -116,7 +116,7 @@ void *bess_index_get(bess_index *index, const void *key, size_t size)
     struct key_buffer buffer;
     uint64_t object;
     or_unwind(db, tree_get(db, index->root, copy_key(index, &buffer, key, size), &object));
-    return object ? guarded_at(db, object) : NULL;
+    return object ? call_reference(db, object) : NULL;
 }
 
 int bess_index_delete(bess_index *index, const void *key, size_t size)
@@ -169,7 +169,7 @@ void *bess_cursor_next(bess_cursor *cursor, const void **key, size_t *size)
         *key = entry.bytes;
     if (size)
         *size = entry.size;
-    return entry.bytes ? guarded_at(cursor->index->db, load64(entry.bytes + entry.size)) : NULL;
+    return entry.bytes ? call_reference(cursor->index->db, load64(entry.bytes + entry.size)) : NULL;
 }
 
 void bess_cursor_close(bess_cursor *cursor)

@@ -76,7 +76,7 @@ void *bess_root(bess_db *db, const char *name, const bess_type *type)
     or_unwind(db, root_get(db, copy, &object));
     if (!object)
         return NULL;
-    void *ref = guarded_at(db, object);
+    void *ref = call_reference(db, object);
     const struct slot *slot = slot_of(db, ref);
     if (type && (!wanted || wanted->id != slot->type))
         attempt_unwind(db, fail(BESS_TYPE_MISMATCH, "root \"%s\" is of type %s, not %s", copy,

@@ -180,6 +180,8 @@ static const struct finding {
      {{PAGE_FIXED, MAP, MAPPED(kinds) + CATALOG_PAGE, EDIT_1, PAGE_DATA, {ACTION_ROOT, 7, 0}, RELOCATED},
       {PAGE_FIXED, MAP, MAPPED(owners[CATALOG_PAGE]), PAGE(PAGE_SLOTTED, ITEMS), {0}, 0},
       {PAGE_SLOTTED, ITEMS, SLOTTED(data_page), EDIT_4, CATALOG_PAGE, {0}, 0}}},
+    {"an entry leads far outside the database",
+     {{PAGE_INDEX, FIRST_LEAF, CHILD_0 + 7, EDIT_1, 0xff, {ACTION_SCAN, 0, 0}, 0}}},
     {"two cells overlap",
      {{PAGE_INDEX,
        FIRST_LEAF,
