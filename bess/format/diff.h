@@ -22,3 +22,6 @@ size_t diff_methods(struct diff_method methods[DIFF_METHOD_MAX]);
 
 /* Copies only `lines` of a page. */
 void copy_lines(uint8_t *to, const uint8_t *from, uint64_t lines);
+
+/* Copies only `words` of a page. */
+void copy_words(uint8_t *to, const uint8_t *from, const struct words *words);

@@ -71,18 +71,6 @@ static int check_allowed(bess_db *db, const struct page *page, const uint8_t *be
     return BESS_OK;
 }
 
-static uint64_t lines_with(const struct words *words)
-{
-    uint64_t lines = 0;
-    for (size_t i = 0; i < COUNT_OF(words->bits); i++) {
-        /* A top bit for each byte that is not zero, and those eight bits gathered by a multiplication. */
-        uint64_t bits = words->bits[i], low = UINT64_C(0x7f7f7f7f7f7f7f7f);
-        uint64_t tops = (((bits & low) + low) | bits) & ~low;
-        lines |= (tops * UINT64_C(0x0002040810204081) >> 56) << (8 * i);
-    }
-    return lines;
-}
-
 static int log_page(bess_db *db, struct page *page)
 {
     const uint8_t *before = page->twin, *after = page_bytes(db, page);
@@ -111,7 +99,8 @@ static int log_page(bess_db *db, struct page *page)
     engine_unlock(db->engine);
     if (rc)
         return rc;
-    twin_refresh(db, page, lines_with(&changed));
+    if (page->twin)
+        copy_words(page->twin, after, &changed);
     note_changed(db, page);
     return BESS_OK;
 }

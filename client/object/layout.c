@@ -94,6 +94,24 @@ static void add_links(struct words *links, const struct stored_type *type, int64
             add_bits(links, start + at, type->links[at / 64]);
 }
 
+/* Adds the same `bits` for each of `count` cells of up to 64 words, several cells at a time. */
+static void add_cells(struct words *links, uint64_t bits, int64_t start, uint32_t count, uint32_t cell_words)
+{
+    uint32_t step = cell_words;
+    for (; 2 * step <= 64; step *= 2)
+        bits |= bits << step;
+    for (uint32_t at = 0, words = count * cell_words; at < words; at += step)
+        add_bits(links, start + at, bits & bit_span(0, min32(step, words - at)));
+}
+
+static uint32_t count_alike(const struct slot *first, const struct slot *end)
+{
+    const struct slot *slot = first + 1;
+    while (slot < end && slot->type == first->type && slot->size == first->size)
+        slot++;
+    return (uint32_t)(slot - first);
+}
+
 static int keep_object_links(bess_db *db, const struct slotted_page *segment, uint32_t page,
                              struct words *words)
 {
@@ -105,28 +123,25 @@ static int keep_object_links(bess_db *db, const struct slotted_page *segment, ui
     uint32_t index =
         cell_index(segment, max64(page_offset(page) + (uint64_t)first * WORD_BYTES, cell_offset(segment, 0)));
     int64_t start = (int64_t)(cell_offset(segment, index) - page_offset(page)) / WORD_BYTES;
-    const int64_t cell_words = segment->cell_bytes / WORD_BYTES;
-    const struct slot *slot = &segment->slots[min32(index, segment->cell_count)],
-                      *end = &segment->slots[segment->cell_count];
-    while (slot < end && start <= last) {
-        const struct slot model = *slot;
+    const uint32_t cell_words = segment->cell_bytes / WORD_BYTES;
+    uint32_t end =
+        start > last ? 0 : min32(index + (uint32_t)(last - start) / cell_words + 1, segment->cell_count);
+    while (index < end) {
+        const struct slot *slot = &segment->slots[index];
         const struct stored_type *type = NULL;
-        int rc = model.type == TYPE_NONE ? BESS_OK : type_by_id(db, model.type, &type);
+        int rc = slot->type == TYPE_NONE ? BESS_OK : type_by_id(db, slot->type, &type);
         if (rc)
             return rc;
-        bool has_links = type && type->has_links;
-        if (has_links && (model.size != type->size || cell_words > 64)) {
-            add_links(&links, type, start, start + model.size / WORD_BYTES, first, last);
-            slot++;
-            start += cell_words;
-            continue;
-        }
         /* Neighbours are usually alike, and small enough for one word of bits. */
-        const uint64_t bits = has_links ? type->links[0] : 0;
-        for (; slot < end && start <= last && slot->type == model.type && slot->size == model.size;
-             slot++, start += cell_words)
-            if (bits)
-                add_bits(&links, start, bits);
+        bool has_links = type && type->has_links;
+        bool alone = has_links && (slot->size != type->size || cell_words > 64);
+        uint32_t count = alone ? 1 : count_alike(slot, &segment->slots[end]);
+        if (alone)
+            add_links(&links, type, start, start + slot->size / WORD_BYTES, first, last);
+        else if (has_links)
+            add_cells(&links, type->links[0], start, count, cell_words);
+        index += count;
+        start += (int64_t)count * cell_words;
     }
     for (size_t i = 0; i < COUNT_OF(links.bits); i++)
         words->bits[i] &= links.bits[i];

@@ -160,6 +160,48 @@ START_TEST(relocation_moves_the_links_of_each_type_and_nothing_else)
 }
 END_TEST
 
+/* For each size, runs of neighbours with a link in their first word, in their last, and nowhere. */
+static int fill_runs_of_types(bess_db *db, void *arg)
+{
+    enum { WORDS_MAX = 66, OBJECTS = 300 };
+    uintptr_t *decoy = arg;
+    bool making = !*decoy;
+    if (making)
+        *decoy = (uintptr_t)owner(db);
+    uintptr_t link = (uintptr_t)owner(db);
+    bess_index *index = bess_index_open(db, "objects", making ? BESS_CREATE : 0);
+    for (uint32_t key = 0; key < WORDS_MAX * OBJECTS; key++) {
+        size_t count = 1 + key / OBJECTS, shape = (key / 47 + key / 13 * (key / 100 % 2)) % 3,
+               place = shape * (count - 1);
+        char name[32];
+        snprintf(name, sizeof name, "type %zu %zu", count, shape);
+        bess_field field = {"field", shape < 2 ? 8 * place : 0, 8,
+                            shape < 2 ? BESS_KIND_LINK : BESS_KIND_UNSIGNED};
+        if (making)
+            bess_index_put(index, &key, sizeof key, bess_new(db, &(bess_type){name, 8 * count, &field, 1}));
+        BESS_REF(uintptr_t) words = bess_index_get(index, &key, sizeof key);
+        for (size_t at = 0; at < count; at++) {
+            uintptr_t wanted = shape < 2 && at == place ? link : *decoy;
+            if (making)
+                (*words)[at] = wanted;
+            require((*words)[at] == wanted);
+        }
+    }
+    return 0;
+}
+
+START_TEST(relocation_tells_neighbours_of_one_size_apart)
+{
+    uintptr_t decoy = 0;
+    bess_db *db = open_at_place("file:db", _i);
+    expect_ok(bess_run(db, 0, fill_runs_of_types, &decoy));
+    close_all(db);
+    db = open_at_place("file:db", !_i);
+    expect_ok(bess_run(db, BESS_READ_ONLY, fill_runs_of_types, &decoy));
+    close_all(db);
+}
+END_TEST
+
 START_TEST(the_macros_find_each_fields_kind)
 {
     typedef struct {
@@ -186,5 +228,6 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_root_of_another_type_is_refused);
     tcase_add_loop_test(tests, a_type_that_was_rolled_back_is_not_stored, 0, PLACES);
     tcase_add_loop_test(tests, relocation_moves_the_links_of_each_type_and_nothing_else, 0, PLACES);
+    tcase_add_loop_test(tests, relocation_tells_neighbours_of_one_size_apart, 0, PLACES);
     tcase_add_test(tests, the_macros_find_each_fields_kind);
 }

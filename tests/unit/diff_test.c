@@ -83,10 +83,26 @@ START_TEST(copying_takes_only_the_lines_asked_for)
     }
 }
 
+START_TEST(copying_takes_only_the_words_asked_for)
+{
+    uint64_t random = test_seed();
+    memset(after, 1, sizeof after);
+    for (int round = 0; round < 500; round++) {
+        struct words words;
+        for (size_t i = 0; i < COUNT_OF(words.bits); i++)
+            words.bits[i] = random_lines(&random);
+        memset(before, 0, sizeof before);
+        copy_words(before, after, &words);
+        for (uint32_t at = 0; at < PAGE_BYTES; at++)
+            require(before[at] == bit_test(words.bits, at / WORD_BYTES));
+    }
+}
+
 void add_tests(TCase *tests)
 {
     tcase_add_test(tests, the_list_runs_from_the_portable_method_to_the_best);
     tcase_add_test(tests, a_change_to_any_one_byte_is_found);
     tcase_add_test(tests, random_pages_under_random_masks);
     tcase_add_test(tests, copying_takes_only_the_lines_asked_for);
+    tcase_add_test(tests, copying_takes_only_the_words_asked_for);
 }
