@@ -24,6 +24,7 @@ struct link_listener {
 struct link {
     const struct link_calls *calls;
     bool joined;
+    bool leased; /* the last poll found the lease good, which spares a begin the clock; never for a commit */
     uint32_t page_count;   /* as of the last grant */
     uint64_t server_block; /* how far the server's log had come at the last flush notice */
 };

@@ -59,7 +59,7 @@ static int get_ready(struct node *node, uint64_t wait_ms)
 {
     struct link *link = node->link;
     link->calls->poll(link);
-    int rc = node_confirm(node);
+    int rc = link->leased ? BESS_OK : node_confirm(node);
     if (rc && rc != BESS_CONFLICT)
         return rc;
     if (!link->joined && (node->needs_server || link->calls->connect(link, 0) == BESS_OK))

@@ -11,7 +11,7 @@ int caller_break(struct caller *caller, int status)
         failure_keep(&caller->failure, status);
         caller->channel->disconnect(caller->channel);
     }
-    caller->connected = caller->link.joined = false;
+    caller->connected = caller->link.joined = caller->link.leased = false;
     caller->ship_count = caller->renew_xid = 0;
     caller->callbacks.count = 0;
     return failure_report(&caller->failure);
@@ -140,6 +140,7 @@ bool caller_hear(struct caller *caller, uint64_t deadline_ms)
     if (!caller->connected)
         return false;
     uint64_t now_ms = caller_now_ms(caller), beat_ms = max32(caller->lease_ms / 4, 1);
+    caller->link.leased = now_ms < caller->lease_end_ms;
     if (!caller->renew_xid && now_ms >= caller->renew_sent_ms + beat_ms) {
         caller->renew_sent_ms = now_ms;
         caller->renew_counts = caller->link.joined;

@@ -8,6 +8,7 @@
 #include "client/remote/dial.h"
 
 #include <poll.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
@@ -30,6 +31,8 @@ struct tcp_channel {
     struct tls *tls;
     pthread_t thread;
     int wake, stop; /* eventfds, for the thread */
+    atomic_bool
+        quiet; /* the last receive found nothing, and nothing has happened since; set under the mutex */
 
     pthread_mutex_t mutex; /* for all that follows */
     pthread_cond_t changed, news;
@@ -64,6 +67,7 @@ static void free_outgoing(struct outgoing *outgoing)
 
 static void tell(struct tcp_channel *tcp)
 {
+    tcp->quiet = false;
     tcp->has_news |= !tcp->user_waits;
     pthread_cond_signal(tcp->user_waits ? &tcp->changed : &tcp->news);
 }
@@ -258,6 +262,8 @@ static void tcp_send(struct channel *channel, const uint8_t *record, size_t size
 static int tcp_receive(struct channel *channel, uint64_t wait_ms, const uint8_t **record, size_t *size)
 {
     struct tcp_channel *tcp = tcp_of(channel);
+    if (!wait_ms && tcp->quiet)
+        return BESS_NOT_FOUND;
     pthread_mutex_lock(&tcp->mutex);
     if (tcp->lent)
         list_append(&tcp->spent, &tcp->lent->link);
@@ -278,6 +284,7 @@ static int tcp_receive(struct channel *channel, uint64_t wait_ms, const uint8_t 
     } else if (rc == BESS_CONFLICT) {
         error_set("%s", tcp->failure.message);
     }
+    tcp->quiet = rc == BESS_NOT_FOUND;
     /* What came behind the awaited reply is news, in case the user now goes off to compute. */
     if (wait_ms && (!list_empty(&tcp->inbox) || tcp->state == BROKEN))
         tell(tcp);
@@ -291,6 +298,7 @@ static void tcp_disconnect(struct channel *channel)
     pthread_mutex_lock(&tcp->mutex);
     if (tcp->state == UP || tcp->state == BROKEN) {
         tcp->state = HANGING_UP;
+        tcp->quiet = false;
         wake_thread(tcp);
     }
     pthread_mutex_unlock(&tcp->mutex);
