@@ -120,10 +120,28 @@ static struct run choose_window(const bess_db *db, struct streak *streak, uint32
     return window;
 }
 
-static bool allows(const struct map_page *map, uint32_t number, enum access access)
+/* Sets of kinds of page, with a bit for each. */
+enum {
+    WRITABLE = 1 << PAGE_DATA,
+    READABLE = WRITABLE | 1 << PAGE_SLOTTED,
+    WORTH_FETCHING = READABLE | 1 << PAGE_INDEX,
+};
+
+static bool is_among(const struct map_page *map, uint32_t number, unsigned kinds)
 {
     uint8_t kind = map->kinds[number % EXTENT_PAGES];
-    return kind == PAGE_DATA || (kind == PAGE_SLOTTED && access == ACCESS_READ);
+    return kind <= PAGE_INDEX && kinds >> kind & 1;
+}
+
+/* A page, and its neighbours within the window for as far as they are of those kinds. */
+static struct run spread(const struct map_page *map, uint32_t number, struct run window, unsigned kinds)
+{
+    struct run run = {number, 1};
+    for (; run_holds(window, run.first - 1) && is_among(map, run.first - 1, kinds); run.count++)
+        run.first--;
+    while (run_holds(window, run.first + run.count) && is_among(map, run.first + run.count, kinds))
+        run.count++;
+    return run;
 }
 
 static int open_around(bess_db *db, const struct map_page *map, uint32_t number, enum access access)
@@ -131,15 +149,18 @@ static int open_around(bess_db *db, const struct map_page *map, uint32_t number,
     /* A scan's occasional slotted page lies elsewhere, and must not end its streak. */
     struct streak none = {0, 0};
     struct streak *streak = map->kinds[number % EXTENT_PAGES] == PAGE_SLOTTED ? &none : &db->streaks[access];
-    struct run window = choose_window(db, streak, number, access), run = {number, 1};
-    for (; run_holds(window, run.first - 1) && allows(map, run.first - 1, access); run.count++)
-        run.first--;
-    while (run_holds(window, run.first + run.count) && allows(map, run.first + run.count, access))
-        run.count++;
+    struct run window = choose_window(db, streak, number, access);
+    struct run run = spread(map, number, window, access == ACCESS_READ ? READABLE : WRITABLE);
     streak->end = run.first + run.count;
 
+    /* Index pages cannot be opened, but they lie among the slotted ones. Once the window has grown, it pays
+     * to bring them all in one fetch. */
+    bool widely = access == ACCESS_READ && window.count > FIRST_READ_PAGES;
+    struct run fetched = widely ? spread(map, number, window, WORTH_FETCHING) : run;
+
     /* The neighbours are only a guess. Whatever is wrong with them must not fail the page that is needed. */
-    if (run.count > 1 && pages_guess(db, run, lock_for(access)) && open_acquired(db, run, access) == BESS_OK)
+    if (fetched.count > 1 && pages_guess(db, fetched, lock_for(access)) &&
+        open_acquired(db, run, access) == BESS_OK)
         return BESS_OK;
     return fault_open(db, (struct run){number, 1}, access);
 }
@@ -169,9 +190,9 @@ int fault_serve(bess_db *db, const void *address, bool is_store)
     const struct map_page *map = rc ? NULL : page_read(db, map_page_of(number), &rc);
     if (!map)
         return rc;
-    if (!allows(map, number, ACCESS_READ))
+    if (!is_among(map, number, READABLE))
         return fail_stray(address);
-    if (!allows(map, number, access))
+    if (access == ACCESS_WRITE && !is_among(map, number, WRITABLE))
         return fail(BESS_INVALID, "a store to %s is not allowed: assign to (*ref)->field, not to *ref",
                     layout_describe(db, offset, place));
     if (access == ACCESS_WRITE && db->read_only)
