@@ -24,6 +24,11 @@ struct guard {
     int64_t boundaries; /* between neighbours of different access; each costs the process a mapping */
 };
 
+/* Bytes of the database. */
+struct range {
+    uint64_t offset, size;
+};
+
 /* Where the last fault of a kind ended, and how many pages it asked for. */
 struct streak {
     uint32_t end, size;
@@ -34,6 +39,7 @@ struct bess_db {
     struct node_user user;
     unsigned flags;
     bool verify;
+    bool alone; /* no other node can want its pages, so it never locks less than one */
     uint64_t wait_ms;
     struct attempt *attempt; /* the innermost, or NULL between transactions */
     bool read_only;          /* that attempt is */

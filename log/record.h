@@ -11,7 +11,7 @@ enum record_kind {
     RECORD_END,          /* the id of a transaction that has been rolled back */
     RECORD_DIRTY_PAGES,  /* part of a checkpoint: dirty_page entries */
     RECORD_ACTIVE,       /* part of a checkpoint: active_transaction entries */
-    RECORD_CALLBACK,     /* callback_head: another node's records come before the page's next one here */
+    RECORD_CALLBACK,     /* callback_head: another node's records come before the page's later ones here */
 };
 
 struct change_head {
@@ -22,7 +22,7 @@ struct change_head {
 } PACKED;
 
 struct callback_head {
-    uint64_t psn; /* of the next record */
+    uint64_t psn; /* of the page, which this raises as a change would */
     uint64_t predecessor, predecessor_psn;
     uint32_t page;
 } PACKED;

@@ -19,7 +19,7 @@ struct dct_entry *dct_enter(struct dct *dct, uint32_t page, uint64_t node, uint6
     entry = first ? memory_new(struct dct_entry) : map_add_new(&dct->pages, page, sizeof *entry);
     if (!entry)
         return NULL;
-    *entry = (struct dct_entry){first ? first->next : NULL, node, psn, psn};
+    *entry = (struct dct_entry){first ? first->next : NULL, node, psn, psn, psn, NO_GRAINS};
     if (first)
         first->next = entry;
     return entry;
@@ -40,18 +40,14 @@ void dct_remove(struct dct *dct, uint32_t page, struct dct_entry *entry)
     memory_delete(entry);
 }
 
-void dct_remove_page(struct dct *dct, uint32_t page)
-{
-    for (struct dct_entry *entry; (entry = dct_first(dct, page));)
-        dct_remove(dct, page, entry);
-}
-
-void dct_remove_node(struct dct *dct, uint64_t node)
+void dct_sweep(struct dct *dct, bool (*is_idle)(void *arg, uint32_t page, const struct dct_entry *entry),
+               void *arg)
 {
     for (size_t i = 0; i < dct->pages.capacity;) {
-        const struct map_entry *place = &dct->pages.entries[i];
-        uint32_t page = (uint32_t)place->key;
-        struct dct_entry *entry = place->value ? dct_find(dct, page, node) : NULL;
+        uint32_t page = (uint32_t)dct->pages.entries[i].key;
+        struct dct_entry *entry = dct->pages.entries[i].value;
+        while (entry && !is_idle(arg, page, entry))
+            entry = entry->next;
         if (entry)
             dct_remove(dct, page, entry); /* another page may move into this place */
         else

@@ -6,8 +6,7 @@ enum { ASK_PAGES = 256 };
 
 struct replayed_page {
     struct progress progress;
-    uint64_t follows;         /* `through` of the record before, in this scan */
-    struct predecessor after; /* from a callback record, for the next one */
+    uint64_t follows; /* `through` of the record before, in this scan */
     uint64_t awaited;
 };
 
@@ -87,20 +86,16 @@ static int replay_record(const struct record *record, void *arg)
     struct dpt_entry *entry = page ? dpt_find(replay->dpt, head->page) : NULL;
     if (!entry || record->lsn < entry->redo_lsn)
         return BESS_OK;
-    if (record->kind == RECORD_CALLBACK) {
-        page->after = record->after;
-        if (!page->awaited && head->psn >= page->progress.covered)
-            page->awaited = record->after.node;
-        return BESS_OK;
-    }
+    if (!page->awaited && head->psn >= page->progress.covered)
+        page->awaited = record->after.node;
     struct ship ship = {.page = head->page,
                         .through = head->psn + 1,
                         .patch = record->patch,
+                        .replayed = true,
                         .follows = page->follows,
-                        .after = page->after};
+                        .after = record->after};
     entry->through = max64(entry->through, ship.through);
     page->follows = ship.through;
-    page->after = (struct predecessor){0, 0};
     if (ship.through <= page->progress.received)
         return BESS_OK;
     return replay->link->calls->ship(replay->link, log_mark_of(replay->log), &ship);
@@ -131,13 +126,13 @@ int replay_step(struct replay *replay, struct numbers *done)
     return rc ? rc : ask_progress(replay, done, &unsent);
 }
 
-int claim_pages(struct log *log, const struct transaction *transaction, struct lock_set *claims)
+int claim_changes(struct log *log, const struct transaction *transaction, struct lock_set *claims)
 {
     for (uint64_t lsn = transaction->undo_next; lsn;) {
         struct record update;
         int rc = record_read_update(log, lsn, &update);
         if (!rc)
-            rc = lock_set_raise(claims, (struct run){update.head.page, 1}, LOCK_EXCLUSIVE);
+            rc = lock_set_add(claims, update.head.page, lock_on(patch_grains(update.patch), LOCK_EXCLUSIVE));
         if (rc)
             return rc;
         lsn = update.head.undo_next;

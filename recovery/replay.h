@@ -38,5 +38,5 @@ static inline bool replay_is_behind(const struct replay *replay, uint32_t page)
 uint64_t replay_awaited(const struct replay *replay, uint32_t page);
 void replay_free(struct replay *replay);
 
-/* Adds exclusive locks on the pages that rolling back `transaction` will change. */
-int claim_pages(struct log *log, const struct transaction *transaction, struct lock_set *claims);
+/* Adds exclusive locks on the grains that rolling back `transaction` will change. */
+int claim_changes(struct log *log, const struct transaction *transaction, struct lock_set *claims);

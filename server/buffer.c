@@ -9,38 +9,46 @@ static const struct buffered *newest_copy(const struct server *server, uint32_t 
     return copy ? copy : map_get(&server->flush.pages, page);
 }
 
-/* R4. With locks on whole pages it is enough to name the last node whose records the disk lacks: that
- * node's own replay waits for the one before it. */
-static struct predecessor last_writer(const struct server *server, uint32_t page)
+/* R4. It is enough to name each grain's last writer, whose own replay waits for the one before it. */
+bool buffer_name_predecessors(const struct member *member, uint32_t page, struct grains grains,
+                              struct granted *granted)
 {
-    struct predecessor last = {0, 0};
-    for (const struct dct_entry *entry = dct_first(&server->dct, page); entry; entry = entry->next)
-        if (entry->covered > entry->stable && entry->covered > last.psn)
-            last = (struct predecessor){entry->node, entry->covered};
-    return last;
+    for (const struct dct_entry *entry = dct_first(&member->server->dct, page); entry; entry = entry->next) {
+        if (entry->node == member->id || entry->covered == entry->stable ||
+            !grains_any(grains_and(entry->last, grains)))
+            continue;
+        if (granted->predecessor_count == PREDECESSORS_MAX)
+            return false;
+        granted->predecessors[granted->predecessor_count++] =
+            (struct page_predecessor){page, {entry->node, entry->covered}};
+    }
+    return true;
 }
 
-int buffer_read(struct server *server, struct run run, struct grant *grants, uint8_t *bytes)
+bool buffer_implies(const struct server *server, uint32_t page, const struct dct_entry *entry, uint64_t psn)
+{
+    const struct member *member = entry->covered == psn ? NULL : member_find(server, entry->node);
+    return !member || !member_may_be_writing(member, page);
+}
+
+int buffer_read(struct server *server, struct run run, uint64_t *psns, uint8_t *bytes)
 {
     for (uint32_t i = 0; i < run.count;) {
         uint8_t *to = bytes ? bytes + page_offset(i) : NULL;
         const struct buffered *copy = newest_copy(server, run.first + i);
         if (copy) {
-            grants[i] = (struct grant){copy->psn, last_writer(server, run.first + i)};
+            psns[i++] = copy->psn;
             if (to)
                 memcpy(to, copy->bytes, PAGE_BYTES);
-            i++;
             continue;
         }
         struct run on_disk = {run.first + i, 1};
         while (i + on_disk.count < run.count && !newest_copy(server, on_disk.first + on_disk.count))
             on_disk.count++;
-        uint64_t psns[FETCH_PAGES_MAX];
-        int rc = area_read(&server->storage.area, on_disk, psns, to);
+        int rc = area_read(&server->storage.area, on_disk, psns + i, to);
         if (rc)
             return rc;
-        for (uint32_t j = 0; j < on_disk.count; j++)
-            grants[i++] = (struct grant){.psn = psns[j]};
+        i += on_disk.count;
     }
     return BESS_OK;
 }
@@ -67,37 +75,50 @@ static int load(struct server *server, const struct ship *ship, struct buffered 
         page->bytes = memory_alloc(PAGE_BYTES);
     if (!page || !page->bytes)
         return fail_memory();
-    struct grant before;
-    int rc = buffer_read(server, (struct run){ship->page, 1}, &before, ship->image ? NULL : page->bytes);
-    if (rc)
-        return rc;
-    page->psn = before.psn;
-    return map_put(&server->buffer, ship->page, page);
+    int rc = buffer_read(server, (struct run){ship->page, 1}, &page->psn, ship->image ? NULL : page->bytes);
+    return rc ? rc : map_put(&server->buffer, ship->page, page);
 }
 
-int buffer_merge(struct server *server, uint64_t node, const struct ship *ship)
+/* Invariant 6. From here on other nodes' records may have the same PSNs as these, or lower ones. */
+static int enter_writers(struct server *server, uint32_t page, uint64_t psn)
 {
+    list_each (at, &server->members)
+        if (member_may_be_writing(member_at(at), page) &&
+            !dct_enter(&server->dct, page, member_at(at)->id, psn))
+            return fail_memory();
+    return BESS_OK;
+}
+
+int buffer_merge(struct member *member, const struct ship *ship)
+{
+    struct server *server = member->server;
     struct buffered *page = map_get(&server->buffer, ship->page);
     bool fresh = !page;
     int rc = fresh ? load(server, ship, &page) : BESS_OK;
-    if (!rc && ship->through <= page->psn)
+    if (!rc)
+        rc = enter_writers(server, ship->page, page->psn);
+    struct dct_entry *own = rc ? NULL : dct_find(&server->dct, ship->page, member->id);
+    if (!rc && (!own || ship->through <= own->covered))
         rc = fail(BESS_CORRUPT, "page %u of \"%s\" is newer than the change that was shipped for it",
                   ship->page, data_path(server));
-    struct dct_entry *entry = rc ? NULL : dct_enter(&server->dct, ship->page, node, 0);
-    if (!entry) {
+    if (rc) {
         if (fresh && page) {
             map_remove(&server->buffer, ship->page);
             buffered_free(page);
         }
-        return rc ? rc : fail_memory();
+        return rc;
     }
     if (ship->image)
         memcpy(page->bytes, ship->image, PAGE_BYTES);
     else
         patch_apply(ship->patch, page->bytes);
+    struct grains changed = ship->image ? ALL_GRAINS : patch_grains(ship->patch);
+    for (struct dct_entry *entry = dct_first(&server->dct, ship->page); entry; entry = entry->next)
+        entry->last = entry == own ? grains_or(entry->last, changed) : grains_without(entry->last, changed);
 
-    /* The page ends at exactly `through`. So once it is written, its PSN says all that its DCT entries did,
-     * and they can go, though the node keeps its lock. */
-    page->psn = entry->covered = ship->through;
+    /* One more than the server's PSN and than that of the node's last record. So a page with one writer ends
+     * at exactly `through`, and once it is written needs no entry, though the node keeps its lock. */
+    own->covered = ship->through;
+    page->psn = max64(page->psn + 1, ship->through);
     return BESS_OK;
 }

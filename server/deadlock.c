@@ -1,12 +1,13 @@
 /* The waits-for graph. A node runs one transaction at a time, so its vertices are members. One waits for
- * another that has said its transaction is using the page, or that is before it in the queue. A cached lock
- * that is not in use makes no edge: it is on its way back. */
+ * another that has said its transaction is using what it wants, or that is before it in the queue. A cached
+ * lock that is not in use makes no edge: it is on its way back. */
 #include "server/state.h"
 
 static bool waits_for(const struct member *waiter, const struct member *other, bool other_is_earlier)
 {
-    const struct callback *callback = map_get(&other->callbacks, waiter->request.fetch.run.first);
-    return (callback && callback->in_use && locks_blocked_by(waiter, other)) ||
+    const struct fetch *fetch = &waiter->request.fetch;
+    return (callback_refused(other, fetch->run.first, fetch_lock(fetch)) &&
+            locks_blocked_by(waiter, other)) ||
            (other_is_earlier && locks_queued_behind(waiter, other));
 }
 
@@ -32,7 +33,7 @@ static struct member *find_cycle(struct member *from, const struct member *start
 static bool holds_something_in_use(const struct member *member)
 {
     map_each (entry, &member->callbacks)
-        if (((const struct callback *)entry->value)->in_use)
+        if (((const struct callback *)entry->value)->replied)
             return true;
     return false;
 }

@@ -4,9 +4,6 @@
 
 #include "bess/base/memory.h"
 
-/* A replacement record has room for this many. Under page locks a restart needs none. */
-enum { RECORDED_ENTRIES_MAX = 128 };
-
 static struct note *note_at(struct list *link)
 {
     return CONTAINER_OF(link, struct note, link);
@@ -44,20 +41,22 @@ void flush_await(struct member *member)
     member->server->flush_wanted = true;
 }
 
-static int copy_entries(const struct server *server, uint32_t number, struct buffered *page)
+/* Notes what the copy covers for each node, and lists the entries that a restart could not do without. */
+static int copy_entries(struct server *server, uint32_t number, struct buffered *page)
 {
-    memory_free(page->entries, page->entry_count * sizeof *page->entries);
     uint32_t count = 0;
-    for (const struct dct_entry *entry = dct_first(&server->dct, number); entry; entry = entry->next)
-        count++;
-    page->entry_count = min32(count, RECORDED_ENTRIES_MAX);
-    page->entries = memory_alloc(page->entry_count * sizeof *page->entries);
+    for (struct dct_entry *entry = dct_first(&server->dct, number); entry; entry = entry->next) {
+        entry->writing = entry->covered;
+        count += !buffer_implies(server, number, entry, page->psn);
+    }
+    memory_free(page->entries, page->entry_count * sizeof *page->entries);
+    page->entry_count = 0;
+    page->entries = count ? memory_alloc(count * sizeof *page->entries) : NULL;
     if (!page->entries)
-        return fail_memory();
-    count = 0;
-    for (const struct dct_entry *entry = dct_first(&server->dct, number); entry && count < page->entry_count;
-         entry = entry->next)
-        page->entries[count++] = (struct stable_entry){entry->node, entry->covered, number};
+        return count ? fail_memory() : BESS_OK;
+    for (const struct dct_entry *entry = dct_first(&server->dct, number); entry; entry = entry->next)
+        if (!buffer_implies(server, number, entry, page->psn))
+            page->entries[page->entry_count++] = (struct stable_entry){entry->node, entry->covered, number};
     return BESS_OK;
 }
 
@@ -131,13 +130,15 @@ void flush_take_facts(struct server *server)
 /* R6: a notice names the PSN that reached the disk. The node may have shipped the page again since. */
 static void announce(struct server *server, uint32_t page, uint64_t psn)
 {
+    bool is_newest = !map_get(&server->buffer, page);
     for (struct dct_entry *entry = dct_first(&server->dct, page), *next; entry; entry = next) {
         next = entry->next;
-        entry->stable = min64(entry->covered, psn);
-        const struct member *member = member_find(server, entry->node);
+        const struct member *member =
+            entry->writing > entry->stable ? member_find(server, entry->node) : NULL;
+        entry->stable = entry->writing;
         if (member && member->admitted)
             member->peer->stable(member->peer, page, entry->stable);
-        if (entry->stable == entry->covered)
+        if (is_newest && buffer_implies(server, page, entry, psn))
             dct_remove(&server->dct, page, entry);
     }
 }

@@ -124,25 +124,17 @@ void server_join(struct server *server, struct peer *peer, uint32_t call, const 
     locks_review(server);
 }
 
-int server_claim(struct peer *peer, uint32_t extent, const uint64_t pages[EXTENT_PAGES / 64])
+int server_claim(struct peer *peer, uint32_t page, struct grains grains)
 {
     int rc = member_admit(peer, NODE_REJOINING);
     if (rc)
         return rc;
     struct member *member = peer->member;
-    for (uint32_t i = 0; !rc && i < EXTENT_PAGES; i++) {
-        if (!bit_test(pages, i))
-            continue;
-        uint32_t page = extent * EXTENT_PAGES + i;
-        if (member->state != NODE_REJOINING || !map_get(&member->intents, extent) ||
-            (!member->fenced && lock_set_mode(&member->locks, page) != LOCK_EXCLUSIVE))
-            return fail(BESS_CORRUPT,
-                        "the log has changes to page %u that \"%s\" does not expect; the two are "
-                        "copies from different times",
-                        page, log_path(member->server));
-        rc = lock_set_raise(&member->claims, (struct run){page, 1}, LOCK_EXCLUSIVE);
-    }
-    return rc;
+    struct page_lock lock = lock_on(grains, LOCK_EXCLUSIVE);
+    if (member->state != NODE_REJOINING || !map_get(&member->intents, extent_of(page)) ||
+        (!member->fenced && !lock_includes(lock_set_get(&member->locks, page), lock)))
+        return fail_unexpected(member, page);
+    return lock_set_add(&member->claims, page, lock);
 }
 
 int server_resume(struct peer *peer, struct log_mark mark)

@@ -17,7 +17,6 @@ struct local_link {
     bool replied;
     struct failure outcome;
     struct granted *granted;
-    uint32_t granted_count;
 };
 
 static struct local_link *local_of(struct link *link)
@@ -37,18 +36,16 @@ static void hear_reply(struct peer *peer, uint32_t call, int status, const struc
     local->replied = true;
     local->outcome.status = status ? failure_keep(&local->outcome, status) : BESS_OK;
     local->link.page_count = local->server->facts.page_count;
-    if (granted) {
-        memcpy(local->granted->pages, granted->pages, local->granted_count * sizeof *granted->pages);
-        local->granted->has_bytes = granted->has_bytes;
-    }
+    if (granted)
+        *local->granted = *granted;
 }
 
 /* An embedded database has one node, so there is nobody to give a lock up for. */
-static void hear_callback(struct peer *peer, uint32_t page, enum lock_mode keep, uint32_t after_call)
+static void hear_callback(struct peer *peer, uint32_t page, struct page_lock wanted, uint32_t after_call)
 {
     (void)peer;
     (void)page;
-    (void)keep;
+    (void)wanted;
     (void)after_call;
 }
 
@@ -122,11 +119,12 @@ static int local_covered(struct link *link, const uint64_t *pages, size_t count,
 static int local_resume(struct link *link, struct log_mark mark, const struct lock_set *claims)
 {
     struct peer *peer = &local_of(link)->peer;
-    int rc = BESS_OK;
-    map_each (entry, &claims->extents)
-        if (!rc)
-            rc = server_claim(peer, (uint32_t)entry->key,
-                              ((const struct extent_locks *)entry->value)->exclusive);
+    struct numbers pages = {0};
+    int rc = lock_set_list(claims, &pages);
+    for (size_t i = 0; !rc && i < pages.count; i++)
+        rc = server_claim(peer, (uint32_t)pages.items[i],
+                          lock_set_get(claims, (uint32_t)pages.items[i]).exclusive);
+    numbers_free(&pages);
     if (!rc)
         rc = server_resume(peer, mark);
     link->joined = !rc;
@@ -139,7 +137,6 @@ static int local_fetch(struct link *link, struct log_mark mark, const struct fet
     struct local_link *local = local_of(link);
     local->peer.bytes = granted->bytes;
     local->granted = granted;
-    local->granted_count = fetch->run.count;
     server_fetch(&local->peer, 0, mark, fetch);
     return await_reply(local);
 }
@@ -152,9 +149,9 @@ static int local_ship(struct link *link, struct log_mark mark, const struct ship
     return rc ? rc : server_ship(&local->peer, mark, ship);
 }
 
-static void local_answer(struct link *link, uint32_t page, enum answer answer)
+static void local_answer(struct link *link, const struct answer *answer)
 {
-    (void)server_answer(&local_of(link)->peer, page, answer);
+    (void)server_answer(&local_of(link)->peer, answer);
 }
 
 static int local_write(struct link *link)

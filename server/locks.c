@@ -1,8 +1,6 @@
-/* Callback locking. Nodes keep their locks until another needs them. Those that wait for a page are served
- * in order of arrival, and a node answers callbacks between its transactions, so nobody starves. */
+/* Callback locking. Nodes keep their locks until another needs them. Those that want the same grains are
+ * served in order of arrival, and a node answers callbacks between its transactions, so nobody starves. */
 #include "server/state.h"
-
-#include "bess/base/memory.h"
 
 #include <inttypes.h>
 
@@ -11,35 +9,40 @@ static const struct fetch *fetch_of(const struct member *member)
     return &member->request.fetch;
 }
 
-static bool holds_already(const struct member *member, enum lock_mode least)
+static bool holds_already(const struct member *member, struct page_lock lock)
 {
     struct run run = fetch_of(member)->run;
     for (uint32_t page = run.first; run_holds(run, page); page++)
-        if (lock_set_mode(&member->locks, page) < least)
+        if (!lock_includes(lock_set_get(&member->locks, page), lock))
             return false;
     return true;
+}
+
+/* Whether what a member holds, or may hold, keeps another from having `lock` on each page of a run. */
+static bool stands_against(const struct member *member, struct run run, struct page_lock lock)
+{
+    struct page_lock held = run.count == 1 ? lock_set_get(&member->locks, run.first)
+                                           : lock_on_page(lock_set_strongest(&member->locks, run));
+    /* R8: after a restart, an intent stands for every lock in its extent until its node has rejoined. */
+    return locks_conflict(held, lock) || (member->old_lease && grains_any(lock.exclusive)) ||
+           (member->fenced && map_get(&member->intents, extent_of(run.first)));
 }
 
 bool locks_blocked_by(const struct member *waiter, const struct member *other)
 {
     const struct fetch *fetch = fetch_of(waiter);
-    if (other == waiter)
-        return false;
-    if (locks_conflict(lock_set_strongest(&other->locks, fetch->run), fetch->mode))
-        return true;
-    /* R8: after a restart, an intent stands for every lock in its extent until its node has rejoined. */
-    bool may_hold = (other->old_lease && fetch->mode == LOCK_EXCLUSIVE) ||
-                    (other->fenced && map_get(&other->intents, extent_of(fetch->run.first)));
-    return may_hold && !(fetch->undoing && holds_already(waiter, LOCK_EXCLUSIVE));
+    return other != waiter && stands_against(other, fetch->run, fetch_lock(fetch)) &&
+           !(fetch->undoing && holds_already(waiter, lock_on(fetch_lock(fetch).held, LOCK_EXCLUSIVE)));
 }
 
-/* A holder goes first: those before it are waiting for it anyway. */
+/* A holder goes first: those before it may be waiting for it anyway. */
 bool locks_queued_behind(const struct member *waiter, const struct member *earlier)
 {
-    const struct fetch *fetch = fetch_of(waiter);
-    return run_holds(fetch->run, fetch_of(earlier)->run.first) &&
-           locks_conflict(fetch->mode, fetch_of(earlier)->mode) &&
-           (fetch->guess || !holds_already(waiter, LOCK_SHARED));
+    const struct fetch *fetch = fetch_of(waiter), *before = fetch_of(earlier);
+    if (!run_holds(fetch->run, before->run.first) || !locks_conflict(fetch_lock(fetch), fetch_lock(before)))
+        return false;
+    struct page_lock held = lock_set_get(&waiter->locks, before->run.first);
+    return fetch->guess || !grains_any(grains_and(held.held, fetch_lock(before).held));
 }
 
 static bool waits_in_queue(const struct member *member)
@@ -58,22 +61,10 @@ static bool owes_answer(const struct member *member)
     const struct fetch *fetch = fetch_of(member);
     for (uint32_t page = fetch->run.first; member->callbacks.count && run_holds(fetch->run, page); page++) {
         const struct callback *callback = map_get(&member->callbacks, page);
-        if (callback && (fetch->guess || !callback->in_use))
+        if (callback && (fetch->guess || !callback->replied))
             return true;
     }
     return false;
-}
-
-static void call_back(struct member *holder, uint32_t page, enum lock_mode keep)
-{
-    if (holder->state != NODE_JOINED || map_get(&holder->callbacks, page))
-        return;
-    struct callback *callback = map_add_new(&holder->callbacks, page, sizeof *callback);
-    if (!callback)
-        return; /* the next tick tries again */
-    callback->keep = keep;
-    holder->server->facts.callbacks++;
-    holder->peer->callback(holder->peer, page, keep, holder->last_granted);
 }
 
 static bool may_grant(struct member *member)
@@ -88,9 +79,29 @@ static bool may_grant(struct member *member)
         blocked = true;
         if (fetch->guess)
             break;
-        call_back(member_at(at), fetch->run.first, fetch->mode == LOCK_SHARED ? LOCK_SHARED : LOCK_NONE);
+        callback_send(member_at(at), fetch->run.first, fetch_lock(fetch));
     }
     return !blocked;
+}
+
+/* Escalation. A fetch that has had to wait is in the midst of a conflict, however free the page looks now. */
+static bool may_have_page(const struct member *member)
+{
+    const struct fetch *fetch = fetch_of(member);
+    if (member->request.kind == REQUEST_LOCK || map_get(&member->callbacks, fetch->run.first))
+        return false;
+    list_each (at, &member->server->members) {
+        const struct member *other = member_at(at);
+        bool waits = other->request.kind == REQUEST_LOCK && fetch_of(other)->run.first == fetch->run.first;
+        if (other != member && (waits || stands_against(other, fetch->run, lock_on_page(fetch->mode))))
+            return false;
+    }
+    return true;
+}
+
+static struct page_lock granted_lock(const struct member *member)
+{
+    return member->request.whole ? lock_on_page(fetch_of(member)->mode) : fetch_lock(fetch_of(member));
 }
 
 void locks_deliver(struct member *member)
@@ -98,13 +109,15 @@ void locks_deliver(struct member *member)
     struct server *server = member->server;
     const struct fetch *fetch = fetch_of(member);
     struct granted granted;
+    granted.whole = member->request.whole;
+    granted.predecessor_count = 0;
     granted.bytes = member->peer->bytes;
     granted.has_bytes = fetch->want_bytes;
     granted.page_count = server->facts.page_count;
-    int rc = buffer_read(server, fetch->run, granted.pages, fetch->want_bytes ? granted.bytes : NULL);
-    for (uint32_t i = 0; !rc && i < fetch->run.count; i++)
-        if (granted.pages[i].after.node == member->id) /* its own log keeps its own records in order */
-            granted.pages[i].after = (struct predecessor){0, 0};
+    int rc = buffer_read(server, fetch->run, granted.psns, fetch->want_bytes ? granted.bytes : NULL);
+    for (uint32_t page = fetch->run.first; !rc && run_holds(fetch->run, page); page++)
+        if (!buffer_name_predecessors(member, page, granted_lock(member).exclusive, &granted))
+            rc = fail(BESS_CONFLICT, "too many nodes have changed the pages lately");
     request_end(member, rc, rc ? NULL : &granted);
 }
 
@@ -114,13 +127,15 @@ static void grant(struct member *member)
     uint32_t extent = extent_of(fetch->run.first);
     bool exclusive = fetch->mode == LOCK_EXCLUSIVE,
          needs_intent = exclusive && !map_get(&member->intents, extent);
-    fetch->want_bytes |= !holds_already(member, LOCK_SHARED);
+    member->request.whole = lock_weakest(fetch_lock(fetch)) != LOCK_NONE || may_have_page(member);
+    fetch->want_bytes |= !holds_already(member, lock_on_page(LOCK_SHARED));
     int rc = exclusive ? map_put(&member->busy_intents, extent, member) : BESS_OK;
     if (!rc && needs_intent)
         rc = flush_note(member, SERVER_INTENT, extent);
     if (!rc) {
         member->place.wrote |= exclusive;
-        rc = lock_set_raise(&member->locks, fetch->run, fetch->mode);
+        rc = member->request.whole ? lock_set_raise(&member->locks, fetch->run, fetch->mode)
+                                   : lock_set_add(&member->locks, fetch->run.first, fetch_lock(fetch));
     }
     if (rc) {
         request_end(member, rc, NULL);
@@ -158,7 +173,9 @@ static int fail_waiting(const struct member *member)
                   holder->fenced ? "may hold" : "holds", (server->now_ms - holder->heard_ms) / 1000,
                   holder->place.log[0] ? holder->place.log : "log");
     }
-    return fail_while(rc, "could not lock page %u of \"%s\"", fetch_of(member)->run.first, data_path(server));
+    return fail_while(rc, "could not lock %spage %u of \"%s\"",
+                      grains_any(fetch_of(member)->part) ? "an object on " : "", fetch_of(member)->run.first,
+                      data_path(server));
 }
 
 /* Returns whether a deadlock was ended, which may let others go on. */
@@ -192,7 +209,7 @@ static int check_fetch(const struct server *server, const struct fetch *fetch)
 {
     struct run run = fetch->run;
     uint32_t extent = extent_of(run.first);
-    if (!run.count || run.count > (fetch->guess ? FETCH_PAGES_MAX : 1) ||
+    if (!run.count || run.count > (fetch->guess && !grains_any(fetch->part) ? FETCH_PAGES_MAX : 1) ||
         extent != extent_of(run.first + run.count - 1) ||
         (fetch->mode != LOCK_SHARED && fetch->mode != LOCK_EXCLUSIVE))
         return fail(BESS_INVALID, "the fetch of %u pages from page %u makes no sense", run.count, run.first);
@@ -228,23 +245,4 @@ void server_fetch(struct peer *peer, uint32_t call, struct log_mark mark, const 
         list_append(&server->queue, &member->request.in_queue);
         locks_review(server);
     }
-}
-
-int server_answer(struct peer *peer, uint32_t page, enum answer answer)
-{
-    int rc = member_admit(peer, NODE_JOINED);
-    if (rc)
-        return rc;
-    struct member *member = peer->member;
-    struct callback *callback = map_get(&member->callbacks, page);
-    if (answer == ANSWER_IN_USE) {
-        if (callback)
-            callback->in_use = true;
-    } else {
-        lock_set_lower(&member->locks, page, answer == ANSWER_DEMOTED ? LOCK_SHARED : LOCK_NONE);
-        map_remove(&member->callbacks, page);
-        memory_delete(callback);
-    }
-    locks_review(member->server);
-    return BESS_OK;
 }

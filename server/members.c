@@ -47,6 +47,12 @@ void member_remove(struct member *member)
     memory_delete(member);
 }
 
+bool member_may_be_writing(const struct member *member, uint32_t page)
+{
+    return member->fenced ? map_get(&member->intents, extent_of(page)) != NULL
+                          : lock_set_strongest(&member->locks, (struct run){page, 1}) == LOCK_EXCLUSIVE;
+}
+
 int member_admit(struct peer *peer, enum node_state least)
 {
     struct member *member = peer->member;

@@ -19,6 +19,7 @@ bool server_report(const struct server *server, uint64_t after, struct node_repo
         .away_ms = member->state == NODE_ABSENT ? server->now_ms - member->heard_ms : 0,
         .shared_pages = lock_set_count(&member->locks, LOCK_SHARED),
         .exclusive_pages = lock_set_count(&member->locks, LOCK_EXCLUSIVE),
+        .split_pages = member->locks.parts.count,
         .fenced_pages = member->fenced ? member->intents.count * EXTENT_PAGES : 0,
         .waiting = member->request.kind == REQUEST_LOCK,
         .waiting_page = member->request.fetch.run.first,
@@ -43,12 +44,6 @@ static int find_absent(const struct server *server, uint64_t node, struct member
     return BESS_OK;
 }
 
-static bool at_risk(const struct member *member, uint32_t page)
-{
-    return member->fenced ? map_get(&member->intents, extent_of(page)) != NULL
-                          : lock_set_mode(&member->locks, page) == LOCK_EXCLUSIVE;
-}
-
 int server_pages_at_risk(const struct server *server, uint64_t node, uint32_t *page, uint32_t *count)
 {
     struct member *member;
@@ -56,10 +51,10 @@ int server_pages_at_risk(const struct server *server, uint64_t node, uint32_t *p
     if (rc)
         return rc;
     uint32_t end = server->facts.page_count;
-    while (*page < end && !at_risk(member, *page))
+    while (*page < end && !member_may_be_writing(member, *page))
         *page =
             map_get(&member->intents, extent_of(*page)) ? *page + 1 : (extent_of(*page) + 1) * EXTENT_PAGES;
-    for (*count = 0; *page + *count < end && at_risk(member, *page + *count);)
+    for (*count = 0; *page + *count < end && member_may_be_writing(member, *page + *count);)
         ++*count;
     return BESS_OK;
 }

@@ -28,6 +28,9 @@ static int recall_members(struct server *server)
         map_each (intent, &node->intents)
             if (map_put(&member->intents, intent->key, member))
                 return BESS_LIMIT;
+        map_each (page, &node->stable)
+            if (!dct_enter(&server->dct, (uint32_t)page->key, node->id, *(const uint64_t *)page->value))
+                return fail_memory();
     }
     return BESS_OK;
 }
@@ -75,6 +78,7 @@ void server_free(struct server *server)
     buffer_free(&server->buffer);
     buffer_free(&server->flush.pages);
     dct_free(&server->dct);
+    map_free(&server->contended, sizeof(struct contended_page));
     storage_free(&server->storage);
     memory_delete(server);
 }
@@ -127,10 +131,19 @@ static void sweep_intents(struct member *member)
 
 static bool has_unwritten(const struct server *server, const struct member *member)
 {
-    map_each (page, &server->dct.pages)
-        if (dct_find(&server->dct, (uint32_t)page->key, member->id))
+    map_each (page, &server->dct.pages) {
+        const struct dct_entry *entry = dct_find(&server->dct, (uint32_t)page->key, member->id);
+        if (entry && entry->covered > entry->stable)
             return true;
+    }
     return false;
+}
+
+/* Its node has given up its locks since the page was written. */
+static bool is_idle_entry(void *server, uint32_t page, const struct dct_entry *entry)
+{
+    const struct member *member = member_find(server, entry->node);
+    return entry->covered == entry->stable && (!member || !member_may_be_writing(member, page));
 }
 
 void server_tick(struct server *server, uint64_t now_ms)
@@ -145,6 +158,7 @@ void server_tick(struct server *server, uint64_t now_ms)
     if (now_ms - server->swept_ms < SWEEP_EVERY_MS)
         return;
     server->swept_ms = now_ms;
+    dct_sweep(&server->dct, is_idle_entry, server);
     list_each (at, &server->members) {
         struct member *member = member_at(at);
         if (!member->fenced && member->state != NODE_REJOINING && !member->held.count &&

@@ -37,7 +37,7 @@ struct peer {
 
     /* `after_call` is the node's last fetch that was granted. The reply to it may still be waiting for a
      * flush. */
-    void (*callback)(struct peer *peer, uint32_t page, enum lock_mode keep, uint32_t after_call);
+    void (*callback)(struct peer *peer, uint32_t page, struct page_lock wanted, uint32_t after_call);
     void (*stable)(struct peer *peer, uint32_t page, uint64_t through);
 
     /* A flush has ended: there are no more notices for now, and there may be room for more ships. */
@@ -93,7 +93,7 @@ void server_join(struct server *server, struct peer *peer, uint32_t call, const 
                  struct log_mark mark, bool has_work);
 
 /* Claims gather until the resume. */
-int server_claim(struct peer *peer, uint32_t extent, const uint64_t pages[EXTENT_PAGES / 64]);
+int server_claim(struct peer *peer, uint32_t page, struct grains grains);
 int server_resume(struct peer *peer, struct log_mark mark);
 void server_renew(struct peer *peer);
 void server_write(struct peer *peer, uint32_t call);
@@ -104,7 +104,18 @@ void server_disconnect(struct peer *peer);
 
 /* locks.c */
 void server_fetch(struct peer *peer, uint32_t call, struct log_mark mark, const struct fetch *fetch);
-int server_answer(struct peer *peer, uint32_t page, enum answer answer);
+
+/* callbacks.c */
+int server_answer(struct peer *peer, const struct answer *answer);
+
+struct contended_page {
+    uint32_t page;
+    uint64_t page_callbacks, object_callbacks; /* by what the other node wanted */
+};
+
+/* contention.c: lists up to `most` of the pages that have been called back most, the worst first, and returns
+ * how many. */
+uint32_t server_contended(const struct server *server, struct contended_page *pages, uint32_t most);
 
 /* ships.c */
 int server_covered(struct peer *peer, uint32_t page, struct progress *progress);
@@ -123,6 +134,7 @@ struct node_report {
     enum node_state state;
     uint64_t away_ms;
     uint64_t shared_pages, exclusive_pages;
+    uint64_t split_pages;  /* with locks on objects */
     uint64_t fenced_pages; /* after a restart, all those in its extents, until it rejoins */
     uint32_t holds_up;     /* nodes that are waiting for it */
     bool waiting;

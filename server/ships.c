@@ -50,21 +50,19 @@ static int find_progress(struct member *member, uint32_t page, bool checking, st
     if (entry) {
         *progress = (struct progress){entry->stable, entry->covered, 0};
     } else {
-        /* A page's records form one sequence, so all of this node's that are below the page's PSN are on it.
-         * They are on the disk too, or it would have an entry. */
         uint8_t bytes[PAGE_BYTES];
-        struct grant copy;
-        int rc = buffer_read(server, (struct run){page, 1}, &copy, checking ? bytes : NULL);
+        uint64_t psn; /* see invariant 6 */
+        int rc = buffer_read(server, (struct run){page, 1}, &psn, checking ? bytes : NULL);
         if (rc)
             return rc;
-        *progress = (struct progress){copy.psn, copy.psn, 0};
+        *progress = (struct progress){psn, psn, 0};
     }
     struct list *run = map_get(&member->held, page);
     progress->received = run ? held_at(run->previous)->through : progress->covered;
     return BESS_OK;
 }
 
-static int fail_unexpected(const struct member *member, uint32_t page)
+int fail_unexpected(const struct member *member, uint32_t page)
 {
     return fail(BESS_CORRUPT,
                 "the log has changes to page %u that \"%s\" does not expect; the two are copies from "
@@ -102,7 +100,7 @@ static bool release_run(struct member *member, uint32_t page)
         if (!may_follow(member->server, page, record->after))
             return merged;
         struct ship ship = {.page = page, .through = record->through, .patch = {record->patch, record->size}};
-        if (buffer_merge(member->server, member->id, &ship))
+        if (buffer_merge(member, &ship))
             break;
         drop_record(member, record);
         merged = true;
@@ -151,7 +149,8 @@ static int hold(struct member *member, const struct ship *ship)
     record->through = ship->through;
     record->after = ship->after;
     record->size = ship->patch.size;
-    memcpy(record->patch, ship->patch.bytes, record->size);
+    if (record->size)
+        memcpy(record->patch, ship->patch.bytes, record->size);
     list_append(run, &record->link);
     member->held_bytes += HELD_OVERHEAD_BYTES + record->size;
     return BESS_OK;
@@ -166,20 +165,27 @@ static int take_replayed(struct member *member, const struct ship *ship)
         return rc; /* it has come before, or follows one that was dropped */
     if (map_get(&member->held, ship->page) || !may_follow(server, ship->page, ship->after))
         return hold(member, ship);
-    rc = buffer_merge(server, member->id, ship);
+    rc = buffer_merge(member, ship);
     if (!rc)
         release_page(server, ship->page);
     return rc;
 }
 
+static bool has_lock_for(const struct member *member, const struct ship *ship)
+{
+    struct grains exclusive = lock_set_get(&member->locks, ship->page).exclusive;
+    return grains_any(exclusive) &&
+           grains_include(exclusive, ship->image ? ALL_GRAINS : patch_grains(ship->patch));
+}
+
 int server_ship(struct peer *peer, struct log_mark mark, const struct ship *ship)
 {
-    int rc = member_admit(peer, ship->image ? NODE_JOINED : NODE_REJOINING);
+    int rc = member_admit(peer, ship->replayed ? NODE_REJOINING : NODE_JOINED);
     if (rc)
         return rc;
     struct member *member = peer->member;
     struct server *server = member->server;
-    if (!member->fenced && lock_set_mode(&member->locks, ship->page) != LOCK_EXCLUSIVE)
+    if (!member->fenced && !has_lock_for(member, ship))
         return member->state == NODE_REJOINING
                    ? fail_unexpected(member, ship->page)
                    : fail(BESS_INVALID, "node %016" PRIx64 " shipped page %u of \"%s\" without its lock",
@@ -187,7 +193,7 @@ int server_ship(struct peer *peer, struct log_mark mark, const struct ship *ship
     if (!map_get(&member->intents, extent_of(ship->page)))
         return fail_unexpected(member, ship->page);
     member_note_mark(member, mark);
-    rc = ship->image ? buffer_merge(server, member->id, ship) : take_replayed(member, ship);
+    rc = ship->replayed ? take_replayed(member, ship) : buffer_merge(member, ship);
     server->pages_wanted |= !server_has_room(server);
     return rc;
 }

@@ -3,15 +3,17 @@
  * Invariants:
  *
  * 1. The newest copy of a page that the server has is in `buffer`, or else in the flush, or else on disk.
- *    Clean pages are left to the kernel's cache. A page has DCT entries only while it is not yet on disk.
+ *    Clean pages are left to the kernel's cache.
  * 2. A member's `locks` include all that its node believes it holds; or else `fenced` is set.
  * 3. R8: a node hears of no exclusive lock in an extent until its intent there has been forced. After a
  * restart nobody else is granted a page of that extent until the node has rejoined.
  * 4. Exclusive locks end only when their node gives them up or is abandoned. Shared locks also end with the
  *    lease. After a restart there is no exclusive grant until the old leases have run out or their nodes are
  * back.
- * 5. A member is granted no page while it has yet to answer a callback for it, so an answer and a grant never
- * cross. */
+ * 5. A member is granted nothing of a page while it has yet to reply to a callback for it, so an answer and a
+ *    grant never cross.
+ * 6. Where a member has no DCT entry, its records below the page's PSN are on disk, and the rest are not on
+ * the server's copy. So before that PSN rises, every member that may be changing the page gets an entry. */
 #pragma once
 
 #include "recovery/dct.h"
@@ -34,13 +36,15 @@ struct request {
     int status;     /* of its note */
 
     struct fetch fetch;
+    bool whole; /* it has been granted whole pages */
     struct list in_queue;
     uint64_t deadline_ms;
 };
 
+/* It lasts until nothing that the member holds is wanted. */
 struct callback {
-    enum lock_mode keep;
-    bool in_use; /* the node has said so */
+    struct page_lock wanted;
+    bool replied; /* so what it has kept of that is in use */
 };
 
 /* A node that is connected, or that the server must remember. */
@@ -93,6 +97,7 @@ struct server {
     struct failure failure;
 
     uint64_t searches;
+    struct map contended; /* of struct contended_page */
 };
 
 static inline struct member *member_at(struct list *link)
@@ -121,6 +126,9 @@ struct member *member_enter(struct server *server, uint64_t id); /* NULL for lac
 void member_drop_locks(struct member *member);
 void member_remove(struct member *member);
 
+/* Whether it may have changes to the page that the server has not been sent. */
+bool member_may_be_writing(const struct member *member, uint32_t page);
+
 /* Checks that the peer has come at least that far, and renews its lease. */
 int member_admit(struct peer *peer, enum node_state least);
 void member_note_mark(struct member *member, struct log_mark mark);
@@ -144,16 +152,35 @@ bool locks_blocked_by(const struct member *waiter, const struct member *other);
 /* Whether `earlier`, which is before it in the queue, must be served first. */
 bool locks_queued_behind(const struct member *waiter, const struct member *earlier);
 
+/* callbacks.c */
+
+/* Asks a holder for a lock that is in the way, unless it has been asked. */
+void callback_send(struct member *holder, uint32_t page, struct page_lock wanted);
+
+/* Whether a holder has been asked for this, and has replied that what it keeps is in use. */
+bool callback_refused(const struct member *holder, uint32_t page, struct page_lock wanted);
+
+/* contention.c */
+void contention_count(struct server *server, uint32_t page, bool for_whole_page);
+
 /* deadlock.c: a member of some cycle of waits, or NULL. */
 struct member *deadlock_victim(struct server *server);
 
 /* buffer.c */
-int buffer_read(struct server *server, struct run run, struct grant *grants, uint8_t *bytes);
-int buffer_merge(struct server *server, uint64_t node, const struct ship *ship);
+int buffer_read(struct server *server, struct run run, uint64_t *psns, uint8_t *bytes);
+int buffer_merge(struct member *member, const struct ship *ship);
+
+/* Adds to a grant the other nodes whose changes to these grains the disk lacks. False if they do not fit. */
+bool buffer_name_predecessors(const struct member *member, uint32_t page, struct grains grains,
+                              struct granted *granted);
+
+/* Whether invariant 6 would hold without the entry, if the page had that PSN on disk. */
+bool buffer_implies(const struct server *server, uint32_t page, const struct dct_entry *entry, uint64_t psn);
 void buffered_free(struct buffered *page);
 void buffer_free(struct map *buffer);
 
 /* ships.c */
+int fail_unexpected(const struct member *member, uint32_t page);
 void held_free(struct member *member);
 
 /* Merges every held record whose predecessor has now been replayed, or forgotten. */

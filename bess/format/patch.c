@@ -87,6 +87,14 @@ size_t patch_encode(uint8_t out[PATCH_MAX], const uint8_t *before, const uint8_t
     return (size_t)(at - out);
 }
 
+size_t patch_of_grains(uint8_t out[PATCH_MAX], const uint8_t *page, struct grains set)
+{
+    uint8_t *at = out;
+    for (uint32_t offset, size; grains_take(&set, &offset, &size);)
+        at = mempcpy(put_head(at, offset, size, false, true), page + offset, size);
+    return (size_t)(at - out);
+}
+
 bool patch_take(struct patch *rest, struct patch_range *range)
 {
     if (rest->size < PATCH_RANGE_HEAD)
@@ -137,4 +145,13 @@ void patch_apply(struct patch patch, uint8_t *page)
         else
             memset(page + range.offset, 0, range.size);
     }
+}
+
+struct grains patch_grains(struct patch patch)
+{
+    struct grains set = NO_GRAINS;
+    struct patch_range range;
+    while (patch_take(&patch, &range))
+        set = grains_or(set, grains_of_range(range.offset, range.size));
+    return set;
 }

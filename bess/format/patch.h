@@ -9,7 +9,7 @@
  */
 #pragma once
 
-#include "bess/format/page.h"
+#include "bess/format/grains.h"
 
 enum {
     PATCH_NO_BEFORE = 0x8000,
@@ -36,6 +36,10 @@ size_t patch_encode(uint8_t out[PATCH_MAX], const uint8_t *before, const uint8_t
 /* Writes the patch that undoes `patch`, with no before images, and returns its size. */
 size_t patch_invert(uint8_t out[PATCH_MAX], struct patch patch);
 
+/* Writes the patch that sets those grains as they are in `page`, with no before images, and returns its size.
+ */
+size_t patch_of_grains(uint8_t out[PATCH_MAX], const uint8_t *page, struct grains set);
+
 /* Takes the first range off `rest`. False at the end, or at a range that does not fit the page or patch. */
 bool patch_take(struct patch *rest, struct patch_range *range);
 
@@ -44,3 +48,6 @@ bool patch_valid(struct patch patch);
 
 /* Lays the after images on a page. */
 void patch_apply(struct patch patch, uint8_t *page);
+
+/* The grains that a patch touches. */
+struct grains patch_grains(struct patch patch);

@@ -68,3 +68,25 @@ static inline struct log_mark mark_from_wire(wire_mark mark)
 {
     return (struct log_mark){mark.epoch, mark.lsn, mark.server_block};
 }
+
+static inline wire_grains grains_to_wire(struct grains set)
+{
+    return (wire_grains){{set.bits[0], set.bits[1], set.bits[2], set.bits[3]}};
+}
+
+static inline struct grains grains_from_wire(wire_grains set)
+{
+    return (struct grains){{set.bits[0], set.bits[1], set.bits[2], set.bits[3]}};
+}
+
+static inline wire_lock lock_to_wire(struct page_lock lock)
+{
+    return (wire_lock){grains_to_wire(lock.held), grains_to_wire(lock.exclusive)};
+}
+
+/* Whatever a peer sends, the result is a lock. */
+static inline struct page_lock lock_from_wire(wire_lock lock)
+{
+    struct grains exclusive = grains_from_wire(lock.exclusive);
+    return (struct page_lock){grains_or(grains_from_wire(lock.held), exclusive), exclusive};
+}

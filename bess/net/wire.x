@@ -8,6 +8,7 @@ const WIRE_PATH_MAX = 1023;
 const WIRE_MESSAGE_MAX = 1535;
 const WIRE_RUN_MAX = 64;
 const WIRE_LIST_MAX = 256;
+const WIRE_CONTENDED_MAX = 16;
 const WIRE_BYTES_MAX = 262144;
 const WIRE_NODES_MAX = 64;
 
@@ -29,6 +30,16 @@ struct wire_mark {
 struct wire_predecessor {
     unsigned hyper node;
     unsigned hyper psn;
+};
+
+/* A bit for each 16 bytes of a page, from the lowest bit of the first number. */
+struct wire_grains {
+    unsigned hyper bits[4];
+};
+
+struct wire_lock {
+    wire_grains held;
+    wire_grains exclusive;
 };
 
 struct wire_open {
@@ -73,11 +84,13 @@ struct wire_covered {
     wire_progress pages<WIRE_LIST_MAX>;
 };
 
+enum wire_ship_kind { WIRE_IMAGE = 0, WIRE_PATCH = 1, WIRE_REPLAYED = 2 };
+
 /* Its `size` bytes come next in the call's `bytes`: a whole page, or else a patch. */
 struct wire_ship {
     unsigned int page;
     unsigned hyper through;
-    bool whole;
+    wire_ship_kind kind;
     unsigned int size;
     unsigned hyper follows;
     wire_predecessor after;
@@ -90,8 +103,8 @@ struct wire_ships {
 };
 
 struct wire_claim {
-    unsigned int extent;
-    unsigned hyper pages[4];
+    unsigned int page;
+    wire_grains grains;
 };
 
 /* Claims gather over several calls, until one is the last. */
@@ -111,25 +124,27 @@ struct wire_fetch {
     bool undoing;
     unsigned int retries;
     unsigned hyper wait_ms;
+    wire_grains part;
 };
 
-struct wire_grant {
-    unsigned hyper psn;
+struct wire_page_predecessor {
+    unsigned int page;
     wire_predecessor after;
 };
 
 struct wire_granted {
     wire_status status;
     unsigned int page_count;
-    wire_grant pages<WIRE_RUN_MAX>;
+    bool whole;
+    unsigned hyper psns<WIRE_RUN_MAX>;
+    wire_page_predecessor predecessors<WIRE_LIST_MAX>;
     opaque bytes<WIRE_BYTES_MAX>;
 };
 
-enum wire_answer_kind { WIRE_RELEASED = 0, WIRE_DEMOTED = 1, WIRE_IN_USE = 2 };
-
 struct wire_answer {
     unsigned int page;
-    wire_answer_kind kind;
+    bool is_reply;
+    wire_lock kept;
 };
 
 struct wire_answers {
@@ -146,6 +161,7 @@ struct wire_node {
     unsigned hyper away_ms;
     unsigned hyper shared_pages;
     unsigned hyper exclusive_pages;
+    unsigned hyper split_pages;
     unsigned hyper fenced_pages;
     unsigned int holds_up;
     bool waiting;
@@ -160,6 +176,18 @@ struct wire_nodes {
     unsigned hyper pages_read;
     unsigned hyper pages_written;
     wire_node nodes<WIRE_NODES_MAX>;
+};
+
+struct wire_contended_page {
+    unsigned int page;
+    unsigned hyper page_callbacks;
+    unsigned hyper object_callbacks;
+};
+
+/* The pages that have been called back most, the worst first. */
+struct wire_contended {
+    wire_status status;
+    wire_contended_page pages<WIRE_CONTENDED_MAX>;
 };
 
 struct wire_risk {
@@ -194,14 +222,15 @@ program BESS_SERVER_PROGRAM {
         wire_nodes WIRE_NODES(unsigned hyper) = 11;
         wire_runs WIRE_RISK(wire_risk) = 12;
         wire_status WIRE_ABANDON(unsigned hyper) = 13;
+        wire_contended WIRE_CONTENDED(void) = 14;
     } = 1;
 } = 0x2be55001;
 
 /* `after_call` is the xid of the node's last FETCH that was granted. Its reply may come after this. */
 struct wire_callback {
     unsigned int page;
-    bool keep_shared;
     unsigned int after_call;
+    wire_lock wanted;
 };
 
 struct wire_notice {

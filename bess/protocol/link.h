@@ -12,9 +12,9 @@ struct link_listener {
     /* The node's records for `page` with a PSN below `through` are on disk. This may come during any call. */
     void (*stable)(struct link_listener *listener, uint32_t page, uint64_t through);
 
-    /* Another node wants a page: keep no more than `keep`. This comes only during fetch, poll and pause,
+    /* Other nodes want this much of a page. This comes only during fetch, poll and pause,
      * never before the grant that it refers to has been returned, and may use ship, answer and drop. */
-    void (*callback)(struct link_listener *listener, uint32_t page, enum lock_mode keep);
+    void (*callback)(struct link_listener *listener, uint32_t page, struct page_lock wanted);
 
     /* A call has been waiting for a while, and nothing else can use the node meanwhile. This may not use the
      * link. */
@@ -46,7 +46,7 @@ struct link_calls {
 
     /* These two may be put off until the next of the other calls. Order is kept. */
     int (*ship)(struct link *link, struct log_mark mark, const struct ship *ship);
-    void (*answer)(struct link *link, uint32_t page, enum answer answer);
+    void (*answer)(struct link *link, const struct answer *answer);
 
     /* Makes all that the node has shipped stable. */
     int (*write)(struct link *link);

@@ -1,11 +1,17 @@
 /* What nodes and page servers tell each other, whether by a function call or over a network. Only page
- * numbers, PSNs and bytes cross; docs/recovery.md has the rules. */
+ * numbers, grains, PSNs and bytes cross; docs/recovery.md has the rules. */
 #pragma once
 
 #include "bess/format/patch.h"
 #include "bess/protocol/lock_set.h"
 
-enum { FETCH_PAGES_MAX = 64, HOST_MAX = 255, LOG_PATH_MAX = 1023 };
+enum {
+    FETCH_PAGES_MAX = 64,
+    PREDECESSORS_MAX =
+        PAGE_GRAINS, /* in a grant: enough for one page, since each grain has one last writer */
+    HOST_MAX = 255,
+    LOG_PATH_MAX = 1023,
+};
 
 /* How far a node's log has durably come. The server refuses a log that is behind a mark it has seen. */
 struct log_mark {
@@ -27,44 +33,58 @@ struct progress {
 struct fetch {
     struct run run; /* of up to FETCH_PAGES_MAX. An exclusive fetch in the next extent grows the database. */
     enum lock_mode mode;
-    bool want_bytes; /* false if the node has the pages, and needs only stronger locks */
+    struct grains part; /* of one page, if that is all that the node needs; otherwise empty */
+    bool want_bytes;    /* false if the node has the whole of the pages, and needs only stronger locks */
 
     /* A guess gets the whole run at once or fails with BESS_CONFLICT, and calls nobody back. Any other fetch
      * is of one page, and waits. */
     bool guess;
     bool scanning; /* a shared guess that is likely to be followed by one for the next run; only the link uses
                       this */
-    bool undoing;  /* the node has had the page locked since it changed it, so no fence applies */
+    bool undoing;  /* the node has had this locked since it changed it, so nothing is in its way */
     uint32_t retries; /* of the transaction; in a deadlock the one with the fewest is the victim */
     uint64_t wait_ms;
 };
 
+/* What a fetch needs of each page. */
+static inline struct page_lock fetch_lock(const struct fetch *fetch)
+{
+    return lock_on(grains_any(fetch->part) ? fetch->part : ALL_GRAINS, fetch->mode);
+}
+
 struct granted {
-    struct grant {
-        uint64_t psn;
+    bool whole; /* the lock is on whole pages, even if less was asked for */
+    uint64_t psns[FETCH_PAGES_MAX];
+    struct page_predecessor {
+        uint32_t page;
         struct predecessor after;
-    } pages[FETCH_PAGES_MAX];
+    } predecessors[PREDECESSORS_MAX];
+    uint32_t predecessor_count;
     uint8_t *bytes; /* room for the run, which the receiver provides. A link may put its own here, good until
                        its next call. */
-    bool has_bytes; /* even unasked, if the node gave a page up while it waited */
+    bool has_bytes; /* even unasked, if the node gave any of a page up while it waited */
     uint32_t page_count;
 };
 
 struct ship {
     uint32_t page;
-    uint64_t through;     /* one more than the PSN of the last record that this covers */
-    const uint8_t *image; /* the whole page, from the cache; or NULL for a record replayed from the log */
+    uint64_t through; /* one more than the PSN of the last record that this covers */
 
-    /* Of a replayed record: its after images, `through` of the page's record before it, and what the
-     * callback record between the two said. */
+    /* From the cache: the whole page, or else a patch of the grains that have changed since the last ship. */
+    const uint8_t *image;
     struct patch patch;
+
+    /* Or one record from the log: its patch, `through` of the page's record before it, and for a callback
+     * record, its predecessor. */
+    bool replayed;
     uint64_t follows;
     struct predecessor after;
 };
 
-/* To a callback. The first two are the lock_mode that the node keeps. */
-enum answer {
-    ANSWER_RELEASED,
-    ANSWER_DEMOTED,
-    ANSWER_IN_USE, /* by a transaction; one of the others follows when that ends */
+/* What a node still holds of a page. It replies to each callback at once. If a transaction was using some of
+ * what is wanted, another answer follows when that ends. */
+struct answer {
+    uint32_t page;
+    struct page_lock kept;
+    bool is_reply;
 };

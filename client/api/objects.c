@@ -115,16 +115,17 @@ static void *declare(bess_db *db, const void *data, size_t size, enum lock_mode 
     if (!call_begin(db, function))
         return NULL;
     uint64_t offset;
+    struct range object = {0};
     void *address = (void *)(uintptr_t)data;
     int rc = find_data(db, data, &offset);
     if (!rc && size)
-        rc = layout_check_range(db, offset, size);
+        rc = layout_check_range(db, (struct range){offset, size}, &object);
     char place[PLACE_MAX];
     if (!rc && mode == LOCK_EXCLUSIVE && db->read_only)
         rc = fail(BESS_INVALID, "cannot change %s in a read-only transaction",
                   layout_describe(db, offset, place));
     if (!rc && size)
-        rc = range_declare(db, offset, size, mode, &address);
+        rc = range_declare(db, (struct range){offset, size}, object, mode, &address);
     if (rc)
         attempt_unwind(db, fail_while(rc, "%s", function));
     return address;

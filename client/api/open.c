@@ -46,6 +46,7 @@ int handle_open(struct disk *disk, const char *uri, unsigned flags, bess_db **db
         return rc;
     }
     opened->flags = flags;
+    opened->alone = !options.networked;
     opened->verify = options.verify;
     opened->wait_ms = options.wait_ms;
     rc = pages_open(opened);

@@ -36,6 +36,7 @@ static void add_node(json_t *nodes, const struct node_report *node)
     put(row, "away_s", count_value(node->away_ms / 1000));
     put(row, "shared", count_value(node->shared_pages));
     put(row, "exclusive", count_value(node->exclusive_pages));
+    put(row, "split", count_value(node->split_pages));
     put(row, "fenced", count_value(node->fenced_pages));
     put(row, "holds_up", count_value(node->holds_up));
     put(row, "waits_for_page", count_value(node->waiting ? node->waiting_page : 0));
@@ -52,6 +53,7 @@ static struct node_report report_of(const wire_node *node)
                                 node->away_ms,
                                 node->shared_pages,
                                 node->exclusive_pages,
+                                node->split_pages,
                                 node->fenced_pages,
                                 node->holds_up,
                                 node->waiting,

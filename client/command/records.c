@@ -116,9 +116,6 @@ static const struct shape {
     size_t head_size, image_size;
     struct part parts[3];
 } shapes[] = {
-    /* The first is no record, but what follows the image in a replacement record. */
-    {0, "stable", sizeof(struct stable_entry), 0,
-     {PART(stable_entry, node, true), PART(stable_entry, page, false), PART(stable_entry, stable, false)}},
     {SERVER_EXTENTS, "extents", sizeof(uint32_t), 0, {{"count", 0, sizeof(uint32_t), false}}},
     {SERVER_TABLE, "table", sizeof(uint32_t), sizeof(struct table), {{"extent", 0, sizeof(uint32_t), false}}},
     {SERVER_REPLACEMENT, "replacement", sizeof(struct replacement_head), PAGE_BYTES,
@@ -132,13 +129,17 @@ static const struct shape {
      {PART(intent_entry, node, true), PART(intent_entry, extent, false)}},
     {SERVER_PLACE, "place", sizeof(struct place_head), 0,
      {PART(place_head, node, true), PART(place_head, lease_ms, false), PART(place_head, wrote, false)}},
+    {SERVER_WRITING, "writing", sizeof(struct stable_entry), 0,
+     {PART(stable_entry, node, true), PART(stable_entry, page, false), PART(stable_entry, stable, false)}},
+    {SERVER_STABLE, "stable", sizeof(struct stable_entry), 0,
+     {PART(stable_entry, node, true), PART(stable_entry, page, false), PART(stable_entry, stable, false)}},
     {SERVER_LEAVE, "leave", sizeof(uint64_t), 0, {{"node", 0, sizeof(uint64_t), true}}},
 };
 /* clang-format on */
 
 static const struct shape *shape_of(uint8_t kind)
 {
-    for (size_t i = 1; i < COUNT_OF(shapes); i++)
+    for (size_t i = 0; i < COUNT_OF(shapes); i++)
         if (shapes[i].kind == kind)
             return &shapes[i];
     return NULL;
@@ -156,9 +157,7 @@ static void put_parts(json_t *object, const struct shape *shape, const uint8_t *
 
 static bool tail_fits(const struct log_record *record, size_t size)
 {
-    if (record->kind == SERVER_PLACE)
-        return size && record->body[record->size - 1] == 0;
-    return record->kind == SERVER_REPLACEMENT ? size % sizeof(struct stable_entry) == 0 : size == 0;
+    return record->kind == SERVER_PLACE ? size && record->body[record->size - 1] == 0 : size == 0;
 }
 
 bool server_record_value(const struct log_record *record, const struct record_filter *filter, json_t **value)
@@ -183,12 +182,6 @@ bool server_record_value(const struct log_record *record, const struct record_fi
     }
     if (shape->image_size && filter->with_bytes)
         put(object, "image", bytes_value(record->body + shape->head_size, shape->image_size));
-    if (record->kind == SERVER_REPLACEMENT) {
-        json_t *entries = json_array();
-        for (size_t at = fixed; at < record->size; at += sizeof(struct stable_entry))
-            put_parts(add_row(entries), &shapes[0], record->body + at);
-        put(object, "entries", entries);
-    }
     *value = object;
     return true;
 }

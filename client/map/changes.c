@@ -71,6 +71,20 @@ static int check_allowed(bess_db *db, const struct page *page, const uint8_t *be
     return BESS_OK;
 }
 
+/* The rest of the page may be another node's. */
+static int check_locked(bess_db *db, const struct page *page, const struct words *changed)
+{
+    if (page->lock == LOCK_EXCLUSIVE)
+        return BESS_OK;
+    struct grains stray =
+        grains_without(grains_of_words(changed), node_declared(&db->user, page->number).exclusive);
+    uint32_t offset, size;
+    if (!grains_take(&stray, &offset, &size))
+        return BESS_OK;
+    return fail_store(db, page, bits_find(changed->bits, offset / WORD_BYTES, PAGE_WORDS, true) * WORD_BYTES,
+                      "lies outside every object declared with bess_write");
+}
+
 static int log_page(bess_db *db, struct page *page)
 {
     const uint8_t *before = page->twin, *after = page_bytes(db, page);
@@ -88,6 +102,8 @@ static int log_page(bess_db *db, struct page *page)
         return BESS_OK;
 
     int rc = check_allowed(db, page, before, after, &changed);
+    if (!rc)
+        rc = check_locked(db, page, &changed);
     if (!rc)
         rc = links_inspect(db, page, &changed);
     if (rc)
@@ -154,7 +170,7 @@ void changes_discard(bess_db *db)
 {
     list_each_safe (at, &db->tracked) {
         struct page *page = CONTAINER_OF(at, struct page, in_tracked);
-        if (!db->user.in_place || page->lock == LOCK_NONE) {
+        if (!db->user.in_place || page->copy == COPY_NONE) {
             page_invalidate(db, page);
             continue;
         }

@@ -147,16 +147,21 @@ static struct run spread(const struct map_page *map, uint32_t number, struct run
 static int open_around(bess_db *db, const struct map_page *map, uint32_t number, enum access access)
 {
     /* A scan's occasional slotted page lies elsewhere, and must not end its streak. */
+    bool slotted = map->kinds[number % EXTENT_PAGES] == PAGE_SLOTTED;
     struct streak none = {0, 0};
-    struct streak *streak = map->kinds[number % EXTENT_PAGES] == PAGE_SLOTTED ? &none : &db->streaks[access];
+    struct streak *streak = slotted ? &none : &db->streaks[access];
     struct run window = choose_window(db, streak, number, access);
-    struct run run = spread(map, number, window, access == ACCESS_READ ? READABLE : WRITABLE);
+
+    /* A program that declares its objects still follows their slots, and that must lock none of their pages.
+     */
+    unsigned allowed = slotted && !db->alone ? ~(1U << PAGE_DATA) : ~0U;
+    struct run run = spread(map, number, window, allowed & (access == ACCESS_READ ? READABLE : WRITABLE));
     streak->end = run.first + run.count;
 
     /* Index pages cannot be opened, but they lie among the slotted ones. Once the window has grown, it pays
      * to bring them all in one fetch. */
     bool widely = access == ACCESS_READ && window.count > FIRST_READ_PAGES;
-    struct run fetched = widely ? spread(map, number, window, WORTH_FETCHING) : run;
+    struct run fetched = widely ? spread(map, number, window, allowed & WORTH_FETCHING) : run;
 
     /* The neighbours are only a guess. Whatever is wrong with them must not fail the page that is needed. */
     if (fetched.count > 1 && pages_guess(db, fetched, lock_for(access)) &&

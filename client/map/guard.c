@@ -34,6 +34,7 @@ static void note_access(bess_db *db, struct page *page, enum access access)
     count_boundaries(db,
                      (left != access) + (right != access) - (left != page->access) - (right != page->access));
     page->access = (uint8_t)access;
+    page->whole_till = UINT64_MAX; /* nothing tells when an open page is used */
 }
 
 void guard_close_all(bess_db *db)

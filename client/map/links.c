@@ -21,11 +21,12 @@ static int move_links(bess_db *db, uint32_t number, uint64_t lines, uint8_t *ima
     return rc;
 }
 
-int links_copy_in(bess_db *db, uint32_t number)
+int links_copy_in(bess_db *db, uint32_t number, struct grains keep)
 {
     uint8_t image[PAGE_BYTES];
     copy_lines(image, db->engine->cache.store.base + page_offset(number), ALL_LINES);
     int rc = move_links(db, number, ALL_LINES, image, db->shift);
+    copy_grains(image, open_at(db, page_offset(number)), keep);
     return rc ? rc : db->file->store.install(&db->file->store, (struct run){number, 1}, image);
 }
 

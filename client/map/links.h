@@ -4,8 +4,8 @@
 
 #include "client/map/pages.h"
 
-/* Makes a relocated handle's copy of a page from the node's frame. */
-int links_copy_in(bess_db *db, uint32_t number);
+/* Makes a relocated handle's copy of a page from the node's frame, but for the grains in `keep`. */
+int links_copy_in(bess_db *db, uint32_t number, struct grains keep);
 
 /* Writes the saved lines of a relocated handle's page to `image`, as they would be at home. */
 int links_copy_out(bess_db *db, const struct page *page, uint8_t image[PAGE_BYTES]);

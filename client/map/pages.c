@@ -17,10 +17,11 @@ static bess_db *db_of(struct node_user *user)
 void page_invalidate(bess_db *db, struct page *page)
 {
     guard_set(db, page, ACCESS_NONE);
-    if (page->lock != LOCK_NONE) {
+    if (page->copy != COPY_NONE) {
         twin_restore(db, page);
         page->lost_lock = page->lock;
     }
+    page->copy = COPY_NONE;
     page->lock = LOCK_NONE;
     if (page_held(db, page)) {
         db->has_stale_holds = true;
@@ -59,6 +60,17 @@ static void settle(struct node_user *user)
     guard_flush(db_of(user));
 }
 
+/* Moving a relocated copy's links may need other pages, so that waits until the node's call has returned. */
+static void merged(struct node_user *user, uint32_t number, struct grains grains)
+{
+    bess_db *db = db_of(user);
+    struct page *page = page_find(db, number);
+    if (page && page->twin)
+        copy_grains(page->twin, open_at(db, page_offset(number)), grains);
+    if (page && page->copy == COPY_CURRENT && !user->in_place)
+        page->copy = COPY_STALE;
+}
+
 int pages_cover(bess_db *db, uint32_t page_count)
 {
     if (page_count <= db->page_count)
@@ -88,7 +100,7 @@ int pages_open(bess_db *db)
     db->home = engine->home;
     db->cache_pages = engine->cache_pages;
     db->call = db->serial = db->tick = 1;
-    db->user = (struct node_user){.age = age, .recall = recall, .settle = settle};
+    db->user = (struct node_user){.age = age, .recall = recall, .settle = settle, .merged = merged};
     list_init(&db->user.in_node);
     list_init(&db->tracked);
 
@@ -135,18 +147,37 @@ static int pin(bess_db *db, uint32_t number)
     return BESS_OK;
 }
 
-/* Copying a page in may acquire others, those that describe it, and even ones of the same run. */
+/* Copying a page in may acquire others, those that describe it, and even ones of the same run. The grains in
+ * `own` may have changes that are not yet logged. */
+static int update_copy(bess_db *db, struct page *page, struct grains own)
+{
+    if (page->copy == COPY_CURRENT)
+        return BESS_OK;
+    int rc = db->user.in_place ? BESS_OK
+                               : links_copy_in(db, page->number, page->copy == COPY_STALE ? own : NO_GRAINS);
+    if (rc)
+        return rc;
+    twin_refresh(db, page, page->saved);
+    page->copy = COPY_CURRENT;
+    return BESS_OK;
+}
+
 static int take_up(bess_db *db, uint32_t number, enum lock_mode mode)
 {
     struct page *page = map_at(&db->pages, number);
-    if (page->lock == LOCK_NONE) {
-        int rc = db->user.in_place ? BESS_OK : links_copy_in(db, number);
-        if (rc)
-            return rc;
-        twin_refresh(db, page, page->saved);
-    }
+    int rc = update_copy(db, page, node_declared(&db->user, number).exclusive);
+    if (rc)
+        return rc;
     page->lock = (uint8_t)max32(page->lock, mode);
+    page->whole_till = max64(page->whole_till, db->serial);
     return BESS_OK;
+}
+
+static void drop_if_unusable(bess_db *db, uint32_t number)
+{
+    struct page *page = page_find(db, number);
+    if (page && page->copy == COPY_NONE)
+        page_invalidate(db, page);
 }
 
 static int acquire(bess_db *db, struct run run, enum lock_mode mode, bool guess)
@@ -171,18 +202,48 @@ static int acquire(bess_db *db, struct run run, enum lock_mode mode, bool guess)
     for (uint32_t number = run.first; !rc && run_holds(run, number); number++)
         rc = take_up(db, number, mode);
 
-    for (uint32_t number = run.first; rc && run_holds(run, number); number++) {
-        struct page *page = page_find(db, number);
-        if (page && page->lock == LOCK_NONE)
-            page_invalidate(db, page);
-    }
+    for (uint32_t number = run.first; rc && run_holds(run, number); number++)
+        drop_if_unusable(db, number);
     return rc;
+}
+
+static int declare(bess_db *db, struct page *page, struct grains grains, enum lock_mode mode)
+{
+    struct grains own = node_declared(&db->user, page->number).exclusive;
+    engine_lock(db->engine);
+    if (page->lock != LOCK_NONE && page->whole_till < db->serial) {
+        node_narrow(&db->user, page->number);
+        page->lock = LOCK_NONE;
+    }
+    int rc = node_declare(db->engine->node, &db->user, page->number, grains, mode);
+    uint32_t reach = node_page_count(db->engine->node);
+    engine_unlock(db->engine);
+    if (!rc)
+        rc = pages_cover(db, reach);
+    return rc ? rc : update_copy(db, page, own);
+}
+
+struct page *page_use_object(bess_db *db, uint32_t number, struct grains grains, enum lock_mode mode,
+                             int *status)
+{
+    *status = pin(db, number);
+    if (*status)
+        return NULL;
+    struct page *page = map_at(&db->pages, number);
+    page->referenced = true;
+    if (page->lock < mode || page->whole_till < db->serial)
+        *status = declare(db, page, grains, mode);
+    if (*status)
+        drop_if_unusable(db, number);
+    return *status ? NULL : page;
 }
 
 static int reload(bess_db *db, struct page *page)
 {
     pages_unpin(db);
-    int rc = pages_acquire(db, (struct run){page->number, 1}, max32(page->lock, page->lost_lock));
+    enum lock_mode whole = max32(page->lock, page->lost_lock);
+    int rc = whole == LOCK_NONE ? declare(db, page, node_declared(&db->user, page->number).held, LOCK_SHARED)
+                                : pages_acquire(db, (struct run){page->number, 1}, whole);
     if (rc || !page_lent(db, page))
         return rc;
     enum page_kind kind;
@@ -219,7 +280,7 @@ int pages_reload_held(bess_db *db)
     int rc = BESS_OK;
     map_each (entry, &db->pages) {
         const struct page *page = entry->value;
-        if (!rc && (page->lock == LOCK_NONE ? page_held(db, page) : page_lent(db, page)))
+        if (!rc && (page->copy == COPY_NONE ? page_held(db, page) : page_lent(db, page)))
             rc = numbers_add(&stale, page->number);
     }
     for (size_t i = 0; !rc && i < stale.count; i++)

@@ -1,10 +1,10 @@
 /* A handle's pages: what it may do with each, and how the library reaches them.
  *
  *   lock       access       tracked  means
- *   none       none                  no valid copy; there only while it is being acquired, or is held
- *   shared     none, read   no       may be read
+ *   none       none                  is being acquired; or is held; or is there for objects that are declared
+ *   shared     none, read            may be read
  *   exclusive  none, read   no       may be written once it is tracked
- *   exclusive  any          yes      its `saved` lines may differ from what the log says
+ *   any        any          yes      its `saved` lines may differ from what the log says
  *
  * Invariants:
  *
@@ -13,6 +13,8 @@
  *    end of the transaction that holds it, and for a while after it was lent.
  * 3. So eviction never has to log anything. The tracked pages are bounded instead, and are logged between
  *    calls: no pointer from page_edit outlives its call.
+ * 4. Without an exclusive lock on the whole page, only objects declared by the running transaction may
+ * differ.
  *
  * At home a handle works in place on the node's frames, and a twin keeps the saved lines as logged.
  * Relocated, it works on copies with their links moved, and the node's frame serves as the twin. */
@@ -20,18 +22,22 @@
 
 #include "client/handle.h"
 
+enum copy { COPY_NONE, COPY_STALE, COPY_CURRENT }; /* stale: the frame has had a merge since it was made */
+
 struct page {
     uint32_t number;
-    uint8_t lock;       /* enum lock_mode */
-    uint8_t lost_lock;  /* what `lock` was before the page was last invalidated */
-    uint8_t access;     /* enum access */
-    uint8_t lent_as;    /* enum access */
-    bool loan_paused;   /* it has changed its kind since it was lent, which a rollback may undo */
-    bool referenced;    /* used through the open view since the clock last came by */
-    bool sound_tree;    /* checked as a page of a B+tree, and changed only as one since */
-    uint64_t call;      /* the last that used it */
-    uint64_t held_in;   /* the serial of the last transaction that was given its address in the open view */
-    uint64_t lent_till; /* the lent_count until which it must stay open in the guarded view */
+    uint8_t lock;        /* enum lock_mode, on the whole page */
+    uint8_t copy;        /* enum copy */
+    uint8_t lost_lock;   /* what `lock` was before the page was last invalidated */
+    uint8_t access;      /* enum access */
+    uint8_t lent_as;     /* enum access */
+    bool loan_paused;    /* it has changed its kind since it was lent, which a rollback may undo */
+    bool referenced;     /* used through the open view since the clock last came by */
+    bool sound_tree;     /* checked as a page of a B+tree, and changed only as one since */
+    uint64_t call;       /* the last that used it */
+    uint64_t whole_till; /* the serial of the last transaction that may have used the whole page */
+    uint64_t held_in;    /* the serial of the last transaction that was given its address in the open view */
+    uint64_t lent_till;  /* the lent_count until which it must stay open in the guarded view */
 
     struct list in_tracked;
     uint64_t saved;
@@ -55,6 +61,10 @@ int pages_acquire(bess_db *db, struct run run, enum lock_mode mode);
 
 /* The same for pages that may not be needed, if that can be done at once. */
 bool pages_guess(bess_db *db, struct run run, enum lock_mode mode);
+
+/* Locks, fetches and pins some grains of a page; NULL, with the failure in *status, if it cannot. */
+struct page *page_use_object(bess_db *db, uint32_t number, struct grains grains, enum lock_mode mode,
+                             int *status);
 
 /* Drops the handle's copy of a page, with any change that has not been logged. Call guard_flush afterwards.
  */
@@ -108,6 +118,7 @@ static inline struct page *page_use(bess_db *db, uint32_t number, enum lock_mode
     }
     if (page) {
         page->call = db->call;
+        page->whole_till = max64(page->whole_till, db->serial);
         page->referenced = true;
     }
     return page;

@@ -51,10 +51,14 @@ static int lend(bess_db *db, struct run run, enum lock_mode mode)
     return rc;
 }
 
-static int hold(bess_db *db, uint32_t number, struct piece piece, enum lock_mode mode)
+static int hold(bess_db *db, uint32_t number, struct range range, struct range object, enum lock_mode mode)
 {
     int rc;
-    struct page *page = page_use(db, number, mode, &rc);
+    struct piece piece = piece_of(number, range.offset, range.size),
+                 locked = piece_of(number, object.offset, object.size);
+    struct page *page =
+        db->alone ? page_use(db, number, mode, &rc)
+                  : page_use_object(db, number, grains_of_range(locked.offset, locked.size), mode, &rc);
     if (!page)
         return rc;
     db->held_count += page->held_in != db->serial;
@@ -65,17 +69,20 @@ static int hold(bess_db *db, uint32_t number, struct piece piece, enum lock_mode
     return rc ? rc : page_save_range(db, page, piece.offset, mode == LOCK_SHARED ? 0 : piece.size);
 }
 
-int range_declare(bess_db *db, uint64_t offset, size_t size, enum lock_mode mode, void **address)
+int range_declare(bess_db *db, struct range range, struct range object, enum lock_mode mode, void **address)
 {
-    struct run run = run_of(offset, size);
+    struct run run = run_of(range.offset, range.size);
     if (!may_hold(db, run)) {
-        *address = guarded_at(db, offset);
+        *address = guarded_at(db, range.offset);
         return lend(db, run, mode);
     }
-    *address = open_at(db, offset);
-    int rc = run.count > 1 ? pages_acquire(db, run, mode) : BESS_OK;
+    *address = open_at(db, range.offset);
+
+    /* The pages that are the object's alone can come together. */
+    struct run inner = db->alone || run.count < 2 ? run : (struct run){run.first + 1, run.count - 2};
+    int rc = inner.count > 1 ? pages_acquire(db, inner, mode) : BESS_OK;
     for (uint32_t number = run.first; !rc && run_holds(run, number); number++)
-        rc = hold(db, number, piece_of(number, offset, size), mode);
+        rc = hold(db, number, range, object, mode);
     return rc;
 }
 

@@ -66,9 +66,9 @@ void twin_restore(bess_db *db, struct page *page)
 {
     struct words changed;
     page->sound_tree = false;
-    if (page->twin && page->lock != LOCK_NONE &&
+    if (page->twin && page->copy != COPY_NONE &&
         page_diff(page->twin, page_bytes(db, page), page->saved, &changed))
-        copy_lines(open_at(db, page_offset(page->number)), page->twin, page->saved);
+        copy_grains(open_at(db, page_offset(page->number)), page->twin, grains_of_words(&changed));
 }
 
 static void save_lines(bess_db *db, struct page *page, uint64_t lines)

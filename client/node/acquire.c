@@ -1,39 +1,78 @@
-/* "May I use these pages?": locking and fetching for a user. */
+/* "May I use these pages, or this object?": locking and fetching for a user. */
 #include "client/node/state.h"
 
-enum need { NEED_NOTHING, NEED_LOCK, NEED_PAGE };
+enum need {
+    NEED_NOTHING,
+    NEED_LOCK,  /* a stronger one, on a page that is current throughout */
+    NEED_MERGE, /* the bytes too, for a page that is in the cache */
+    NEED_PAGE,
+};
 
 /* One user's call. The user is NULL for undo. */
 struct want {
     struct node_user *user;
     enum lock_mode mode;
     bool guess, scanning;
+    struct grains part; /* as in a fetch */
 };
 
-static enum need need_of(const struct node *node, uint32_t page, enum lock_mode mode)
+static enum need need_of(const struct node *node, uint32_t page, const struct want *want)
 {
     if (!map_get(&node->frames, page))
         return NEED_PAGE;
-    return mode == LOCK_EXCLUSIVE && lock_set_mode(&node->locks, page) < mode ? NEED_LOCK : NEED_NOTHING;
+    enum lock_mode whole = lock_set_mode(&node->locks, page);
+    if (whole >= want->mode || (grains_any(want->part) && lock_includes(lock_set_get(&node->locks, page),
+                                                                        lock_on(want->part, want->mode))))
+        return NEED_NOTHING;
+    return whole == LOCK_SHARED ? NEED_LOCK : NEED_MERGE;
 }
 
-static int take_grant(struct node *node, const struct fetch *fetch, const struct granted *granted)
+static int fail_without_bytes(uint32_t page)
+{
+    return fail(BESS_CORRUPT, "the server granted page %u without its bytes", page);
+}
+
+/* Refreshes the grains that the node has not had locked. The others may have changes that the server lacks.
+ */
+static int merge(struct node *node, struct node_user *user, uint32_t page, struct grains granted,
+                 const uint8_t *bytes)
+{
+    struct grains fresh = grains_without(granted, lock_set_get(&node->locks, page).held);
+    if (!grains_any(fresh))
+        return BESS_OK;
+    if (!bytes)
+        return fail_without_bytes(page);
+    cache_recall(node, user, (struct run){page, 1}, LOCK_NONE);
+    copy_grains(frame_bytes(node, page), bytes, fresh);
+    if (user)
+        user->merged(user, page, fresh);
+    return BESS_OK;
+}
+
+/* The lock comes last, so that a failure leaves nothing usable half done. */
+static int take_grant(struct node *node, struct node_user *user, const struct fetch *fetch,
+                      const struct granted *granted)
 {
     struct run run = fetch->run;
+    struct page_lock lock = granted->whole ? lock_on_page(fetch->mode) : fetch_lock(fetch);
     bool missing = !map_get(&node->frames, run.first);
-    if (missing && !granted->has_bytes)
-        return fail(BESS_CORRUPT, "the server granted page %u without its bytes", run.first);
-    int rc = lock_set_raise(&node->locks, run, fetch->mode);
+    int rc = BESS_OK;
+    for (uint32_t i = 0; !rc && i < granted->predecessor_count; i++)
+        rc = predecessors_note(node, &granted->predecessors[i]);
     if (!rc && missing)
-        rc = cache_add(node, run, granted->bytes);
+        rc = granted->has_bytes ? cache_add(node, run, granted->bytes) : fail_without_bytes(run.first);
     for (uint32_t i = 0; !rc && i < run.count; i++) {
         /* R3: an exclusive grant raises the page's PSN above the server's. */
         struct frame *frame = map_at(&node->frames, run.first + i);
-        frame->psn = max64(frame->psn, granted->pages[i].psn) + (fetch->mode == LOCK_EXCLUSIVE);
-        frame->after = granted->pages[i].after;
-        frame->changed = false;
+        frame->psn = max64(frame->psn, granted->psns[i]) + (fetch->mode == LOCK_EXCLUSIVE);
+        if (!missing)
+            rc = merge(node, user, frame->page, lock.held,
+                       granted->has_bytes ? granted->bytes + page_offset(i) : NULL);
     }
-    return rc;
+    if (rc)
+        return rc;
+    return run.count > 1 ? lock_set_raise(&node->locks, run, fetch->mode)
+                         : lock_set_add(&node->locks, run.first, lock);
 }
 
 static int fetch(struct node *node, struct want want, struct run run, enum need need)
@@ -41,7 +80,8 @@ static int fetch(struct node *node, struct want want, struct run run, enum need 
     struct fetch fetch = {
         .run = run,
         .mode = want.mode,
-        .want_bytes = need == NEED_PAGE,
+        .part = want.part,
+        .want_bytes = need != NEED_LOCK,
         .guess = want.guess || run.count > 1,
         .scanning = want.scanning,
         .undoing = !want.user,
@@ -56,11 +96,11 @@ static int fetch(struct node *node, struct want want, struct run run, enum need 
     if (!rc)
         rc = node->link->calls->fetch(node->link, log_mark_of(node->log), &fetch, &granted);
     if (!rc)
-        return take_grant(node, &fetch, &granted);
+        return take_grant(node, want.user, &fetch, &granted);
 
     /* Two readers that both go on to write are the commonest deadlock. */
-    struct contention *contention =
-        rc == BESS_CONFLICT && !fetch.guess && need == NEED_LOCK ? contention_note(node, run.first) : NULL;
+    bool upgrade = !fetch.guess && need == NEED_LOCK && !grains_any(want.part);
+    struct contention *contention = rc == BESS_CONFLICT && upgrade ? contention_note(node, run.first) : NULL;
     if (contention)
         contention->written = true;
     return rc;
@@ -69,11 +109,13 @@ static int fetch(struct node *node, struct want want, struct run run, enum need 
 /* The grant is noted before the link is used again, for a callback may come then. */
 static int grant(struct node *node, struct want want, struct run run, enum need need)
 {
+    if (need == NEED_MERGE && want.guess)
+        return BESS_CONFLICT; /* another node has had some of it lately */
     int rc = need == NEED_NOTHING ? BESS_OK : fetch(node, want, run, need);
     if (rc)
         return rc;
     cache_recall(node, want.user, run, want.mode == LOCK_EXCLUSIVE ? LOCK_NONE : LOCK_SHARED);
-    if (!want.user)
+    if (!want.user || grains_any(want.part))
         return BESS_OK;
     for (uint32_t page = run.first; node->contended.count && run_holds(run, page); page++)
         if (contention_of(node, page))
@@ -86,10 +128,10 @@ static int grant_run(struct node *node, struct want want, struct run run)
     int rc = cache_make_room(node, run);
     uint32_t most = FETCH_PAGES_MAX;
     for (uint32_t page = run.first; !rc && run_holds(run, page);) {
-        enum need need = need_of(node, page, want.mode);
+        enum need need = need_of(node, page, &want);
         struct run alike = {page, 1};
         while (run_holds(run, page + alike.count) && alike.count < most &&
-               need_of(node, page + alike.count, want.mode) == need)
+               need_of(node, page + alike.count, &want) == need)
             alike.count++;
         rc = grant(node, want, alike, need);
         if (rc == BESS_CONFLICT && alike.count > 1 && !want.guess) {
@@ -105,10 +147,10 @@ static int grant_run(struct node *node, struct want want, struct run run)
 
 static bool is_recovering(const struct node *node, struct run run, uint32_t *page)
 {
-    if (!node->replay.pages.count && !node->claims.extents.count)
+    if (!node->replay.pages.count && lock_set_is_unused(&node->claims))
         return false;
     for (*page = run.first; run_holds(run, *page); ++*page)
-        if (replay_is_behind(&node->replay, *page) || lock_set_mode(&node->claims, *page) != LOCK_NONE)
+        if (replay_is_behind(&node->replay, *page) || grains_any(lock_set_get(&node->claims, *page).held))
             return true;
     return false;
 }
@@ -160,9 +202,10 @@ static void follow_scan(struct node *node, struct node_user *user, struct run ru
     uint32_t last = run.first + run.count - 1;
     while (node->scan_next && run.first < node->scan_next + size && last >= node->scan_next) {
         struct run block = {node->scan_next, size};
-        bool goes_on = all_missing(node, block) && worth_guessing(node, block) &&
-                       cache_make_room(node, block) == BESS_OK &&
-                       fetch(node, (struct want){user, LOCK_SHARED, true, true}, block, NEED_PAGE) == BESS_OK;
+        bool goes_on =
+            all_missing(node, block) && worth_guessing(node, block) &&
+            cache_make_room(node, block) == BESS_OK &&
+            fetch(node, (struct want){user, LOCK_SHARED, true, true, NO_GRAINS}, block, NEED_PAGE) == BESS_OK;
         node->scan_next = goes_on ? block.first + size : 0;
     }
     if (run.count >= size / 2 && !map_get(&node->frames, last))
@@ -189,9 +232,24 @@ int node_guess(struct node *node, struct node_user *user, struct run run, enum l
     return grant_run(node, (struct want){.user = user, .mode = mode, .guess = true}, run);
 }
 
-int acquire_for_undo(struct node *node, uint32_t page)
+int node_declare(struct node *node, struct node_user *user, uint32_t page, struct grains grains,
+                 enum lock_mode mode)
+{
+    struct run run = {page, 1};
+    struct want want = {.user = user, .mode = mode, .part = grains};
+    struct object_use *use = objects_enter(user, page);
+    int rc = use ? await_recovery(node, run, user->wait_ms) : fail_memory();
+    if (!rc)
+        rc = grant_run(node, want, run);
+    if (rc)
+        return rc;
+    ((struct frame *)map_at(&node->frames, page))->declared = true;
+    return objects_add(node, user, use, lock_on(grains, mode));
+}
+
+int acquire_for_undo(struct node *node, uint32_t page, struct grains grains)
 {
     if (replay_is_behind(&node->replay, page))
         return fail_behind(node, page);
-    return grant_run(node, (struct want){.mode = LOCK_EXCLUSIVE}, (struct run){page, 1});
+    return grant_run(node, (struct want){.mode = LOCK_EXCLUSIVE, .part = grains}, (struct run){page, 1});
 }

@@ -9,7 +9,7 @@ static bool keep_lock(struct node_user *user, uint32_t page)
 {
     char present[MESSAGE_MAX];
     error_save(present);
-    if (lock_set_raise(&user->used, (struct run){page, 1}, lock_set_mode(&user->granted, page)) == BESS_OK)
+    if (lock_set_add(&user->used, page, lock_set_get(&user->granted, page)) == BESS_OK)
         return true;
     error_restore(present);
     return false;
@@ -18,11 +18,13 @@ static bool keep_lock(struct node_user *user, uint32_t page)
 static void recall(struct node_user *user, uint32_t page)
 {
     user->recall(user, page);
+    objects_forget(user, page);
     if (!user->running || keep_lock(user, page))
         lock_set_lower(&user->granted, page, LOCK_NONE);
 }
 
-void cache_recall(struct node *node, const struct node_user *except, struct run run, enum lock_mode keep)
+void cache_recall_whole(struct node *node, const struct node_user *except, struct run run,
+                        enum lock_mode keep)
 {
     list_each (at, &node->users) {
         if (except && at == &except->in_node)
@@ -38,6 +40,22 @@ void cache_recall(struct node *node, const struct node_user *except, struct run 
     }
 }
 
+void cache_recall(struct node *node, const struct node_user *except, struct run run, enum lock_mode keep)
+{
+    cache_recall_whole(node, except, run, keep);
+    list_each (at, &node->users) {
+        struct node_user *user = user_at(at);
+        if (keep != LOCK_NONE || user == except)
+            continue;
+        for (uint32_t page = run.first; user->objects.count && run_holds(run, page); page++) {
+            if (map_get(&user->objects, page)) {
+                recall(user, page);
+                user->settle(user);
+            }
+        }
+    }
+}
+
 void cache_recall_all(struct node_user *user)
 {
     map_each (entry, &user->granted.extents) {
@@ -45,8 +63,31 @@ void cache_recall_all(struct node_user *user)
         for (uint32_t i = 0; (i = bits_find(held, i, EXTENT_PAGES, true)) < EXTENT_PAGES; i++)
             user->recall(user, (uint32_t)entry->key * EXTENT_PAGES + i);
     }
+    map_each (entry, &user->objects)
+        user->recall(user, (uint32_t)entry->key);
     user->settle(user);
     lock_set_free(&user->granted);
+    objects_free(user);
+}
+
+/* The image makes the server take this node for the last writer of every grain. That is right only if all
+ * the others' records come before its own. */
+static void pack(struct node *node, const struct frame *frame, struct ship *ship)
+{
+    const uint8_t *bytes = frame_bytes(node, frame->page);
+    const struct object_use *use = objects_running(node, frame->page);
+    uint8_t logged[PAGE_BYTES];
+    if (use && use->logged) {
+        copy_grains(logged, bytes, grains_without(frame->unshipped, use->lock.exclusive));
+        copy_grains(logged, use->logged, use->lock.exclusive);
+        bytes = logged;
+    } else if (lock_set_mode(&node->locks, frame->page) == LOCK_EXCLUSIVE &&
+               !map_get(&node->predecessors, frame->page)) {
+        ship->image = bytes;
+        return;
+    }
+    ship->patch =
+        (struct patch){node->ship_patch, patch_of_grains(node->ship_patch, bytes, frame->unshipped)};
 }
 
 int cache_ship(struct node *node, uint32_t page)
@@ -58,15 +99,16 @@ int cache_ship(struct node *node, uint32_t page)
     int rc = log_force(node->log, frame->last_lsn);
     if (rc)
         return rc;
-    /* The node has the whole page locked, so it may send the whole page. */
     struct dpt_entry *entry = map_at(&node->dpt.pages, page);
-    struct ship ship = {.page = page, .through = entry->through, .image = frame_bytes(node, page)};
+    struct ship ship = {.page = page, .through = entry->through};
+    pack(node, frame, &ship);
     rc = node->link->calls->ship(node->link, log_mark_of(node->log), &ship);
     if (rc)
         return rc;
     entry->shipped_through = entry->through;
     entry->shipped_lsn = log_end(node->log);
     frame->last_lsn = 0;
+    frame->unshipped = NO_GRAINS;
     return BESS_OK;
 }
 

@@ -87,10 +87,11 @@ int node_begin(struct node *node, struct node_user *user)
 void node_end(struct node *node, struct node_user *user)
 {
     user->running = false;
-    if (user->used.extents.count)
+    if (!lock_set_is_unused(&user->used))
         lock_set_free(&user->used);
+    objects_end(node, user);
     for (size_t i = 0; i < user->watched.count; i++)
-        cache_recall(node, NULL, (struct run){(uint32_t)user->watched.items[i], 1}, LOCK_NONE);
+        cache_recall_whole(node, NULL, (struct run){(uint32_t)user->watched.items[i], 1}, LOCK_NONE);
     user->watched.count = 0;
     if (node->deferred.count) {
         answer_deferred(node);
@@ -102,6 +103,7 @@ void node_tend(struct node *node)
 {
     struct link *link = node->link;
     link->calls->poll(link);
+    release_idle_objects(node);
     list_each (at, &node->users)
         if (user_at(at)->running)
             return;
@@ -163,7 +165,9 @@ void node_free(struct node *node)
     dpt_free(&node->dpt);
     lock_set_free(&node->locks);
     lock_set_free(&node->claims);
-    map_free(&node->deferred, 0);
+    map_free(&node->deferred, sizeof(struct page_lock));
+    predecessors_free(node);
+    objects_free_spares(node);
     map_free(&node->contended, sizeof(struct contention));
     map_free(&node->frames, sizeof(struct frame));
     memory_free(node->arrivals, ARRIVALS_BYTES);
@@ -173,6 +177,7 @@ void node_free(struct node *node)
 void node_attach(struct node *node, struct node_user *user)
 {
     list_append(&node->users, &user->in_node);
+    list_init(&user->declared);
 }
 
 void node_detach(struct node_user *user)
@@ -181,6 +186,7 @@ void node_detach(struct node_user *user)
     lock_set_free(&user->granted);
     lock_set_free(&user->used);
     numbers_free(&user->watched);
+    objects_free(user);
 }
 
 uint32_t node_page_count(const struct node *node)

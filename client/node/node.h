@@ -1,8 +1,9 @@
 /* The node: a cache of pages and locks, and an ARIES log. It knows pages and byte ranges, and nothing of
- * objects or of where pages are mapped. It makes no system call but through its seams, and has no thread or
+ * types or of where pages are mapped. It makes no system call but through its seams, and has no thread or
  * lock of its own: its owner lets one call in at a time, and one user's transaction at a time.
  *
- * A user asks "may I use these pages?" with node_acquire, and says "these words changed" with node_update. */
+ * A user asks "may I use these pages?" with node_acquire, or "this object?" with node_declare, and says
+ * "these words changed" with node_update. */
 #pragma once
 
 #include "bess/base/list.h"
@@ -32,6 +33,9 @@ struct node_user {
     /* A series of those two has ended: whatever the user has put off must happen now. */
     void (*settle)(struct node_user *user);
 
+    /* During the user's own call, a grant has put other nodes' changes into these grains of a frame. */
+    void (*merged)(struct node_user *user, uint32_t page, struct grains grains);
+
     /* The user changes the node's frames themselves, not copies. */
     bool in_place;
 
@@ -46,6 +50,8 @@ struct node_user {
     struct lock_set
         granted; /* what it may use without asking again; a running transaction counts as using it all */
     struct lock_set used;            /* what the running transaction has had, and has had to give back */
+    struct map objects;              /* of struct object_use: the pages that it has for the sake of objects */
+    struct list declared;            /* those of them that the running transaction has come to */
     struct numbers watched;          /* contended pages, which it gives back when the transaction ends */
     struct transaction *transaction; /* NULL until it logs something */
 };
@@ -86,10 +92,23 @@ int node_acquire(struct node *node, struct node_user *user, struct run run, enum
 /* The same for pages that may not be needed: it disturbs no other node, and its failure spoils nothing. */
 int node_guess(struct node *node, struct node_user *user, struct run run, enum lock_mode mode);
 
+/* Locks some grains of a page until the transaction ends, and has the page in the cache until the user is
+ * recalled. The page's other grains may be out of date. */
+int node_declare(struct node *node, struct node_user *user, uint32_t page, struct grains grains,
+                 enum lock_mode mode);
+
+/* What the running transaction has declared of a page. The user's own thread may ask at any time. */
+struct page_lock node_declared(const struct node_user *user, uint32_t page);
+
+/* The running transaction has not used a page that the user acquired earlier, and is about to declare some of
+ * it. The right to the rest ends. */
+void node_narrow(struct node_user *user, uint32_t page);
+
 /* BESS_CONFLICT if the lease has run out, so that what the transaction read may be stale. */
 int node_confirm(struct node *node);
 
-/* Logs one record for a page that the user has acquired exclusively. On failure nothing has changed. */
+/* Logs one record for words that the user has acquired or declared exclusively. On failure nothing has
+ * changed. */
 int node_update(struct node *node, struct node_user *user, uint32_t page, const uint8_t *before,
                 const uint8_t *after, const struct words *changed);
 

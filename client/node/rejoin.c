@@ -17,7 +17,8 @@ static void forget_all(struct node *node)
         cache_drop(node, CONTAINER_OF(node->clock.next, struct frame, in_clock)->page);
     lock_set_free(&node->locks);
     lock_set_free(&node->claims);
-    map_free(&node->deferred, 0);
+    map_free(&node->deferred, sizeof(struct page_lock));
+    predecessors_free(node);
     replay_free(&node->replay);
     dpt_free(&node->dpt);
     transactions_free(&node->transactions);
@@ -27,7 +28,12 @@ static void forget_all(struct node *node)
 
 static int claim_locks(struct node *node)
 {
-    int rc = lock_set_include(&node->locks, &node->claims);
+    struct numbers pages = {0};
+    int rc = lock_set_list(&node->claims, &pages);
+    for (size_t i = 0; !rc && i < pages.count; i++)
+        rc = lock_set_put(&node->locks, (uint32_t)pages.items[i],
+                          lock_set_get(&node->claims, (uint32_t)pages.items[i]));
+    numbers_free(&pages);
     map_each (entry, &node->replay.pages)
         if (!rc)
             rc = lock_set_raise(&node->locks, (struct run){(uint32_t)entry->key, 1}, LOCK_EXCLUSIVE);
@@ -47,7 +53,7 @@ static int rejoin(struct node *node, bool *has_work)
     rc = checkpoint_analyse(node->log, &node->dpt, &node->transactions);
     list_each (at, &node->transactions)
         if (!rc)
-            rc = claim_pages(node->log, transaction_at(at), &node->claims);
+            rc = claim_changes(node->log, transaction_at(at), &node->claims);
     *has_work = node->dpt.pages.count || !list_empty(&node->transactions);
     if (!rc)
         rc = link->calls->join(link, log_mark_of(node->log), *has_work, &node->listener);
@@ -64,7 +70,8 @@ static int rejoin(struct node *node, bool *has_work)
     if (!rc)
         rc = replay_step(&node->replay, NULL);
 
-    /* 4. Claim the losers' pages, and those whose replay waits for another node. The server frees the rest.
+    /* 4. Claim what the losers changed, and the pages whose replay waits for another node. The server frees
+     * the rest.
      */
     if (!rc)
         rc = claim_locks(node);
@@ -141,8 +148,12 @@ static int replay_more(struct node *node)
     for (size_t i = 0; i < done.count; i++) {
         /* The lock was only to keep others off until now, and they may have later records for the page. So
          * the node must ask for it afresh. The server gets it back by a callback, like any other. */
-        if (lock_set_mode(&node->claims, (uint32_t)done.items[i]) == LOCK_NONE)
-            lock_set_lower(&node->locks, (uint32_t)done.items[i], LOCK_NONE);
+        uint32_t page = (uint32_t)done.items[i];
+        if (lock_set_put(&node->locks, page, lock_set_get(&node->claims, page))) {
+            link->calls->drop(link);
+            lock_set_lower(&node->locks, page, LOCK_NONE);
+            rc = BESS_LIMIT;
+        }
     }
     numbers_free(&done);
     /* Costly steps stay apart, within a limit: the time may have gone on waiting for the server. */

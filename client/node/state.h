@@ -2,14 +2,15 @@
  *
  * Invariants:
  *
- * 1. A cached page is locked. Locks outlast pages and transactions, until they are called back.
- * 2. A frame holds exactly what the log says, but for the changes that an in-place user has yet to log. Such
- *    a page is never shipped: its user keeps it from the clock, and cleaning waits for a transaction's end.
+ * 1. A frame is current in the grains that the node has locked. Locks outlast pages and transactions.
+ * 2. There it holds exactly what the log says, but for the changes that an in-place user has yet to log.
+ * Those are never shipped: their user keeps the page from the clock, cleaning waits for a transaction's end,
+ * and a callback finds either the whole page in use or a `logged` copy of the objects that are.
  * 3. A frame with records that have not been shipped has a `last_lsn`, and a DPT entry.
  * 4. R1: the log is forced through `last_lsn` before the page is shipped.
  * 5. The log has room for the rollback of every active transaction.
- * 6. A lock is not given up while a transaction is using the page, a loser has yet to undo it, or its replay
- *    is behind. R2: nor an exclusive one before the log has been forced through the last commit.
+ * 6. A lock is not given up while a transaction is using it, a loser has yet to undo under it, or the page's
+ * replay is behind. R2: nor an exclusive one before the log has been forced through the last commit.
  * 7. A rejoin starts from the log and an empty cache, so it happens only between transactions. One that needs
  *    the server while the link is broken fails with BESS_CONFLICT, and is run again. */
 #pragma once
@@ -22,10 +23,18 @@
 struct frame {
     struct list in_clock;
     uint32_t page;
-    uint64_t psn;             /* for the page's next record */
-    uint64_t last_lsn;        /* the log's end after its latest record, or 0 if that has been shipped */
-    struct predecessor after; /* R4: for a callback record before its next one */
-    bool changed;             /* since it was granted */
+    bool declared;           /* some object in it has been, since the last check for idle ones */
+    uint64_t psn;            /* for the page's next record */
+    uint64_t last_lsn;       /* the log's end after its latest record, or 0 if that has been shipped */
+    struct grains unshipped; /* what those records changed */
+};
+
+/* A page that a user has for the sake of objects. */
+struct object_use {
+    struct list in_declared;
+    uint32_t page;
+    struct page_lock lock; /* what the running transaction has declared */
+    uint8_t *logged;       /* for an in-place user, the exclusive part of that as the log says */
 };
 
 struct node {
@@ -37,13 +46,16 @@ struct node {
     uint64_t wait_ms;
     bool needs_server; /* a transaction has failed for lack of it, so the next should not try without */
 
-    struct replay replay;   /* the pages that are behind */
-    uint64_t catch_up_ms;   /* when to try them again */
-    struct lock_set claims; /* what the losers found at the rejoin have to undo */
-    bool unclaimed_loser;   /* there is a later one, whose pages may be any */
-    struct map deferred;    /* callbacks for pages that were in use: the lock_mode to keep, by page */
-    struct map contended;   /* of struct contention, by page */
-    uint64_t begun;         /* transactions */
+    struct replay replay;    /* the pages that are behind */
+    uint64_t catch_up_ms;    /* when to try them again */
+    struct lock_set claims;  /* what the losers found at the rejoin have to undo */
+    bool unclaimed_loser;    /* there is a later one, whose pages may be any */
+    struct map deferred;     /* callbacks for what was in use: the page_lock that is wanted, by page */
+    struct map contended;    /* of struct contention, by page */
+    struct map predecessors; /* of struct numbers, by page */
+    uint64_t idle_check_ms;  /* when to look for idle objects again */
+    void *spare_copies;      /* for `logged`, chained through their first words */
+    uint64_t begun;          /* transactions */
 
     struct frame_store *store;
     struct map frames;
@@ -62,7 +74,7 @@ struct node {
     uint64_t clean_to_lsn, cleaned_at_lsn;
 
     uint64_t evictions, commits, checkpoints, callbacks, rejoins;
-    uint8_t undo_patch[PATCH_MAX];
+    uint8_t undo_patch[PATCH_MAX], ship_patch[PATCH_MAX];
 };
 
 enum { ARRIVALS_BYTES = FETCH_PAGES_MAX * PAGE_BYTES };
@@ -77,6 +89,13 @@ static inline uint8_t *frame_bytes(const struct node *node, uint32_t page)
     return node->store->base + page_offset(page);
 }
 
+/* The log has just been given a record for the page. */
+static inline void frame_note_record(const struct node *node, struct frame *frame, struct dpt_entry *entry)
+{
+    entry->through = ++frame->psn;
+    frame->last_lsn = log_end(node->log);
+}
+
 /* The clock frees this many pages at once, so that they share one log force. */
 static inline uint32_t sweep_pages(const struct node *node)
 {
@@ -88,8 +107,11 @@ static inline uint32_t sweep_pages(const struct node *node)
 /* Ships a page if it is cached and has records that the server lacks. */
 int cache_ship(struct node *node, uint32_t page);
 
-/* Takes a run away from the users that have more of it than `keep`, but for one. */
+/* Takes a run away from the users that have more of it than `keep`, but for one. The second spares those that
+ * have it only for objects. */
 void cache_recall(struct node *node, const struct node_user *except, struct run run, enum lock_mode keep);
+void cache_recall_whole(struct node *node, const struct node_user *except, struct run run,
+                        enum lock_mode keep);
 
 /* Takes every page away from a user that is not running. */
 void cache_recall_all(struct node_user *user);
@@ -102,13 +124,42 @@ int cache_make_room(struct node *node, struct run run);
 int cache_add(struct node *node, struct run run, const uint8_t *bytes);
 
 /* acquire.c */
-int acquire_for_undo(struct node *node, uint32_t page);
+int acquire_for_undo(struct node *node, uint32_t page, struct grains grains);
+
+/* objects.c */
+
+/* The user's record of a page, made if need be, and kept at least until its transaction ends. NULL for lack
+ * of memory. */
+struct object_use *objects_enter(struct node_user *user, uint32_t page);
+int objects_add(struct node *node, const struct node_user *user, struct object_use *use,
+                struct page_lock lock);
+
+/* The running user's record of a page, or NULL. */
+struct object_use *objects_running(const struct node *node, uint32_t page);
+void objects_forget(struct node_user *user, uint32_t page);
+void objects_end(struct node *node, struct node_user *user);
+void objects_free(struct node_user *user);
+void objects_free_spares(struct node *node);
+
+/* predecessors.c */
+int predecessors_note(struct node *node, const struct page_predecessor *named);
+
+/* Writes a callback record for each that has been noted for the page. */
+int predecessors_log(struct node *node, struct frame *frame);
+void predecessors_forget(struct node *node, uint32_t page);
+void predecessors_free(struct node *node);
 
 /* callbacks.c */
-void hear_callback(struct link_listener *listener, uint32_t page, enum lock_mode keep);
+void hear_callback(struct link_listener *listener, uint32_t page, struct page_lock wanted);
 
 /* Gives up the locks that were called back and are no longer in use. */
 void answer_deferred(struct node *node);
+
+/* Gives up the objects of pages in which none has been declared for a while, so that another node can
+ * escalate. */
+void release_idle_objects(struct node *node);
+
+/* contention.c */
 
 /* A page that has lately been called back. */
 struct contention {

@@ -15,6 +15,7 @@ struct change {
     struct dpt_entry *entry;
     uint8_t *body, *patch;
     uint64_t lsn;
+    struct grains grains;
 };
 
 /* A compensation record, and its share of the padding of the force that each sweep of the clock may cause. */
@@ -24,26 +25,21 @@ static uint64_t undo_cost(const struct node *node, size_t patch_size)
            divide_up(BLOCK_BYTES, sweep_pages(node));
 }
 
-static int begin_change(struct node *node, uint32_t page, size_t patch_max, struct change *change)
+static int begin_change(struct node *node, uint32_t page, struct grains grains, size_t patch_max,
+                        struct change *change)
 {
     change->frame = map_get(&node->frames, page);
-    invariant(change->frame && lock_set_mode(&node->locks, page) == LOCK_EXCLUSIVE);
-    uint64_t redo_lsn = UINT64_MAX;
-    const struct frame *frame = change->frame;
-    int rc = BESS_OK;
-    if (frame->after.node) {
-        /* R4: replay will hold the page's next record back until the predecessor's are in place. */
-        struct callback_head head = {frame->psn, frame->after.node, frame->after.psn, page};
-        redo_lsn = log_end(node->log);
-        rc = log_append(node->log, RECORD_CALLBACK, &head, sizeof head, NULL, 0);
-    }
+    change->grains = grains;
+    invariant(change->frame && grains_include(lock_set_get(&node->locks, page).exclusive, grains));
+    /* R4: replay will hold the page's later records back until the predecessors' are in place. */
+    int rc = predecessors_log(node, change->frame);
     if (!rc)
         rc = log_begin_record(node->log, sizeof(struct change_head) + patch_max, &change->body);
     if (rc)
         return rc;
     change->patch = change->body + sizeof(struct change_head);
     change->lsn = log_end(node->log);
-    change->entry = dpt_enter(&node->dpt, page, min64(redo_lsn, change->lsn));
+    change->entry = dpt_enter(&node->dpt, page, change->lsn);
     return change->entry ? BESS_OK : fail_memory();
 }
 
@@ -51,13 +47,14 @@ static void finish_change(struct node *node, const struct change *change, enum r
                           const struct transaction *transaction, size_t patch_size)
 {
     struct frame *frame = change->frame;
-    struct change_head head = {transaction->id, transaction->undo_next, frame->psn++, frame->page};
+    struct change_head head = {transaction->id, transaction->undo_next, frame->psn, frame->page};
     memcpy(change->body, &head, sizeof head);
     log_finish_record(node->log, (uint8_t)kind, sizeof head + patch_size);
-    frame->last_lsn = log_end(node->log);
-    frame->after = (struct predecessor){0, 0};
-    frame->changed = true;
-    change->entry->through = frame->psn;
+    frame_note_record(node, frame, change->entry);
+    frame->unshipped = grains_or(frame->unshipped, change->grains);
+    const struct object_use *use = objects_running(node, frame->page);
+    if (use && use->logged)
+        patch_apply((struct patch){change->patch, patch_size}, use->logged);
 }
 
 static int make_room_for_update(struct node *node)
@@ -81,7 +78,7 @@ int node_update(struct node *node, struct node_user *user, uint32_t page, const 
     if (!transaction)
         return fail_memory();
     struct change change;
-    rc = begin_change(node, page, PATCH_MAX, &change);
+    rc = begin_change(node, page, grains_of_words(changed), PATCH_MAX, &change);
     if (rc) {
         if (!user->transaction)
             transaction_remove(transaction);
@@ -112,9 +109,10 @@ static int undo_one(struct node *node, struct transaction *transaction)
     struct patch undo = {node->undo_patch, patch_invert(node->undo_patch, update.patch)};
 
     struct change change;
-    rc = acquire_for_undo(node, head.page);
+    struct grains grains = patch_grains(undo);
+    rc = acquire_for_undo(node, head.page, grains);
     if (!rc)
-        rc = begin_change(node, head.page, undo.size, &change);
+        rc = begin_change(node, head.page, grains, undo.size, &change);
     if (rc)
         return rc;
     memcpy(change.patch, undo.bytes, undo.size);
@@ -154,7 +152,7 @@ int finish_losers(struct node *node)
         if (one && one != BESS_UNAVAILABLE)
             break;
     }
-    if (!rc && (node->unclaimed_loser || node->claims.extents.count)) {
+    if (!rc && (node->unclaimed_loser || !lock_set_is_unused(&node->claims))) {
         node->unclaimed_loser = false;
         lock_set_free(&node->claims);
     }

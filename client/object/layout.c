@@ -160,8 +160,9 @@ int layout_keep_links(bess_db *db, uint32_t page, struct words *words, enum page
     return rc;
 }
 
-int layout_check_range(bess_db *db, uint64_t offset, size_t size)
+int layout_check_range(bess_db *db, struct range range, struct range *object)
 {
+    uint64_t offset = range.offset;
     int rc;
     enum page_kind kind;
     const struct slotted_page *segment = layout_segment(db, page_at(offset), &kind, &rc);
@@ -171,12 +172,14 @@ int layout_check_range(bess_db *db, uint64_t offset, size_t size)
     if (cell.slot && cell.slot->size > segment->cell_bytes)
         return fail_page(db, page_at(offset));
     bool inside = cell.slot && offset - cell.start < cell.slot->size;
-    if (inside && size <= cell.slot->size - (offset - cell.start))
+    if (inside && range.size <= cell.slot->size - (offset - cell.start)) {
+        *object = (struct range){cell.start, cell.slot->size};
         return BESS_OK;
+    }
     char place[PLACE_MAX];
     layout_describe(db, offset, place);
     if (inside)
-        return fail(BESS_INVALID, "%zu bytes from %s run past the end of the object", size, place);
+        return fail(BESS_INVALID, "%zu bytes from %s run past the end of the object", range.size, place);
     return fail(BESS_INVALID, "the address is that of %s, not of an object's data%s", place,
                 kind == PAGE_SLOTTED ? "; pass *ref, not ref" : "");
 }

@@ -19,8 +19,8 @@ const struct slotted_page *layout_segment(bess_db *db, uint32_t page, enum page_
  */
 int layout_keep_links(bess_db *db, uint32_t page, struct words *words, enum page_kind *kind);
 
-/* BESS_INVALID unless the range lies inside one live object. */
-int layout_check_range(bess_db *db, uint64_t offset, size_t size);
+/* BESS_INVALID unless the range lies inside one live object, which *object is set to. */
+int layout_check_range(bess_db *db, struct range range, struct range *object);
 
 /* Words for a message, such as `field "age" of person`. These cannot fail, and return `place`. */
 const char *layout_describe(bess_db *db, uint64_t offset, char place[PLACE_MAX]);

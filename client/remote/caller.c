@@ -2,7 +2,12 @@
 
 #include <inttypes.h>
 
-enum { QUIET_MS = 100, SILENCE_MIN_MS = 1000, CALLBACKS_MAX = 1 << 16 };
+enum {
+    QUIET_MS = 100,
+    SILENCE_MIN_MS = 1000,
+    CALLBACKS_MAX = 1 << 14,
+    CALLBACK_NUMBERS = sizeof(wire_callback) / sizeof(uint64_t),
+};
 
 int caller_break(struct caller *caller, int status)
 {
@@ -52,15 +57,14 @@ static int hear_callback(struct caller *caller, struct rpc_message *message)
 {
     wire_callback callback;
     if (!rpc_decode_body(message, RPC_BODY(wire_callback, &callback)) ||
-        caller->callbacks.count > CALLBACKS_MAX)
+        caller->callbacks.count / CALLBACK_NUMBERS > CALLBACKS_MAX)
         return fail_nonsense();
     struct numbers *queue = &caller->callbacks;
-    int rc = numbers_reserve(queue, 3);
+    int rc = numbers_reserve(queue, CALLBACK_NUMBERS);
     if (rc)
         return rc;
-    queue->items[queue->count++] = callback.page;
-    queue->items[queue->count++] = callback.keep_shared ? LOCK_SHARED : LOCK_NONE;
-    queue->items[queue->count++] = callback.after_call;
+    memcpy(&queue->items[queue->count], &callback, sizeof callback);
+    queue->count += CALLBACK_NUMBERS;
     return BESS_OK;
 }
 
@@ -170,15 +174,15 @@ void caller_pass_callbacks(struct caller *caller)
     struct numbers *queue = &caller->callbacks;
     for (size_t at = 0; caller->link.joined && at < queue->count;) {
         uint64_t *item = &queue->items[at];
-        if (caller->awaited && item[2] == caller->awaited->xid) {
-            at += 3;
+        wire_callback callback;
+        memcpy(&callback, item, sizeof callback);
+        if (caller->awaited && callback.after_call == caller->awaited->xid) {
+            at += CALLBACK_NUMBERS;
             continue;
         }
-        uint32_t page = (uint32_t)item[0];
-        enum lock_mode keep = (enum lock_mode)item[1];
-        queue->count -= 3;
-        memmove(item, item + 3, (queue->count - at) * sizeof *item);
-        caller->listener->callback(caller->listener, page, keep);
+        queue->count -= CALLBACK_NUMBERS;
+        memmove(item, item + CALLBACK_NUMBERS, (queue->count - at) * sizeof *item);
+        caller->listener->callback(caller->listener, callback.page, lock_from_wire(callback.wanted));
     }
 }
 

@@ -34,7 +34,7 @@ struct caller {
     uint64_t renew_sent_ms;
     bool renew_counts; /* the node had resumed when it was sent */
 
-    struct numbers callbacks; /* not yet passed on: page, keep, and after_call in turn */
+    struct numbers callbacks; /* not yet passed on: each a wire_callback, as so many numbers */
     uint8_t record[RECORD_BUFFER_BYTES] __attribute__((aligned(8)));
     char message[MESSAGE_MAX];
 };

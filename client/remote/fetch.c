@@ -9,12 +9,15 @@ enum { FETCH_GRACE_MS = 2000 };
 static void send_fetch(struct remote_link *remote, struct log_mark mark, const struct fetch *fetch,
                        struct sent_fetch *sent, uint8_t *bytes)
 {
-    wire_fetch arguments = {
-        mark_to_wire(mark), fetch->run.first, fetch->run.count, fetch->mode == LOCK_EXCLUSIVE,
-        fetch->want_bytes,  fetch->guess,     fetch->undoing,   fetch->retries,
-        fetch->wait_ms};
+    wire_fetch arguments = {mark_to_wire(mark), fetch->run.first,
+                            fetch->run.count,   fetch->mode == LOCK_EXCLUSIVE,
+                            fetch->want_bytes,  fetch->guess,
+                            fetch->undoing,     fetch->retries,
+                            fetch->wait_ms,     grains_to_wire(fetch->part)};
     sent->run = fetch->run;
-    sent->results = (wire_granted){.pages.pages_val = sent->pages, .bytes.bytes_val = (char *)bytes};
+    sent->results = (wire_granted){.psns.psns_val = sent->psns,
+                                   .predecessors.predecessors_val = sent->predecessors,
+                                   .bytes.bytes_val = (char *)bytes};
     sent->awaited = (struct awaited){.results = RPC_BODY(wire_granted, &sent->results)};
     remote_send_put_off(remote);
     caller_start(&remote->caller, &sent->awaited, WIRE_FETCH, RPC_BODY(wire_fetch, &arguments));
@@ -43,12 +46,16 @@ static int take_grant(struct remote_link *remote, const struct fetch *fetch, con
                       struct granted *granted)
 {
     uint32_t size = results->bytes.bytes_len;
-    if (results->pages.pages_len != fetch->run.count || (size && size != page_offset(fetch->run.count)))
+    if (results->psns.psns_len != fetch->run.count || (size && size != page_offset(fetch->run.count)))
         return caller_break(&remote->caller,
                             fail(BESS_CORRUPT, "the server granted other pages than were asked"));
-    for (uint32_t i = 0; i < fetch->run.count; i++) {
-        const wire_grant *grant = &results->pages.pages_val[i];
-        granted->pages[i] = (struct grant){grant->psn, {grant->after.node, grant->after.psn}};
+    granted->whole = results->whole;
+    memcpy(granted->psns, results->psns.psns_val, fetch->run.count * sizeof *granted->psns);
+    _Static_assert(WIRE_LIST_MAX == PREDECESSORS_MAX, "whatever arrives fits");
+    granted->predecessor_count = results->predecessors.predecessors_len;
+    for (uint32_t i = 0; i < granted->predecessor_count; i++) {
+        const wire_page_predecessor *each = &results->predecessors.predecessors_val[i];
+        granted->predecessors[i] = (struct page_predecessor){each->page, {each->after.node, each->after.psn}};
     }
     granted->bytes = (uint8_t *)results->bytes.bytes_val;
     granted->has_bytes = size > 0;

@@ -148,20 +148,20 @@ static int remote_resume(struct link *link, struct log_mark mark, const struct l
     struct remote_link *remote = remote_of(link);
     wire_claim each[WIRE_LIST_MAX];
     wire_resume resume = {mark_to_wire(mark), {0, each}, false};
-    const struct map_entry *entry = map_next(&claims->extents, NULL);
+    struct numbers pages = {0};
     uint64_t sent_ms = 0;
-    int rc = BESS_OK;
+    int rc = lock_set_list(claims, &pages);
     while (!rc && !resume.last) {
-        for (resume.claims.claims_len = 0; entry && resume.claims.claims_len < WIRE_LIST_MAX;
-             entry = map_next(&claims->extents, entry)) {
-            wire_claim *claim = &each[resume.claims.claims_len++];
-            claim->extent = (u_int)entry->key;
-            memcpy(claim->pages, ((const struct extent_locks *)entry->value)->exclusive, sizeof claim->pages);
+        for (resume.claims.claims_len = 0; pages.count && resume.claims.claims_len < WIRE_LIST_MAX;) {
+            uint32_t page = (uint32_t)pages.items[--pages.count];
+            each[resume.claims.claims_len++] =
+                (wire_claim){page, grains_to_wire(lock_set_get(claims, page).exclusive)};
         }
-        resume.last = !entry;
+        resume.last = !pages.count;
         sent_ms = caller_now_ms(&remote->caller);
         rc = call_for_status(remote, WIRE_RESUME, RPC_BODY(wire_resume, &resume));
     }
+    numbers_free(&pages);
     link->joined = !rc;
     if (!rc)
         caller_extend_lease(&remote->caller, sent_ms);
@@ -179,20 +179,23 @@ static int remote_ship(struct link *link, struct log_mark mark, const struct shi
     if (rc)
         return rc;
     ships->mark = mark_to_wire(mark);
+    wire_ship_kind kind = ship->image ? WIRE_IMAGE : ship->replayed ? WIRE_REPLAYED : WIRE_PATCH;
     remote->ship_heads[ships->ships.ships_len++] =
-        (wire_ship){ship->page,        ship->through, ship->image != NULL,
+        (wire_ship){ship->page,        ship->through, kind,
                     (u_int)bytes.size, ship->follows, {ship->after.node, ship->after.psn}};
-    memcpy(remote->ship_bytes + ships->bytes.bytes_len, bytes.bytes, bytes.size);
+    if (bytes.size)
+        memcpy(remote->ship_bytes + ships->bytes.bytes_len, bytes.bytes, bytes.size);
     ships->bytes.bytes_len += (u_int)bytes.size;
     return BESS_OK;
 }
 
-static void remote_answer(struct link *link, uint32_t page, enum answer answer)
+static void remote_answer(struct link *link, const struct answer *answer)
 {
     struct remote_link *remote = remote_of(link);
     if (remote->answer_count == WIRE_LIST_MAX)
         remote_send_put_off(remote);
-    remote->answers[remote->answer_count++] = (wire_answer){page, (wire_answer_kind)answer};
+    remote->answers[remote->answer_count++] =
+        (wire_answer){answer->page, answer->is_reply, lock_to_wire(answer->kept)};
 }
 
 static int remote_write(struct link *link)

@@ -21,7 +21,8 @@ struct sent_fetch {
     struct awaited awaited;
     struct run run;
     wire_granted results;
-    wire_grant pages[WIRE_RUN_MAX];
+    uint64_t psns[WIRE_RUN_MAX];
+    wire_page_predecessor predecessors[WIRE_LIST_MAX];
 };
 
 struct remote_link {

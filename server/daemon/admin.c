@@ -19,6 +19,7 @@ void serve_nodes(struct session *session, uint32_t call, const void *arguments)
             .away_ms = report.away_ms,
             .shared_pages = report.shared_pages,
             .exclusive_pages = report.exclusive_pages,
+            .split_pages = report.split_pages,
             .fenced_pages = report.fenced_pages,
             .holds_up = report.holds_up,
             .waiting = report.waiting,
@@ -26,6 +27,18 @@ void serve_nodes(struct session *session, uint32_t call, const void *arguments)
         };
     }
     session_reply(session, call, RPC_BODY(wire_nodes, &results));
+}
+
+void serve_contended(struct session *session, uint32_t call, const void *arguments)
+{
+    (void)arguments;
+    struct contended_page worst[WIRE_CONTENDED_MAX];
+    wire_contended_page pages[WIRE_CONTENDED_MAX];
+    uint32_t count = server_contended(session->server, worst, WIRE_CONTENDED_MAX);
+    for (uint32_t i = 0; i < count; i++)
+        pages[i] = (wire_contended_page){worst[i].page, worst[i].page_callbacks, worst[i].object_callbacks};
+    wire_contended results = {session_status(BESS_OK), {count, pages}};
+    session_reply(session, call, RPC_BODY(wire_contended, &results));
 }
 
 void serve_risk(struct session *session, uint32_t call, const void *arguments)

@@ -49,16 +49,20 @@ static void call_node(struct session *session, uint32_t procedure, struct rpc_bo
 
 static void reply_granted(struct session *session, uint32_t call, int status, const struct granted *granted)
 {
-    wire_grant pages[WIRE_RUN_MAX];
-    wire_granted results = {.status = session_status(status), .pages.pages_val = pages};
+    wire_page_predecessor predecessors[PREDECESSORS_MAX];
+    wire_granted results = {.status = session_status(status)};
     if (granted) {
         results.page_count = granted->page_count;
-        results.pages.pages_len = session->fetch_count;
+        results.whole = granted->whole;
+        results.psns.psns_val = (uint64_t *)(uintptr_t)granted->psns;
+        results.psns.psns_len = session->fetch_count;
+        results.predecessors.predecessors_val = predecessors;
+        results.predecessors.predecessors_len = granted->predecessor_count;
         results.bytes.bytes_val = (char *)granted->bytes;
         results.bytes.bytes_len = granted->has_bytes ? session->fetch_count * PAGE_BYTES : 0;
-        for (uint32_t i = 0; i < session->fetch_count; i++) {
-            const struct grant *grant = &granted->pages[i];
-            pages[i] = (wire_grant){grant->psn, {grant->after.node, grant->after.psn}};
+        for (uint32_t i = 0; i < granted->predecessor_count; i++) {
+            const struct page_predecessor *each = &granted->predecessors[i];
+            predecessors[i] = (wire_page_predecessor){each->page, {each->after.node, each->after.psn}};
         }
     }
     session_reply(session, call, RPC_BODY(wire_granted, &results));
@@ -81,9 +85,9 @@ static void hear_reply(struct peer *peer, uint32_t call, int status, const struc
         hang_up(session);
 }
 
-static void hear_callback(struct peer *peer, uint32_t page, enum lock_mode keep, uint32_t after_call)
+static void hear_callback(struct peer *peer, uint32_t page, struct page_lock wanted, uint32_t after_call)
 {
-    wire_callback arguments = {page, keep == LOCK_SHARED, after_call};
+    wire_callback arguments = {page, after_call, lock_to_wire(wanted)};
     call_node(session_of(peer), WIRE_CALLBACK, RPC_BODY(wire_callback, &arguments));
 }
 
@@ -227,17 +231,19 @@ static int take_ships(struct session *session, const wire_ships *ships)
     int rc = BESS_OK;
     for (uint32_t i = 0; !rc && i < ships->ships.ships_len; i++) {
         const wire_ship *head = &ships->ships.ships_val[i];
-        struct ship ship = {head->page,
-                            head->through,
-                            head->whole ? rest.bytes : NULL,
-                            {rest.bytes, head->size},
-                            head->follows,
-                            {head->after.node, head->after.psn}};
-        if (!head->size || head->size > rest.size ||
-            (head->whole ? head->size != PAGE_BYTES : !patch_valid(ship.patch)))
+        struct ship ship = {.page = head->page,
+                            .through = head->through,
+                            .image = head->kind == WIRE_IMAGE ? rest.bytes : NULL,
+                            .patch = {rest.bytes, head->size},
+                            .replayed = head->kind == WIRE_REPLAYED,
+                            .follows = head->follows,
+                            .after = {head->after.node, head->after.psn}};
+        if ((uint32_t)head->kind > WIRE_REPLAYED || head->size > rest.size ||
+            (head->kind == WIRE_IMAGE ? head->size != PAGE_BYTES : !patch_valid(ship.patch)))
             return fail(BESS_INVALID, "the ship of page %u makes no sense", head->page);
         rc = server_ship(&session->peer, mark_from_wire(ships->mark), &ship);
-        rest = (struct patch){rest.bytes + head->size, rest.size - head->size};
+        if (head->size) /* a call of callback records alone has no bytes at all */
+            rest = (struct patch){rest.bytes + head->size, rest.size - head->size};
     }
     return rc;
 }
@@ -261,8 +267,8 @@ static void serve_resume(struct session *session, uint32_t call, const void *arg
     const wire_resume *resume = arguments;
     int rc = BESS_OK;
     for (uint32_t i = 0; !rc && i < resume->claims.claims_len; i++)
-        rc = server_claim(&session->peer, resume->claims.claims_val[i].extent,
-                          resume->claims.claims_val[i].pages);
+        rc = server_claim(&session->peer, resume->claims.claims_val[i].page,
+                          grains_from_wire(resume->claims.claims_val[i].grains));
     if (!rc && resume->last)
         rc = server_resume(&session->peer, mark_from_wire(resume->mark));
     session_reply_status(session, call, rc);
@@ -274,6 +280,7 @@ static void serve_fetch(struct session *session, uint32_t call, const void *argu
     struct fetch fetch = {
         .run = {asked->first, asked->count},
         .mode = asked->exclusive ? LOCK_EXCLUSIVE : LOCK_SHARED,
+        .part = grains_from_wire(asked->part),
         .want_bytes = asked->want_bytes,
         .guess = asked->guess,
         .undoing = asked->undoing,
@@ -292,9 +299,8 @@ static void serve_answer(struct session *session, uint32_t call, const void *arg
     int rc = BESS_OK;
     for (uint32_t i = 0; !rc && i < answers->answers.answers_len; i++) {
         const wire_answer *answer = &answers->answers.answers_val[i];
-        rc = (uint32_t)answer->kind > WIRE_IN_USE
-                 ? fail(BESS_INVALID, "an answer to a callback makes no sense")
-                 : server_answer(&session->peer, answer->page, (enum answer)answer->kind);
+        rc = server_answer(&session->peer,
+                           &(struct answer){answer->page, lock_from_wire(answer->kept), answer->is_reply});
     }
     if (rc)
         hang_up(session);
@@ -335,6 +341,7 @@ static const struct procedure {
     [WIRE_NODES] = {CODE(uint64_t), serve_nodes, false},
     [WIRE_RISK] = {CODE(wire_risk), serve_risk, false},
     [WIRE_ABANDON] = {CODE(uint64_t), serve_abandon, false},
+    [WIRE_CONTENDED] = {NULL, serve_contended, false},
 };
 
 static void serve(struct session *session, struct rpc_message *message, const struct procedure *procedure)

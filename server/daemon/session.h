@@ -60,5 +60,6 @@ wire_status session_status(int status);
 
 /* admin.c */
 void serve_nodes(struct session *session, uint32_t call, const void *arguments);
+void serve_contended(struct session *session, uint32_t call, const void *arguments);
 void serve_risk(struct session *session, uint32_t call, const void *arguments);
 void serve_abandon(struct session *session, uint32_t call, const void *arguments);

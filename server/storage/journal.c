@@ -52,8 +52,8 @@ static uint64_t checkpoint_bytes(const struct storage *storage)
     uint64_t bytes = SMALL_RECORD_BYTES + BLOCK_BYTES;
     map_each (entry, &storage->nodes) {
         const struct recorded_node *node = entry->value;
-        bytes += (4 + node->intents.count) * SMALL_RECORD_BYTES + strlen(node->place.host) +
-                 strlen(node->place.log);
+        bytes += (4 + node->intents.count + node->stable.count) * SMALL_RECORD_BYTES +
+                 strlen(node->place.host) + strlen(node->place.log);
     }
     return bytes;
 }
@@ -68,6 +68,11 @@ static int append_state(struct storage *storage)
         map_each (intent, &node->intents)
             if (!rc)
                 rc = append_intent(storage, SERVER_INTENT, node->id, (uint32_t)intent->key);
+        map_each (page, &node->stable) {
+            struct stable_entry stable = {node->id, *(const uint64_t *)page->value, (uint32_t)page->key};
+            if (!rc)
+                rc = append(storage, SERVER_STABLE, &stable, sizeof stable);
+        }
     }
     return rc ? rc : journal_append_marks(storage);
 }
@@ -161,7 +166,7 @@ static int record_change(struct storage *storage, const struct note *note, struc
         return append_place(storage, node);
     }
     case SERVER_UNINTENT:
-        map_remove(&node->intents, note->extent);
+        storage_end_intent(node, note->extent);
         return append_intent(storage, SERVER_UNINTENT, note->node, note->extent);
     default:
         storage_forget_node(storage, note->node);

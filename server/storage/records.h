@@ -9,12 +9,14 @@
 enum server_record_kind {
     SERVER_EXTENTS = 65, /* uint32_t: the data file durably has this many */
     SERVER_TABLE,        /* uint32_t extent, then its table as it was before the replacements that follow */
-    SERVER_REPLACEMENT,  /* replacement_head, the page, then a stable_entry for each of its DCT entries */
+    SERVER_REPLACEMENT,  /* replacement_head, then the page */
     SERVER_NODE,         /* node_entry */
     SERVER_INTENT,       /* intent_entry */
     SERVER_UNINTENT,     /* intent_entry: the node has nothing more in the extent */
     SERVER_LEAVE,        /* uint64_t node: it is forgotten */
     SERVER_PLACE,        /* place_head, then the node's host and its log's path, each ending in a zero byte */
+    SERVER_WRITING,      /* stable_entry: a DCT entry that counts once the replacement after it is there */
+    SERVER_STABLE,       /* stable_entry, in a checkpoint: one that counts already */
 };
 
 struct replacement_head {

@@ -5,6 +5,11 @@
 /* Returned for a record that makes no sense, to be put into words in one place. */
 enum { NONSENSE = 1 };
 
+struct restart {
+    struct storage *storage;
+    struct numbers writing; /* the entries just before this record: node, stable and page in turn */
+};
+
 static int restore_extents(struct storage *storage, const struct log_record *record)
 {
     uint32_t count;
@@ -35,20 +40,43 @@ static int restore_table(struct storage *storage, const struct log_record *recor
     return BESS_OK;
 }
 
-static int restore_page(struct storage *storage, const struct log_record *record)
+static int restore_page(struct storage *storage, const struct log_record *record,
+                        const struct numbers *writing)
 {
     struct replacement_head head;
-    size_t fixed = sizeof head + PAGE_BYTES;
-    if (record->size < fixed || (record->size - fixed) % sizeof(struct stable_entry))
+    if (record->size != sizeof head + PAGE_BYTES)
         return NONSENSE;
     memcpy(&head, record->body, sizeof head);
     if (extent_of(head.page) >= storage->area.extent_count)
         return NONSENSE;
-
-    /* While locks are on whole pages a page's records form one sequence, and its PSN says all that the
-     * record's DCT entries do. */
     storage->has_images = true;
-    return BESS_OK;
+    storage_forget_stable(storage, head.page);
+    int rc = BESS_OK;
+    for (size_t i = 0; !rc && i < writing->count; i += 3) {
+        const uint64_t *entry = &writing->items[i];
+        rc = entry[2] == head.page
+                 ? storage_note_stable(storage, (struct stable_entry){entry[0], entry[1], head.page})
+                 : NONSENSE;
+    }
+    return rc;
+}
+
+static int restore_stable(struct restart *restart, const struct log_record *record)
+{
+    struct stable_entry entry;
+    if (record->size != sizeof entry)
+        return NONSENSE;
+    memcpy(&entry, record->body, sizeof entry);
+    if (record->kind == SERVER_STABLE)
+        return storage_note_stable(restart->storage, entry);
+    struct numbers *writing = &restart->writing;
+    int rc = numbers_reserve(writing, 3);
+    if (!rc) {
+        writing->items[writing->count++] = entry.node;
+        writing->items[writing->count++] = entry.stable;
+        writing->items[writing->count++] = entry.page;
+    }
+    return rc;
 }
 
 static int restore_node(struct storage *storage, const struct log_record *record)
@@ -78,7 +106,7 @@ static int restore_intent(struct storage *storage, const struct log_record *reco
     node->place.wrote = true;
     if (record->kind == SERVER_INTENT)
         return map_put(&node->intents, entry.extent, node);
-    map_remove(&node->intents, entry.extent);
+    storage_end_intent(node, entry.extent);
     return BESS_OK;
 }
 
@@ -102,15 +130,19 @@ static int restore_place(struct storage *storage, const struct log_record *recor
     return BESS_OK;
 }
 
-static int restore(struct storage *storage, const struct log_record *record)
+static int restore(struct restart *restart, const struct log_record *record)
 {
+    struct storage *storage = restart->storage;
     switch (record->kind) {
     case SERVER_EXTENTS:
         return restore_extents(storage, record);
     case SERVER_TABLE:
         return restore_table(storage, record);
     case SERVER_REPLACEMENT:
-        return restore_page(storage, record);
+        return restore_page(storage, record, &restart->writing);
+    case SERVER_WRITING:
+    case SERVER_STABLE:
+        return restore_stable(restart, record);
     case SERVER_NODE:
         return restore_node(storage, record);
     case SERVER_INTENT:
@@ -130,9 +162,12 @@ static int restore(struct storage *storage, const struct log_record *record)
 
 static int visit(const struct log_record *record, void *arg)
 {
-    struct storage *storage = arg;
-    int rc = restore(storage, record);
-    return rc == NONSENSE ? log_fail_record(storage->log, record->lsn) : rc;
+    struct restart *restart = arg;
+    int rc = restore(restart, record);
+    /* Entries whose replacement a crash cut off are followed by something else, and never count. */
+    if (record->kind != SERVER_WRITING)
+        restart->writing.count = 0;
+    return rc == NONSENSE ? log_fail_record(restart->storage->log, record->lsn) : rc;
 }
 
 static int check_stamp(const struct storage *storage)
@@ -155,8 +190,10 @@ int restart(struct storage *storage)
     int rc = area_check_size(&storage->area);
     if (!rc)
         rc = check_stamp(storage);
+    struct restart restart = {.storage = storage};
     if (!rc)
-        rc = log_scan(storage->log, log_anchor(storage->log)->checkpoint_lsn, visit, storage);
+        rc = log_scan(storage->log, log_anchor(storage->log)->checkpoint_lsn, visit, &restart);
+    numbers_free(&restart.writing);
     storage->area.old_extent_count = storage->area.extent_count;
     return rc;
 }

@@ -91,21 +91,63 @@ struct recorded_node *storage_enter_node(struct storage *storage, uint64_t id)
     return node;
 }
 
+static void free_node(struct recorded_node *node)
+{
+    map_free(&node->intents, 0);
+    map_free(&node->stable, sizeof(uint64_t));
+    memory_delete(node);
+}
+
 void storage_forget_node(struct storage *storage, uint64_t id)
 {
     struct recorded_node *node = map_get(&storage->nodes, id);
-    if (!node)
-        return;
-    map_remove(&storage->nodes, id);
-    map_free(&node->intents, 0);
-    memory_delete(node);
+    if (node) {
+        map_remove(&storage->nodes, id);
+        free_node(node);
+    }
+}
+
+static void forget_stable(struct recorded_node *node, uint32_t page)
+{
+    uint64_t *stable = map_get(&node->stable, page);
+    if (stable) {
+        map_remove(&node->stable, page);
+        memory_delete(stable);
+    }
+}
+
+void storage_end_intent(struct recorded_node *node, uint32_t extent)
+{
+    map_remove(&node->intents, extent);
+    for (uint32_t i = 0; node->stable.count && i < EXTENT_PAGES; i++)
+        forget_stable(node, extent * EXTENT_PAGES + i);
+}
+
+void storage_forget_stable(struct storage *storage, uint32_t page)
+{
+    map_each (entry, &storage->nodes)
+        forget_stable(entry->value, page);
+}
+
+/* A node with no intent has nothing to replay. */
+int storage_note_stable(struct storage *storage, struct stable_entry entry)
+{
+    struct recorded_node *node = map_get(&storage->nodes, entry.node);
+    if (!node || !map_get(&node->intents, extent_of(entry.page)))
+        return BESS_OK;
+    forget_stable(node, entry.page);
+    uint64_t *stable = map_add_new(&node->stable, entry.page, sizeof *stable);
+    if (!stable)
+        return fail_memory();
+    *stable = entry.stable;
+    return BESS_OK;
 }
 
 void storage_free(struct storage *storage)
 {
     map_each (entry, &storage->nodes)
-        map_free(&((struct recorded_node *)entry->value)->intents, 0);
-    map_free(&storage->nodes, sizeof(struct recorded_node));
+        free_node(entry->value);
+    map_free(&storage->nodes, 0);
     log_free(storage->log);
     file_close(&storage->area.file);
     memory_free(storage->staging, STAGING_BYTES);

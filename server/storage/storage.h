@@ -28,6 +28,7 @@ struct recorded_node {
     struct log_mark seen;
     struct place place;
     struct map intents; /* a set of extents */
+    struct map stable;  /* of uint64_t, by page: its DCT entries as of each page's last replacement */
 };
 
 struct storage {
@@ -54,7 +55,7 @@ struct note {
 struct buffered {
     uint64_t psn;
     uint8_t *bytes;
-    struct stable_entry *entries; /* while it is being written: its DCT entries */
+    struct stable_entry *entries; /* while it is being written: the DCT entries that its PSN does not imply */
     uint32_t entry_count;
     bool written; /* out */
 };
@@ -89,6 +90,12 @@ enum { STAGING_BYTES = FETCH_PAGES_MAX * PAGE_BYTES };
 
 struct recorded_node *storage_enter_node(struct storage *storage, uint64_t id); /* NULL for lack of memory */
 void storage_forget_node(struct storage *storage, uint64_t id);
+void storage_end_intent(struct recorded_node *node, uint32_t extent);
+
+/* A page has been replaced: the entries that were recorded for it are void. Then one call for each new one.
+ */
+void storage_forget_stable(struct storage *storage, uint32_t page);
+int storage_note_stable(struct storage *storage, struct stable_entry entry);
 
 /* write_back.c: makes the pages stable, and marks each that is. */
 int write_back(struct storage *storage, const struct map *pages);

@@ -35,22 +35,22 @@ static uint64_t log_bytes_for(struct batch batch)
         take_extent(&batch);
         images++;
     }
-    return images * (PAGE_BYTES + 32) + entries * sizeof(struct stable_entry);
+    return images * (PAGE_BYTES + 32) + entries * (sizeof(struct record_head) + sizeof(struct stable_entry));
 }
 
+/* A page may have more entries than a record has room for, so each goes ahead in one of its own. */
 static int append_replacement(struct storage *storage, uint32_t number, const struct buffered *page)
 {
+    int rc = BESS_OK;
+    storage_forget_stable(storage, number);
+    for (uint32_t i = 0; !rc && i < page->entry_count; i++) {
+        rc = log_append(storage->log, SERVER_WRITING, &page->entries[i], sizeof *page->entries, NULL, 0);
+        if (!rc)
+            rc = storage_note_stable(storage, page->entries[i]);
+    }
     struct replacement_head head = {page->psn, number};
-    size_t entry_bytes = page->entry_count * sizeof *page->entries;
-    uint8_t *body;
-    int rc = log_begin_record(storage->log, sizeof head + PAGE_BYTES + entry_bytes, &body);
-    if (rc)
-        return rc;
-    body = mempcpy(body, &head, sizeof head);
-    body = mempcpy(body, page->bytes, PAGE_BYTES);
-    memcpy(body, page->entries, entry_bytes);
-    log_finish_record(storage->log, SERVER_REPLACEMENT, sizeof head + PAGE_BYTES + entry_bytes);
-    return BESS_OK;
+    return rc ? rc
+              : log_append(storage->log, SERVER_REPLACEMENT, &head, sizeof head, page->bytes, PAGE_BYTES);
 }
 
 static int log_extent(struct storage *storage, struct batch group)

@@ -182,6 +182,8 @@ bool fuzz_seed(uint32_t number, struct seed *seed)
         {SERVER, PART_FRAME, 2, offsetof(struct frame_head, size), EDIT_ADD | EDIT_4, 0},
         {SERVER, PART_RECORD, 5, sizeof(struct record_head), EDIT_ADD | EDIT_8, 0},
         {SERVER, PART_NEW_RECORD, SERVER_LEAVE, sizeof(uint64_t), 0, 1},
+        {SERVER, PART_NEW_RECORD, SERVER_WRITING, sizeof(struct stable_entry), 0, 1},
+        {SERVER, PART_NEW_RECORD, SERVER_STABLE, sizeof(struct stable_entry), 0, 1},
     };
     if (number < COUNT_OF(steps))
         put_bytes(seed, &steps[number], sizeof *steps);

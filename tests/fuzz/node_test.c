@@ -51,7 +51,11 @@ static void forge_call(uint32_t procedure, struct rpc_body arguments)
 static void play(struct forgery forgery, size_t *size)
 {
     enum trick trick = forgery.trick % TRICK_KINDS;
-    wire_callback callback = {forgery.at, forgery.value % 2 == 1, forgery.value >> 1};
+    struct grains wanted =
+        forgery.value & 2 ? grains_of_range(forgery.value >> 24 << 4, GRAIN_BYTES) : ALL_GRAINS;
+    wire_callback callback = {
+        forgery.at, forgery.value >> 2 & 0xff,
+        lock_to_wire(lock_on(wanted, forgery.value & 1 ? LOCK_SHARED : LOCK_EXCLUSIVE))};
     wire_notices notices = {forgery.value >> 8,
                             {1, &(wire_notice){forgery.at, (uint64_t)(int8_t)forgery.value}}};
     size_t new_size = trick == TRICK_LOSE   ? 0
@@ -140,9 +144,11 @@ static void disconnect(struct channel *channel)
 
 static int change(struct node *node, struct node_user *user, const struct frame_store *store, uint32_t page)
 {
-    int rc = page < EXTENT_PAGES ? node_acquire(node, user, (struct run){page, 1}, LOCK_SHARED) : BESS_OK;
-    if (!rc)
-        rc = node_acquire(node, user, (struct run){page, 1}, LOCK_EXCLUSIVE);
+    int rc = BESS_OK;
+    for (enum lock_mode mode = page < EXTENT_PAGES ? LOCK_SHARED : LOCK_EXCLUSIVE;
+         !rc && mode <= LOCK_EXCLUSIVE; mode++)
+        rc = page % 2 ? node_declare(node, user, page, grains_of_range(0, GRAIN_BYTES), mode)
+                      : node_acquire(node, user, (struct run){page, 1}, mode);
     if (rc)
         return rc;
     uint8_t after[PAGE_BYTES];
@@ -218,10 +224,11 @@ bool fuzz_seed(uint32_t number, struct seed *seed)
     for (uint8_t record = 0; record < 48; record += 3) {
         struct forgery forgery = {record + number, TRICK_NONE, 6 + record % 8, 1};
         if (number && record > 6 && record % 2)
-            forgery = (struct forgery){record, TRICK_CALLBACK, 32 + record % 4, number % 2};
+            forgery =
+                (struct forgery){record, TRICK_CALLBACK, 32 + record % 4, number % 2 | (number == 3) << 1};
         put_bytes(seed, &forgery, sizeof forgery);
     }
-    return number < 3;
+    return number < 4;
 }
 
 void add_tests(TCase *tests)

@@ -95,39 +95,47 @@ static void join(struct seed *seed, uint8_t who, bool has_work)
     put(seed, STEP_FLUSH, 1);
 }
 
-static void resume(struct seed *seed, uint8_t who, uint64_t claimed)
+static void resume(struct seed *seed, uint8_t who, uint32_t claimed)
 {
-    wire_resume claims = {mark, {claimed != 0, &(wire_claim){0, {claimed}}}, true};
+    wire_resume claims = {mark, {claimed != 0, &(wire_claim){claimed, grains_to_wire(ALL_GRAINS)}}, true};
     call(seed, who, WIRE_RESUME, RPC_BODY(wire_resume, &claims));
 }
 
-static void fetch(struct seed *seed, uint8_t who, uint32_t page, uint32_t count, bool exclusive)
+static void fetch_some(struct seed *seed, uint8_t who, struct run run, uint64_t grains, bool exclusive)
 {
-    wire_fetch asked = {mark, page, count, exclusive, true, count > 1, false, 0, 500};
+    wire_fetch asked = {mark,          run.first, run.count, exclusive, true,
+                        run.count > 1, false,     0,         500,       {{grains}}};
     call(seed, who, WIRE_FETCH, RPC_BODY(wire_fetch, &asked));
     put(seed, STEP_FLUSH, 1);
 }
 
+static void fetch(struct seed *seed, uint8_t who, uint32_t page, uint32_t count, bool exclusive)
+{
+    fetch_some(seed, who, (struct run){page, count}, 0, exclusive);
+}
+
+/* The patch changes one byte: the first of the page for A, and of its second grain for B. */
 static void ship(struct seed *seed, uint8_t who, wire_ship head)
 {
     static char bytes[PAGE_BYTES] = {0, 0, 1, (char)(PATCH_NO_BEFORE >> 8), 7};
-    head.size = head.whole ? PAGE_BYTES : PATCH_RANGE_HEAD + 1;
+    bytes[0] = who == B ? GRAIN_BYTES : 0;
+    head.size = head.kind == WIRE_IMAGE ? PAGE_BYTES : PATCH_RANGE_HEAD + 1;
     wire_ships ships = {mark, {1, &head}, {head.size, bytes}};
     call(seed, who, WIRE_SHIP, RPC_BODY(wire_ships, &ships));
 }
 
-static void answer(struct seed *seed, uint8_t who, uint32_t page, wire_answer_kind kind)
+static void answer(struct seed *seed, uint8_t who, uint32_t page, struct page_lock kept, bool is_reply)
 {
-    wire_answers answers = {{1, &(wire_answer){page, kind}}};
+    wire_answers answers = {{1, &(wire_answer){page, is_reply, lock_to_wire(kept)}}};
     call(seed, who, WIRE_ANSWER, RPC_BODY(wire_answers, &answers));
 }
 
 static void share(struct seed *seed)
 {
     fetch(seed, B, 5, 1, false);
-    answer(seed, A, 5, WIRE_IN_USE);
-    ship(seed, A, (wire_ship){.page = 5, .through = 2, .whole = true});
-    answer(seed, A, 5, WIRE_DEMOTED);
+    answer(seed, A, 5, lock_on_page(LOCK_EXCLUSIVE), true);
+    ship(seed, A, (wire_ship){.page = 5, .through = 2, .kind = WIRE_IMAGE});
+    answer(seed, A, 5, lock_on_page(LOCK_SHARED), false);
     fetch(seed, B, EXTENT_PAGES, 8, true);
     call(seed, A, WIRE_WRITE, RPC_VOID);
     put(seed, STEP_HALF_FLUSH, 1);
@@ -136,13 +144,24 @@ static void share(struct seed *seed)
     call(seed, A, WIRE_LEAVE, RPC_VOID);
 }
 
+static void split(struct seed *seed)
+{
+    fetch_some(seed, B, (struct run){5, 1}, 2, true);
+    answer(seed, A, 5, lock_on(grains_of_range(0, GRAIN_BYTES), LOCK_EXCLUSIVE), true);
+    put(seed, STEP_FLUSH, 1);
+    ship(seed, A, (wire_ship){.page = 5, .through = 2, .kind = WIRE_PATCH});
+    ship(seed, B, (wire_ship){.page = 5, .through = 2, .kind = WIRE_PATCH});
+    call(seed, A, WIRE_CONTENDED, RPC_VOID);
+    put(seed, STEP_STOP, 1);
+}
+
 static void deadlock(struct seed *seed)
 {
     fetch(seed, B, 6, 1, true);
     fetch(seed, B, 5, 1, true);
-    answer(seed, A, 5, WIRE_IN_USE);
+    answer(seed, A, 5, lock_on_page(LOCK_EXCLUSIVE), true);
     fetch(seed, A, 6, 1, true);
-    answer(seed, B, 6, WIRE_IN_USE);
+    answer(seed, B, 6, lock_on_page(LOCK_EXCLUSIVE), true);
     put(seed, STEP_TICK | 40 << 8, 2);
 }
 
@@ -151,11 +170,11 @@ static void replay(struct seed *seed)
     fetch(seed, B, 6, 1, true);
     put(seed, STEP_CRASH, 1);
     join(seed, B, true);
-    ship(seed, B, (wire_ship){.page = 5, .through = 3, .after = {A + 1, 1}});
-    resume(seed, B, 1 << 5);
+    ship(seed, B, (wire_ship){.page = 5, .through = 3, .kind = WIRE_REPLAYED, .after = {A + 1, 1}});
+    resume(seed, B, 5);
     join(seed, A, true);
     call(seed, A, WIRE_COVERED, RPC_BODY(wire_pages, (&(wire_pages){{1, &(u_int){5}}})));
-    ship(seed, A, (wire_ship){.page = 5, .through = 1});
+    ship(seed, A, (wire_ship){.page = 5, .through = 1, .kind = WIRE_REPLAYED});
     resume(seed, A, 0);
 }
 
@@ -179,7 +198,7 @@ static void begin(struct seed *seed)
 
 bool fuzz_seed(uint32_t number, struct seed *seed)
 {
-    static void (*const stories[])(struct seed *) = {share, deadlock, replay, abandon};
+    static void (*const stories[])(struct seed *) = {share, split, deadlock, replay, abandon};
     if (number >= COUNT_OF(stories))
         return false;
     begin(seed);

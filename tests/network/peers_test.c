@@ -37,17 +37,22 @@ static int connect_and_open(void)
     return peer;
 }
 
-static int connect_and_join(void)
+static int connect_as(uint64_t id)
 {
-    static uint64_t id;
     int peer = connect_and_open();
-    wire_join node = {.node = ++id, .host = "raw", .log = "/raw"};
+    wire_join node = {.node = id, .host = "raw", .log = "/raw"};
     wire_joined joined;
     wire_status status;
     expect_ok(raw_call(peer, WIRE_JOIN, RPC_BODY(wire_join, &node), RPC_BODY(wire_joined, &joined)));
     expect_ok(raw_call(peer, WIRE_RESUME, RPC_BODY(wire_resume, &(wire_resume){.last = true}),
                        RPC_BODY(wire_status, &status)));
     return peer;
+}
+
+static int connect_and_join(void)
+{
+    static uint64_t id;
+    return connect_as(++id);
 }
 
 START_TEST(stock_client_makes_calls)
@@ -163,21 +168,33 @@ START_TEST(ship_needs_the_exclusive_lock)
     served.lease = "2s";
     serve_start();
     cells_create(uri("db?log=first"));
-    int peer = connect_and_join();
-    wire_grant grant;
-    wire_granted granted = {.pages.pages_val = &grant, .bytes.bytes_val = pages};
+    int peer = connect_as(1);
+    uint64_t psn;
+    wire_granted granted = {.psns.psns_val = &psn, .bytes.bytes_val = pages};
     wire_fetch fetch = {.first = 1, .count = 1, .exclusive = true, .want_bytes = true, .wait_ms = 60000};
     expect_ok(raw_call(peer, WIRE_FETCH, RPC_BODY(wire_fetch, &fetch), RPC_BODY(wire_granted, &granted)));
-    wire_answers answers = {{1, &(wire_answer){1, _i == 1 ? WIRE_DEMOTED : WIRE_RELEASED}}};
+    /* It keeps nothing, a shared lock, or all but the last object; and ships an image, or a patch for that
+     * object. */
+    struct page_lock kept = _i >= 3 ? lock_on(grains_of_range(0, PAGE_BYTES - GRAIN_BYTES), LOCK_EXCLUSIVE)
+                                    : lock_on_page(_i == 1 ? LOCK_SHARED : LOCK_NONE);
+    wire_answers answers = {{1, &(wire_answer){1, false, lock_to_wire(kept)}}};
     raw_send(peer, raw_record, raw_encode(WIRE_ANSWER, RPC_BODY(wire_answers, &answers)));
     memset(pages, 0xff, PAGE_BYTES);
-    wire_ship ship = {.page = _i == 2 ? UINT32_MAX : 1, .through = 1000, .whole = true, .size = PAGE_BYTES};
-    wire_ships ships = {.ships = {1, &ship}, .bytes = {PAGE_BYTES, pages}};
+    wire_ship ship = {
+        .page = _i == 2 ? UINT32_MAX : 1, .through = 1000, .kind = WIRE_IMAGE, .size = PAGE_BYTES};
+    if (_i >= 4) {
+        ship.kind = _i == 4 ? WIRE_PATCH : WIRE_REPLAYED;
+        ship.size = patch_of_grains((uint8_t *)pages, (uint8_t *)pages + PAGE_BYTES,
+                                    grains_of_range(PAGE_BYTES - 2 * GRAIN_BYTES, 2 * GRAIN_BYTES));
+    }
+    wire_ships ships = {.ships = {1, &ship}, .bytes = {ship.size, pages}};
     wire_status status;
     ck_assert_int_lt(raw_call(peer, WIRE_SHIP, RPC_BODY(wire_ships, &ships), RPC_BODY(wire_status, &status)),
                      0);
     expect_in(status.message, "without its lock");
     raw_expect_end(peer);
+    if (_i >= 3) /* to give up what it kept */
+        close(connect_as(1));
     expect_exit(0, "check", uri("db?wait=60s"));
     serve_end(SIGTERM);
 }
@@ -306,7 +323,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, stock_client_makes_calls);
     tcase_add_test(tests, bad_message_closes_its_connection_alone);
     tcase_add_test(tests, message_may_come_in_any_fragments);
-    tcase_add_loop_test(tests, ship_needs_the_exclusive_lock, 0, 3);
+    tcase_add_loop_test(tests, ship_needs_the_exclusive_lock, 0, 6);
     tcase_add_test(tests, peer_that_stalls_holds_up_nobody);
     tcase_add_test(tests, silent_peer_is_dropped);
     tcase_add_loop_test(tests, slow_sync_holds_up_only_those_who_need_it, 0, 2);

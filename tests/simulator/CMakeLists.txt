@@ -1,4 +1,4 @@
-add_library(simulator OBJECT client.c fibers.c history.c memory.c network.c races.c script.c server.c world.c)
+add_library(simulator OBJECT client.c fibers.c history.c memory.c network.c races.c script.c server.c user.c world.c)
 target_link_libraries(simulator PUBLIC simulated_disk bess_daemon)
 target_link_options(simulator PUBLIC -Wl,--wrap=memory_alloc,--wrap=memory_free)
 
@@ -7,17 +7,19 @@ target_link_libraries(test_simulator_random PRIVATE simulator)
 add_test(NAME simulator_random_more COMMAND test_simulator_random)
 set_tests_properties(simulator_random_more PROPERTIES TIMEOUT 600 ENVIRONMENT BESS_PART=1)
 
-add_library(simulator_scenarios OBJECT scenario_test.c)
-target_link_libraries(simulator_scenarios PUBLIC test_support)
-bess_test(simulator_scenario)
-target_link_libraries(test_simulator_scenario PRIVATE simulator simulator_scenarios)
+foreach(set scenario objects)
+  add_library(simulator_${set}_set OBJECT ${set}_test.c)
+  target_link_libraries(simulator_${set}_set PUBLIC test_support)
+  bess_test(simulator_${set})
+  target_link_libraries(test_simulator_${set} PRIVATE simulator simulator_${set}_set)
+endforeach()
 
 if(BESS_SANITIZE)
   return()
 endif()
 
 # Breaks a rule in a copy of one source file, which is linked ahead of the engine. The test passes if the
-# scenario whose name begins with `scenario` then reports a violation.
+# scenario whose name begins with `scenario`, in the file that `set` names, then reports a violation.
 function(break_rule name scenario source kept broken)
   set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/${source})
   file(READ ${PROJECT_SOURCE_DIR}/${source} text)
@@ -29,17 +31,17 @@ function(break_rule name scenario source kept broken)
   string(REPLACE "${kept}" "${broken}" text "${text}")
   file(CONFIGURE OUTPUT ${name}.c CONTENT "@text@" @ONLY)
   bess_test(simulator_without_${name} ${CMAKE_CURRENT_BINARY_DIR}/${name}.c)
-  target_link_libraries(test_simulator_without_${name} PRIVATE simulator simulator_scenarios)
+  target_link_libraries(test_simulator_without_${name} PRIVATE simulator simulator_${set}_set)
   target_compile_options(test_simulator_without_${name} PRIVATE -O0 -w)
   set_target_properties(test_simulator_without_${name} PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
   set_tests_properties(simulator_without_${name} PROPERTIES
-    PASS_REGULAR_EXPRESSION ":F:tests:${scenario}[a-z_]*:0: violation")
+    PASS_REGULAR_EXPRESSION ":F:tests:${scenario}[a-z_]*:[0-9]: violation")
 endfunction()
 
+set(set scenario)
 break_rule(r1 r1 client/node/cache.c "log_force(node->log, frame->last_lsn)" "BESS_OK")
 break_rule(r2 r2 client/node/callbacks.c "node_flush(node) || " "")
-break_rule(r3 r3 client/node/acquire.c " + (fetch->mode == LOCK_EXCLUSIVE)" "")
-break_rule(r4 r4 server/buffer.c "last_writer(server, run.first + i)" "{0, 0}")
+break_rule(r4 r4 server/buffer.c "entry->node == member->id ||" "true ||")
 break_rule(r5 r5 server/storage/write_back.c "if (!rc) /* R5" "if (false) /* R5")
 break_rule(r6 r6 server/flush.c
   "stable(member->peer, page, entry->stable)" "stable(member->peer, page, UINT64_MAX)")
@@ -47,6 +49,22 @@ break_rule(r7_replay r7_a_node_that_outlives client/node/rejoin.c
   "rc = replay_begin(" "rc = node->rejoins ? BESS_OK : replay_begin(")
 break_rule(r7_cache r7_a_node_that_rejoins client/node/rejoin.c
   "while (!list_empty(&node->clock))" "while (false)")
-break_rule(r8_fence r8_the_extent server/locks.c "(other->fenced && map_get(" "(false && map_get(")
+break_rule(r8_fence r8_the_extent server/locks.c "(member->fenced && map_get(" "(false && map_get(")
 break_rule(r8_force r8_a_grant server/locks.c "if (!needs_intent) {" "if (true) {")
 break_rule(r9 r9 server/ships.c "return !before ||" "return true ||")
+
+set(set objects)
+break_rule(r3 r3 client/node/acquire.c
+  "max64(frame->psn, granted->psns[i]) + (" "(missing ? granted->psns[i] : frame->psn) + (")
+break_rule(entries same_psn server/buffer.c
+  "rc = enter_writers(server, ship->page, page->psn)" "rc = !dct_enter(&server->dct, ship->page, member->id, 0)")
+break_rule(fenced_entries fenced_records server/members.c
+  "member->fenced ? map_get(" "member->fenced ? member->peer && map_get(")
+break_rule(recorded_entries same_psn server/storage/write_back.c "i < page->entry_count; i++" "false; i++")
+break_rule(checkpointed_entries same_psn server/storage/journal.c
+  "append(storage, SERVER_STABLE, &stable, sizeof stable)" "BESS_OK")
+break_rule(all_predecessors several_predecessors client/node/acquire.c
+  "i < granted->predecessor_count" "i < min32(granted->predecessor_count, 1)")
+break_rule(last_writers escalation client/node/cache.c "!map_get(&node->predecessors, frame->page)" "true")
+break_rule(logged_copy unlogged client/node/cache.c "use && use->logged" "false")
+break_rule(merge merging client/node/acquire.c "bytes, fresh)" "bytes, granted)")

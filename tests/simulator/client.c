@@ -14,23 +14,6 @@ static void discard(struct frame_store *store, struct run run)
     memset(store->base + page_offset(run.first), 0xdd, page_offset(run.count));
 }
 
-static bool age(struct node_user *user, uint32_t page)
-{
-    return lock_set_mode(&user->granted, page) != LOCK_NONE && one_in(3);
-}
-
-/* The user has no copies, and logs each change at once. */
-static void recall(struct node_user *user, uint32_t page)
-{
-    (void)user;
-    (void)page;
-}
-
-static void settle(struct node_user *user)
-{
-    (void)user;
-}
-
 int client_check(struct client *client, int status, const char *what)
 {
     if (status)
@@ -90,8 +73,7 @@ void client_linger(struct client *client, uint64_t ms)
 
 static void work(struct client *client)
 {
-    client->user = (struct node_user){age, recall, settle, .in_place = one_in(2)};
-    node_attach(client->node, &client->user);
+    user_attach(client);
     client->node->scan_pages = client->scans;
     while (!client->closing && !client->stand_in) {
         if (!*client->script && client->invent && world.now_ms >= client->next_ms)
@@ -122,6 +104,7 @@ static void client_main(struct process *process)
         client->asked = 0;
     }
     node_free(client->node);
+    client->node = NULL;
     client->remote->caller.link.calls->close(&client->remote->caller.link);
     log_free(client->log);
 }
@@ -130,6 +113,8 @@ void client_start(struct client *client)
 {
     static uint8_t frames[NODES_MAX][PAGES / PAGES_PER_EXTENT * EXTENT_BYTES]
         __attribute__((aligned(PAGE_BYTES)));
+    static struct draft drafts[NODES_MAX][PAGES];
+    client->drafts = drafts[client - world.clients];
     client->channel = simulated_channel;
     client->store = (struct frame_store){frames[client - world.clients], install, discard};
     client->log = NULL;

@@ -6,8 +6,6 @@
  * them were kept. */
 #include "tests/simulator/world.h"
 
-#include "bess/base/checksum.h"
-
 enum { COMMITS_MAX = 1 << 14 };
 
 /* The first is the empty database. */
@@ -20,16 +18,23 @@ static uint32_t commit_count;
 
 void history_begin(void)
 {
-    static const uint8_t zeros[PAGE_BYTES];
-    commits[0] = (struct commit){DURABLE, 0, {.written = (1U << PAGES) - 1}};
-    for (int i = 0; i < PAGES; i++)
-        commits[0].view.present[i] = checksum(zeros, sizeof zeros, 0);
+    commits[0] = (struct commit){DURABLE, 0, {.written = (UINT64_C(1) << OBJECTS) - 1}};
+    for (int i = 0; i < OBJECTS; i++)
+        commits[0].view.present[i] = empty_contents(i % PAGE_OBJECTS);
     commit_count = 1;
 }
 
-static bool wrote(uint32_t commit, int index)
+static const char *name_of(int object)
 {
-    return commits[commit].view.written >> index & 1;
+    static char name[3];
+    name[0] = (char)('A' + object / PAGE_OBJECTS);
+    name[1] = (char)('0' + object % PAGE_OBJECTS);
+    return name;
+}
+
+static bool wrote(uint32_t commit, int object)
+{
+    return commits[commit].view.written >> object & 1;
 }
 
 /* A crash keeps a prefix of its process's commits. */
@@ -45,13 +50,13 @@ static void lose(uint32_t commit)
 static void check_current(uint32_t commit)
 {
     const struct view *view = &commits[commit].view;
-    for (int index = 0; index < PAGES; index++) {
-        for (uint32_t i = view->sources[index] + 1; view->read >> index & 1 && i < commit; i++) {
-            if (!wrote(i, index) || commits[i].state == LOST)
+    for (int object = 0; object < OBJECTS; object++) {
+        for (uint32_t i = view->sources[object] + 1; view->read >> object & 1 && i < commit; i++) {
+            if (!wrote(i, object) || commits[i].state == LOST)
                 continue;
             if (commits[i].state != IN_DOUBT)
-                violation("commit %u read page %c from commit %u, and missed commit %u", commit, 'A' + index,
-                          view->sources[index], i);
+                violation("commit %u read %s from commit %u, and missed commit %u", commit, name_of(object),
+                          view->sources[object], i);
             lose(i);
         }
     }
@@ -70,43 +75,43 @@ static void keep(uint64_t life, uint32_t last)
     }
 }
 
-/* Even an attempt that will fail must see the pages as they all were at one time. */
+/* Even an attempt that will fail must see the objects as they all were at one time. */
 static void check_consistent(const struct client *client)
 {
     const struct view *view = &client->view;
     uint32_t newest = 0;
-    for (int index = 0; index < PAGES; index++)
-        newest = max32(newest, view->sources[index]);
-    for (int index = 0; index < PAGES; index++)
-        for (uint32_t i = view->sources[index] + 1; view->read >> index & 1 && i <= newest; i++)
-            if (wrote(i, index) && commits[i].state >= LAZY)
-                violation("%s sees commit %u, but page %c from before commit %u", client->process.name,
-                          newest, 'A' + index, i);
+    for (int object = 0; object < OBJECTS; object++)
+        newest = max32(newest, view->sources[object]);
+    for (int object = 0; object < OBJECTS; object++)
+        for (uint32_t i = view->sources[object] + 1; view->read >> object & 1 && i <= newest; i++)
+            if (wrote(i, object) && commits[i].state >= LAZY)
+                violation("%s sees commit %u, but %s from before commit %u", client->process.name, newest,
+                          name_of(object), i);
 }
 
-void history_read(struct client *client, int index, uint64_t contents)
+void history_read(struct client *client, int object, uint64_t contents)
 {
     struct view *view = &client->view;
     const char *name = client->process.name;
-    if (view->read >> index & 1) {
-        if (contents != view->present[index])
-            violation("page %c changed under a transaction of %s", 'A' + index, name);
+    if (view->read >> object & 1) {
+        if (contents != view->present[object])
+            violation("%s changed under a transaction of %s", name_of(object), name);
         return;
     }
     uint32_t source = commit_count - 1;
-    while (!wrote(source, index) || commits[source].view.present[index] != contents)
+    while (!wrote(source, object) || commits[source].view.present[object] != contents)
         if (source-- == 0)
-            violation("%s finds in page %c what nobody committed", name, 'A' + index);
-    trace(&client->process, "reads %c from commit %u", 'A' + index, source);
+            violation("%s finds in %s what nobody committed", name, name_of(object));
+    trace(&client->process, "reads %s from commit %u", name_of(object), source);
     if (commits[source].state < IN_DOUBT)
-        violation("%s reads page %c from commit %u, which did not happen", name, 'A' + index, source);
+        violation("%s reads %s from commit %u, which did not happen", name, name_of(object), source);
 
     /* Once another process has seen a commit, no crash may take it back. */
     if (commits[source].state != DURABLE && commits[source].life != client->process.life)
         keep(commits[source].life, source);
-    view->read |= 1U << index;
-    view->sources[index] = source;
-    view->found[index] = view->present[index] = contents;
+    view->read |= UINT64_C(1) << object;
+    view->sources[object] = source;
+    view->found[object] = view->present[object] = contents;
     check_consistent(client);
 }
 

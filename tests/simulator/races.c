@@ -6,6 +6,15 @@ static char letter(uint32_t page)
     return (char)(page_set(page, 1) ? 'A' + lowest_bit(page_set(page, 1)) : '?');
 }
 
+/* A letter for each of the page's objects: x, s or -. */
+static const char *describe(struct page_lock lock)
+{
+    static char text[PAGE_OBJECTS + 1];
+    for (int i = 0; i < PAGE_OBJECTS; i++)
+        text[i] = "-sx"[lock_strongest(lock_common(lock, lock_on(object_grains(i), LOCK_EXCLUSIVE)))];
+    return text;
+}
+
 static void watch_fetch(struct connection *connection, struct rpc_message *message)
 {
     wire_fetch asked;
@@ -14,6 +23,7 @@ static void watch_fetch(struct connection *connection, struct rpc_message *messa
                                   .pages = page_set(asked.first, asked.count),
                                   .open = true,
                                   .guess = asked.guess,
+                                  .for_object = grains_any(grains_from_wire(asked.part)),
                                   .upgrade = asked.exclusive && !asked.want_bytes && !asked.guess};
     list_each (at, &world.connections) {
         const struct connection *other = connection_at(at);
@@ -25,8 +35,8 @@ static void watch_fetch(struct connection *connection, struct rpc_message *messa
     connection->fetch = fetch;
     connection->client->fetched |= fetch.pages;
     connection->client->asked |= asked.exclusive ? fetch.pages : 0;
-    trace(running_process(), "  %s %u from %c to %s", asked.guess ? "guess" : "fetch", asked.count,
-          letter(asked.first),
+    trace(running_process(), "  %s %u from %c%s to %s", asked.guess ? "guess" : "fetch", asked.count,
+          letter(asked.first), fetch.for_object ? ", in part," : "",
           asked.undoing     ? "undo"
           : asked.exclusive ? "write"
                             : "read");
@@ -40,22 +50,33 @@ static void watch_ships(struct connection *connection, struct rpc_message *messa
     require(rpc_decode_body(message, RPC_BODY(wire_ships, &ships)));
     connection->ship_xids[connection->ship_calls++ % WIRE_SHIP_WINDOW] = message->xid;
     for (uint32_t i = 0; i < ships.ships.ships_len; i++) {
+        const struct client *client = connection->client;
+        marks[MARK_SHIP_BESIDE_UNLOGGED] +=
+            client->user.in_place && client->drafted & page_set(each[i].page, 1);
         connection->shipped |= page_set(each[i].page, 1);
         trace(running_process(), "  %s %c through %" PRIu64 " after %" PRIu64,
-              each[i].whole ? "ship" : "replay", letter(each[i].page), each[i].through, each[i].after.psn);
+              each[i].kind == WIRE_REPLAYED ? "replay" : "ship", letter(each[i].page), each[i].through,
+              each[i].after.psn);
     }
 }
 
-static void watch_answers(struct client *client, struct rpc_message *message)
+static void watch_answers(struct connection *connection, struct rpc_message *message)
 {
-    static const char *const kinds[] = {"released", "demoted", "in use"};
+    struct client *client = connection->client;
     wire_answer each[WIRE_LIST_MAX];
     wire_answers answers = {.answers.answers_val = each};
     require(rpc_decode_body(message, RPC_BODY(wire_answers, &answers)));
     for (uint32_t i = 0; i < answers.answers.answers_len; i++) {
-        if (each[i].kind == WIRE_IN_USE)
-            client->cached_in_use |= page_set(each[i].page, 1) & ~client->fetched;
-        trace(&client->process, "  %c %s", letter(each[i].page), kinds[each[i].kind]);
+        uint32_t page = page_set(each[i].page, 1);
+        struct page_lock kept = lock_from_wire(each[i].kept);
+        if (map_get(&client->node->deferred, each[i].page))
+            client->cached_in_use |= page & ~client->fetched;
+        marks[MARK_DEESCALATION] +=
+            connection->held_whole & page && lock_weakest(kept) < lock_strongest(kept);
+        marks[MARK_IDLE_OBJECT_RELEASED] += !each[i].is_reply && !(connection->called_back & page);
+        connection->held_whole &=
+            lock_weakest(kept) < lock_strongest(kept) || !grains_any(kept.held) ? ~page : UINT32_MAX;
+        trace(&client->process, "  keeps %s of %c", describe(kept), letter(each[i].page));
     }
 }
 
@@ -73,7 +94,7 @@ uint32_t watch_node_send(struct connection *connection, const uint8_t *record, s
     else if (message.procedure == WIRE_SHIP)
         watch_ships(connection, &message);
     else if (message.procedure == WIRE_ANSWER)
-        watch_answers(connection->client, &message);
+        watch_answers(connection, &message);
     else if (message.procedure != WIRE_RENEW)
         trace(running_process(), "  %s", names[message.procedure]);
     return message.procedure;
@@ -103,7 +124,9 @@ static void watch_callback(struct connection *connection, struct rpc_message *me
         marks[MARK_CALLBACK_OVERTAKES_GRANT] += callback.after_call == fetch->xid;
         fetch->crossed |= callback.after_call != fetch->xid;
     }
-    trace(running_process(), "  hears a callback for %c", letter(callback.page));
+    connection->called_back |= page_set(callback.page, 1);
+    trace(running_process(), "  hears a callback for %s of %c", describe(lock_from_wire(callback.wanted)),
+          letter(callback.page));
 }
 
 static void watch_notices(const struct connection *connection, struct rpc_message *message)
@@ -118,11 +141,17 @@ static void watch_notices(const struct connection *connection, struct rpc_messag
     }
 }
 
-static void watch_grant(const struct client *client, struct watched_fetch *fetch, struct rpc_message *message)
+static void watch_grant(struct connection *connection, struct watched_fetch *fetch,
+                        struct rpc_message *message)
 {
+    const struct client *client = connection->client;
     static char bytes[WIRE_BYTES_MAX], text[MESSAGE_MAX];
-    wire_grant each[WIRE_RUN_MAX];
-    wire_granted granted = {.status.message = text, .pages.pages_val = each, .bytes.bytes_val = bytes};
+    uint64_t psns[WIRE_RUN_MAX];
+    wire_page_predecessor predecessors[WIRE_LIST_MAX];
+    wire_granted granted = {.status.message = text,
+                            .psns.psns_val = psns,
+                            .predecessors.predecessors_val = predecessors,
+                            .bytes.bytes_val = bytes};
     require(rpc_decode_body(message, RPC_BODY(wire_granted, &granted)));
     fetch->open = false;
     if (granted.status.code) {
@@ -136,7 +165,11 @@ static void watch_grant(const struct client *client, struct watched_fetch *fetch
     const struct awaited *awaited = client->remote->caller.awaited;
     marks[MARK_GRANT_AFTER_GIVING_UP] += !awaited || awaited->xid != fetch->xid;
     marks[MARK_REPLY_CROSSES_CALLBACK] += fetch->crossed && granted.bytes.bytes_len;
-    trace(&client->process, "  is granted PSN %" PRIu64 " after %" PRIu64, each[0].psn, each[0].after.psn);
+    marks[MARK_ESCALATION] += fetch->for_object && granted.whole && connection->held_in_part & fetch->pages;
+    marks[MARK_SEVERAL_PREDECESSORS] += !fetch->guess && granted.predecessors.predecessors_len > 1;
+    *(granted.whole ? &connection->held_whole : &connection->held_in_part) |= fetch->pages;
+    trace(&client->process, "  is granted %s at PSN %" PRIu64 ", after %u nodes",
+          granted.whole ? "all" : "that", psns[0], granted.predecessors.predecessors_len);
 }
 
 static void watch_covered(struct rpc_message *message)
@@ -159,9 +192,9 @@ void watch_node_receive(struct connection *connection, const uint8_t *record, si
     else if (message.is_call)
         watch_notices(connection, &message);
     else if (message.xid == connection->fetch.xid)
-        watch_grant(connection->client, &connection->fetch, &message);
+        watch_grant(connection, &connection->fetch, &message);
     else if (message.xid == connection->fetch_before.xid)
-        watch_grant(connection->client, &connection->fetch_before, &message);
+        watch_grant(connection, &connection->fetch_before, &message);
     else if (message.xid == connection->covered_xid)
         watch_covered(&message);
 }

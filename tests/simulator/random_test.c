@@ -12,6 +12,7 @@ enum { WORLDS = 1000, PROBE = NODES_MAX - 1, CALM_SUCCESSES = 2 };
 
 static struct weather {
     uint32_t nodes, pages, first_page, think_ms;
+    uint32_t object_percent; /* of reads and writes */
     bool calm;
 } weather;
 
@@ -23,11 +24,16 @@ static char random_page(const struct client *client)
     return (char)('A' + index % PAGES);
 }
 
+static char random_object(const struct client *client)
+{
+    return (char)('0' + (one_in(2) ? below(PAGE_OBJECTS) : (client - world.clients) % PAGE_OBJECTS));
+}
+
 static void invent(struct client *client)
 {
     if (weather.calm && client->status)
         violation("%s fails with no fault about", client->process.name);
-    const char *steps = client->reader || one_in(5) ? "rrrrrg." : "rrrwwwwwwgG.()s";
+    const char *steps = client->reader || one_in(5) ? "rrrrrg." : "rrrwwwwwwwwmRgG..(()s";
     char *at = client->script;
     bool saved = false;
     if (client->scans && one_in(3)) {
@@ -39,7 +45,12 @@ static void invent(struct client *client)
         char step = steps[below(strlen(steps))];
         step = (char)(step == ')' && !saved ? '(' : step);
         saved |= step == '(';
-        at += sprintf(at, strchr(".()", step) ? "%c " : "%c%c ", step, random_page(client));
+        *at++ = step;
+        if (!strchr(".()", step))
+            *at++ = random_page(client);
+        if (strchr("rw", step) && below(100) < weather.object_percent)
+            *at++ = random_object(client);
+        *at++ = ' ';
     }
     sprintf(at, "%c", "cccclllx"[below(8)]);
 
@@ -168,7 +179,7 @@ static uint32_t pages_held_up(void)
             if (!client->process.up && client->asked >> i & 1)
                 pages |=
                     world.server.life > 1 ? page_set(page - page % EXTENT_PAGES, PAGES_PER_EXTENT) : 1U << i;
-            if (client->process.up && lock_set_mode(&client->node->claims, page) != LOCK_NONE)
+            if (client->process.up && grains_any(lock_set_get(&client->node->claims, page).held))
                 pages |= 1U << i;
         }
     }
@@ -229,7 +240,8 @@ static uint64_t run_world(uint64_t seed)
     world.large_odds = one_in(4) ? 1 : 8;
     weather.calm = false;
     weather.nodes = 2 + below(PROBE - 1);
-    weather.pages = 1 + below(PAGES);
+    weather.pages = 1 + below(one_in(2) ? 2 : PAGES);
+    weather.object_percent = (uint32_t[]){0, 50, 90, 100}[below(4)];
     weather.first_page = below(PAGES);
     weather.think_ms = 20 + below(300);
     for (struct client *client = world.clients; client < world.clients + weather.nodes; client++) {

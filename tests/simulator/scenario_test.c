@@ -1,45 +1,6 @@
-/* Named histories. Those that begin with a rule's number fail if that rule of docs/recovery.md is broken, as
- * CMakeLists.txt shows. Nothing is delayed, so the server writes pages only when a script asks it to. */
-#include "tests/simulator/world.h"
-
-static struct client *const first = &world.clients[0], *const second = &world.clients[1],
-                            *const third = &world.clients[2];
-
-#define must(client, script) expect_ok(client_run((client), (script)))
-
-static void open_client(struct client *client)
-{
-    client_start(client);
-    must(client, "c");
-}
-
-static void begin_with(uint64_t seed)
-{
-    world_begin(seed);
-    open_client(first);
-    open_client(second);
-}
-
-static void restart_server(void)
-{
-    process_crash(&world.server, true);
-    server_start();
-}
-
-static void restart(struct client *client)
-{
-    process_crash(&client->process, true);
-    open_client(client);
-}
-
-static void expect_unavailable(struct client *client, const char *script)
-{
-    uint64_t wait_ms = client->wait_ms;
-    client->wait_ms = 3 * (uint64_t)world.lease_ms;
-    if (client_run(client, script) != BESS_UNAVAILABLE)
-        violation("\"%s\" is not kept waiting", script);
-    client->wait_ms = wait_ms;
-}
+/* Named histories under page locks. Those that begin with a rule's number fail if that rule of
+ * docs/recovery.md is broken, as CMakeLists.txt shows. */
+#include "tests/simulator/scenes.h"
 
 START_TEST(r1_an_uncommitted_change_that_was_shipped_is_undone)
 {
@@ -64,29 +25,6 @@ START_TEST(r2_a_lazy_commit_that_another_node_has_seen_is_kept)
 }
 END_TEST
 
-static uint64_t psn_of(const struct client *client)
-{
-    return ((const struct frame *)map_at(&client->node->frames, page_number(0)))->psn;
-}
-
-/* Under page locks a cached copy is never behind the server's, so only the PSN itself shows this rule. */
-START_TEST(r3_an_upgrade_raises_the_psn_above_the_servers)
-{
-    begin_with(test_seed());
-    must(first, "wA c");
-    must(second, "rA c p");
-    process_crash(&first->process, true);
-    uint64_t before = psn_of(second);
-    must(second, "wA c");
-    if (psn_of(second) - 1 <= before)
-        violation("the change after an exclusive grant has the server's PSN");
-    restart(second);
-    open_client(first);
-    must(first, "rA c");
-    world_end();
-}
-END_TEST
-
 /* Both nodes have changed page A since it was last written, and the later one replays first. */
 static void replay_out_of_order(void)
 {
@@ -103,9 +41,9 @@ static void replay_out_of_order(void)
 START_TEST(r4_a_grant_names_the_last_writer_even_if_it_calls_none_back)
 {
     begin_with(test_seed());
-    must(first, "wA c");
+    must(first, "mA c");
     must(second, "rA c");
-    must(second, "wA c");
+    must(second, "mA c");
     replay_out_of_order();
 }
 END_TEST
@@ -180,7 +118,7 @@ START_TEST(r8_the_extent_of_an_absent_writer_is_fenced_and_no_other)
     must(first, "wA c");
     process_crash(&first->process, true);
     restart_server();
-    expect_unavailable(second, "rA c");
+    expect_kept_waiting(second, "rA c", BESS_UNAVAILABLE);
     must(second, "wE c");
     open_client(first);
     must(second, "rA c");
@@ -205,8 +143,8 @@ END_TEST
 START_TEST(r9_replay_waits_for_the_earlier_writer)
 {
     begin_with(test_seed());
-    must(first, "wA l");
-    must(second, "wA c");
+    must(first, "mA l");
+    must(second, "mA c");
     replay_out_of_order();
 }
 END_TEST
@@ -295,8 +233,8 @@ START_TEST(one_slow_answer_does_not_put_replay_off_for_long)
     world.lease_ms = 20000;
     open_client(first);
     open_client(second);
-    must(first, "wA c");
-    must(second, "wA c");
+    must(first, "mA c");
+    must(second, "mA c");
     process_crash(&first->process, true);
     restart_server();
     run_until(second->node->link->joined && second->node->replay.pages.count);
@@ -314,7 +252,6 @@ void add_tests(TCase *tests)
 {
     tcase_add_test(tests, r1_an_uncommitted_change_that_was_shipped_is_undone);
     tcase_add_test(tests, r2_a_lazy_commit_that_another_node_has_seen_is_kept);
-    tcase_add_test(tests, r3_an_upgrade_raises_the_psn_above_the_servers);
     tcase_add_test(tests, r4_a_grant_names_the_last_writer_even_if_it_calls_none_back);
     tcase_add_test(tests, r5_a_page_write_that_is_cut_short_is_repaired);
     tcase_add_test(tests, r6_a_notice_for_an_earlier_ship_does_not_free_a_later_change);

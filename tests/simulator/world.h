@@ -17,8 +17,16 @@
 
 #define NEVER UINT64_MAX
 
-/* The pages in use are named by the letters from A, four in each of three extents. */
-enum { NODES_MAX = 5, PAGES = 12, PAGES_PER_EXTENT = 4, SCRIPT_BYTES = 64 };
+/* The pages in use are named by the letters from A, four in each of three extents. Their objects are A0 to
+ * A3, and so on. */
+enum {
+    NODES_MAX = 5,
+    PAGES = 12,
+    PAGES_PER_EXTENT = 4,
+    PAGE_OBJECTS = 4,
+    OBJECTS = PAGES * PAGE_OBJECTS,
+    SCRIPT_BYTES = 96
+};
 
 static inline uint32_t page_number(int index)
 {
@@ -54,9 +62,15 @@ struct process {
 
 /* What a transaction has seen and done. Contents are known by their checksums. */
 struct view {
-    uint32_t read, written;                /* sets of pages */
-    uint32_t sources[PAGES];               /* the commits that it read from */
-    uint64_t found[PAGES], present[PAGES]; /* at its first read, and now */
+    uint64_t read, written;                    /* sets of objects */
+    uint32_t sources[OBJECTS];                 /* the commits that it read from */
+    uint64_t found[OBJECTS], present[OBJECTS]; /* at its first read, and now */
+};
+
+/* Changes to a page that are not yet logged. */
+struct draft {
+    struct words changed;
+    uint8_t other[PAGE_BYTES]; /* those words as the frame does not have them: old if in place, or else new */
 };
 
 /* A node, with its one user. */
@@ -71,11 +85,14 @@ struct client {
     struct node *node;
     struct node_user user;
     struct view view;
+    uint32_t drafted, used_whole; /* sets of pages */
+    struct draft *drafts;
 
     /* For the test to set. */
     bool reader;   /* has no log */
     bool stand_in; /* recovers from a copy of the log on another machine, and closes */
     bool closing;
+    bool in_place; /* rather than by chance; and it keeps no page that it has no use for */
     uint32_t cache_pages;
     bool scans;            /* it takes any two pages in a row for a scan */
     uint32_t late_join_ms; /* its next join comes this late, on a connection that it has given up */
@@ -115,10 +132,11 @@ struct connection {
     /* What races.c has seen. */
     struct watched_fetch {
         uint32_t xid, pages;
-        bool open, guess, upgrade, crossed;
+        bool open, guess, upgrade, crossed, for_object;
     } fetch, fetch_before;
     uint32_t covered_xid, shipped, ship_calls, ship_xids[WIRE_SHIP_WINDOW];
-    uint32_t ship_replies; /* sent and not received */
+    uint32_t held_whole, held_in_part, called_back; /* sets of pages; the last two only grow */
+    uint32_t ship_replies;                          /* sent and not received */
 };
 
 /* clang-format off */
@@ -126,9 +144,11 @@ struct connection {
     X(CALLBACK_OVERTAKES_GRANT) X(REPLY_CROSSES_CALLBACK) X(TWO_UPGRADES) X(GRANT_AFTER_GIVING_UP) \
     X(SHIP_REPLY_LOST) X(NOTICE_FROM_BEFORE_RECONNECT) X(PAUSED_PAST_LEASE) \
     X(DEADLOCK_THROUGH_CACHED_LOCK) X(DEADLOCK_VICTIM) X(REPLAY_HELD_BACK) X(FENCE) X(CRASH_IN_IO) \
-    X(CRASH_IN_RECOVERY) X(RECOVERY_ELSEWHERE) X(SERVER_STOP) X(READ_AHEAD_USED) X(READ_AHEAD_DROPPED) \
-    X(COMMIT) X(COMMIT_IN_DOUBT_KEPT) X(COMMIT_IN_DOUBT_LOST) X(AVAILABLE_DESPITE_ABSENCE) \
-    X(LOG_SPACE_FREED)
+    X(CRASH_IN_RECOVERY) X(RECOVERY_ELSEWHERE) X(DEESCALATION) X(ESCALATION) X(IDLE_OBJECT_RELEASED) \
+    X(MERGE) X(MERGE_BESIDE_UNLOGGED) X(SHIP_BESIDE_UNLOGGED) X(TWO_WRITERS_ON_A_PAGE) \
+    X(SAME_PSN_IN_TWO_LOGS) X(SEVERAL_PREDECESSORS) X(SERVER_STOP) \
+    X(READ_AHEAD_USED) X(READ_AHEAD_DROPPED) X(COMMIT) X(COMMIT_IN_DOUBT_KEPT) X(COMMIT_IN_DOUBT_LOST) \
+    X(AVAILABLE_DESPITE_ABSENCE) X(LOG_SPACE_FREED)
 /* clang-format on */
 #define MARK_NAME(name) MARK_##name,
 enum mark { MARKS(MARK_NAME) MARK_COUNT };
@@ -241,18 +261,29 @@ int client_run(struct client *client, const char *script);
 /* Any failure but those that come of waiting for others is a violation. */
 int client_check(struct client *client, int status, const char *what);
 
+/* user.c. Pages go by their index. What is read is checked against the history. */
+void user_attach(struct client *client);
+int user_read_page(struct client *client, int index, enum lock_mode mode);
+int user_read_object(struct client *client, int index, int object, enum lock_mode mode);
+void user_change(struct client *client, int index, int object);
+void user_log(struct client *client, uint32_t pages);
+void user_discard(struct client *client);
+uint64_t empty_contents(int object);
+struct grains object_grains(int object);
+
 /* script.c: runs the client's script. A transaction begins with the first step that needs one. One that the
  * script leaves open stays so; any other is run again after a conflict, as by bess_run.
  *
- *   rA wA  read, or read and change, page A      c l x  commit, commit lazily, abort
- *   gA GA  guess at the rest of A's four         ( )    set a savepoint, roll back to it
- *   sA     ship page A                           p      have all that was shipped written
- *   .      compute for a while                   k      take a checkpoint */
+ *   rA RA    read page A; do so under an exclusive lock    c l x  commit, commit lazily, abort
+ *   wA mA    change one of its objects; or its structure   ( )    set a savepoint, roll back to it
+ *   rA1 wA1  declare object A1, and read or change it      p      have all that was shipped written
+ *   gA GA    guess at the rest of A's four                 k      take a checkpoint
+ *   sA       ship page A                                   .      compute for a while */
 int script_run(struct client *client);
 
 /* history.c: the serial history that every read is checked against. */
 void history_begin(void);
-void history_read(struct client *client, int index, uint64_t contents);
+void history_read(struct client *client, int object, uint64_t contents);
 
 /* Call on either side of node_commit. */
 uint32_t history_propose(const struct client *client);

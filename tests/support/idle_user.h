@@ -21,7 +21,15 @@ static inline void idle_settle(struct node_user *user)
     (void)user;
 }
 
+static inline void idle_merged(struct node_user *user, uint32_t page, struct grains grains)
+{
+    (void)user;
+    (void)page;
+    (void)grains;
+}
+
 static inline struct node_user idle_user(void)
 {
-    return (struct node_user){.age = idle_age, .recall = idle_recall, .settle = idle_settle};
+    return (struct node_user){
+        .age = idle_age, .recall = idle_recall, .settle = idle_settle, .merged = idle_merged};
 }

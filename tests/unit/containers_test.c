@@ -2,7 +2,6 @@
 #include "tests/unit/unit.h"
 
 #include "bess/base/numbers.h"
-#include "bess/protocol/lock_set.h"
 #include "recovery/dct.h"
 #include "recovery/dpt.h"
 
@@ -62,39 +61,6 @@ START_TEST(numbers_sort_as_by_qsort)
         for (size_t i = 0; i < count; i++)
             require(numbers.items[i] == wanted[i]);
         numbers_free(&numbers);
-    }
-}
-
-enum { LOCKED_PAGES = 4 * EXTENT_PAGES, FIRST_LOCKED = (1U << 30) - 2 * EXTENT_PAGES };
-
-static void raise_some(uint64_t *random, struct lock_set *set, uint8_t modes[LOCKED_PAGES])
-{
-    for (uint64_t runs = random_below(random, 12); runs > 0; runs--) {
-        uint32_t first = random_below(random, LOCKED_PAGES);
-        uint32_t count = 1 + random_below(random, EXTENT_PAGES - first % EXTENT_PAGES);
-        enum lock_mode mode = random_below(random, 2) ? LOCK_SHARED : LOCK_EXCLUSIVE;
-        expect_ok(lock_set_raise(set, (struct run){FIRST_LOCKED + first, count}, mode));
-        for (uint32_t i = first; i < first + count; i++)
-            modes[i] = max32(modes[i], mode);
-    }
-}
-
-START_TEST(locks_only_rise)
-{
-    uint64_t random = test_seed();
-    for (int round = 0; round < 300; round++) {
-        struct lock_set set = {0}, other = {0};
-        uint8_t modes[LOCKED_PAGES] = {0}, other_modes[LOCKED_PAGES] = {0};
-        raise_some(&random, &set, modes);
-        raise_some(&random, &other, other_modes);
-        expect_ok(lock_set_include(&set, &other));
-        for (uint32_t i = 0; i < LOCKED_PAGES; i++) {
-            require(lock_set_mode(&other, FIRST_LOCKED + i) == other_modes[i]);
-            require(lock_set_mode(&set, FIRST_LOCKED + i) == max32(modes[i], other_modes[i]));
-            require(lock_set_mode(&set, i) == LOCK_NONE);
-        }
-        lock_set_free(&set);
-        lock_set_free(&other);
     }
 }
 
@@ -161,6 +127,18 @@ static void expect_same_entries(const struct dct *dct, uint64_t psns[DCT_PAGES][
     require(dct->pages.count == pages);
 }
 
+static bool is_of_page(void *page, uint32_t number, const struct dct_entry *entry)
+{
+    (void)entry;
+    return number == *(uint32_t *)page;
+}
+
+static bool is_of_node(void *node, uint32_t number, const struct dct_entry *entry)
+{
+    (void)number;
+    return entry->node == *(uint64_t *)node;
+}
+
 START_TEST(the_dct_matches_a_table)
 {
     uint64_t random = test_seed(), psns[DCT_PAGES][DCT_NODES] = {0};
@@ -175,10 +153,10 @@ START_TEST(the_dct_matches_a_table)
             dct_remove(&dct, page, dct_find(&dct, page, node));
             psns[page][node] = 0;
         } else if (action < 98) {
-            dct_remove_page(&dct, page);
+            dct_sweep(&dct, is_of_page, &page);
             memset(psns[page], 0, sizeof psns[page]);
         } else {
-            dct_remove_node(&dct, node);
+            dct_sweep(&dct, is_of_node, &node);
             for (page = 0; page < DCT_PAGES; page++)
                 psns[page][node] = 0;
         }
@@ -191,7 +169,6 @@ void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, the_map_matches_an_array, 0, 2);
     tcase_add_test(tests, numbers_sort_as_by_qsort);
-    tcase_add_test(tests, locks_only_rise);
     tcase_add_test(tests, the_dpt_keeps_the_earliest_redo_lsn_and_the_order_of_entry);
     tcase_add_test(tests, the_dpt_advances_only_as_far_as_a_notice_says);
     tcase_add_test(tests, the_dct_matches_a_table);
