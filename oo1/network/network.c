@@ -8,5 +8,6 @@ bool network_measure(const struct settings *settings, struct network_results *re
     return server_make_key() && commit_measure(settings, results->commit) &&
            fetch_measure(settings, results->fetch) &&
            crowd_measure(settings, CLEAR, &results->crowd[CLEAR]) &&
-           crowd_measure(settings, TLS, &results->crowd[TLS]) && handoff_measure(settings, &results->handoff);
+           crowd_measure(settings, TLS, &results->crowd[TLS]) &&
+           handoff_measure(settings, &results->handoff) && sharing_measure(settings, results->sharing);
 }

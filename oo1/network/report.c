@@ -16,6 +16,14 @@ static const struct {
     [FROM_TCP_FRESH] = {"tcp_fresh", "bare TCP into fresh memory, kept"},
 };
 
+static const struct {
+    const char *key, *label;
+} sharings[SHARING_COUNT] = {
+    [SHARING_PLAIN] = {"false_plain", "own counter, pointers"},
+    [SHARING_DECLARED] = {"false_declared", "own counter, declared"},
+    [SHARING_TRUE] = {"true_declared", "same counter, declared"},
+};
+
 static double over(const struct fetch_result *fetch, enum source source, enum source other)
 {
     return fetch[source].mib_per_s / fetch[other].mib_per_s;
@@ -64,6 +72,26 @@ static void print_handoff(const struct handoff_result *handoff)
            handoff->round_trip_us, handoff->pass_us / handoff->round_trip_us, handoff->messages_per_pass);
 }
 
+static double over_plain(const struct sharing_result *rows, enum sharing sharing)
+{
+    return rows[SHARING_PLAIN].commits_per_s > 0
+               ? rows[sharing].commits_per_s / rows[SHARING_PLAIN].commits_per_s
+               : 0;
+}
+
+static void print_sharing(const struct network_results *results)
+{
+    printf("\n%-34s %12s %12s %12s\n", "two nodes counting on one page", "commits/s", "/pointers",
+           "messages");
+    for (enum durability durability = 0; durability < DURABILITY_COUNT; durability++) {
+        const struct sharing_result *rows = results->sharing[durability];
+        for (enum sharing i = 0; i < SHARING_COUNT; i++)
+            printf("  %-8s%-24s %12.0f %12.2f %12" PRIu64 " in %" PRIu64 " commits\n",
+                   durability_names[durability], sharings[i].label, rows[i].commits_per_s,
+                   over_plain(rows, i), rows[i].messages, rows[i].commits);
+    }
+}
+
 static json_t *json_commit(const struct commit_result *commit)
 {
     json_t *rows = json_object();
@@ -108,20 +136,38 @@ static json_t *json_handoff(const struct handoff_result *handoff)
                      handoff->messages_per_pass);
 }
 
+static json_t *json_sharing(const struct network_results *results)
+{
+    json_t *all = json_object();
+    for (enum durability durability = 0; durability < DURABILITY_COUNT; durability++) {
+        const struct sharing_result *each = results->sharing[durability];
+        json_t *rows = json_object();
+        for (enum sharing i = 0; i < SHARING_COUNT; i++)
+            json_object_set_new(rows, sharings[i].key,
+                                json_pack("{sf sf sI sI}", "commits_per_s", each[i].commits_per_s,
+                                          "over_plain", over_plain(each, i), "commits",
+                                          (json_int_t)each[i].commits, "messages",
+                                          (json_int_t)each[i].messages));
+        json_object_set_new(all, durability_names[durability], rows);
+    }
+    return all;
+}
+
 bool network_report(const struct settings *settings, const struct network_results *results)
 {
     if (settings->json)
-        return print_json(json_pack("{ss ss sI sI sI so so so so}", "benchmark", "network", "version",
-                                    BESS_VERSION, "runs", (json_int_t)settings->runs, "scan_bytes",
-                                    (json_int_t)settings->scan_bytes, "nodes", (json_int_t)settings->nodes,
-                                    "commit", json_commit(results->commit), "fetch",
-                                    json_fetch(results->fetch), "crowd", json_crowd(results->crowd),
-                                    "handoff", json_handoff(&results->handoff)));
+        return print_json(
+            json_pack("{ss ss sI sI sI so so so so so}", "benchmark", "network", "version", BESS_VERSION,
+                      "runs", (json_int_t)settings->runs, "scan_bytes", (json_int_t)settings->scan_bytes,
+                      "nodes", (json_int_t)settings->nodes, "commit", json_commit(results->commit), "fetch",
+                      json_fetch(results->fetch), "crowd", json_crowd(results->crowd), "handoff",
+                      json_handoff(&results->handoff), "sharing", json_sharing(results)));
     printf("A page server on loopback. Times are medians of %u interleaved runs.\n", settings->runs);
     print_commit(results->commit);
     print_fetch(settings, results->fetch);
     print_crowd(settings, results->crowd);
     print_handoff(&results->handoff);
+    print_sharing(results);
     puts("\nEvery scan found every object, and every commit was there afterwards.");
     return true;
 }
