@@ -27,28 +27,18 @@ static int check_flags(unsigned flags)
     return BESS_OK;
 }
 
-int handle_open(struct disk *disk, const char *uri, unsigned flags, bess_db **db)
+int handle_start(struct disk *disk, const struct options *options, unsigned flags, bess_db **db)
 {
-    if (db)
-        *db = NULL;
-    if (!db || !uri)
-        return fail(BESS_INVALID, "bess_open needs a path and a place for the handle");
-    struct options options;
-    int rc = check_flags(flags);
-    if (!rc)
-        rc = options_parse(uri, &options);
-    if (rc)
-        return rc;
     bess_db *opened = memory_new(bess_db);
-    rc = opened ? engine_get(disk, &options, flags, &opened->engine) : fail_memory();
+    int rc = opened ? engine_get(disk, options, flags, &opened->engine) : fail_memory();
     if (rc) {
         memory_delete(opened);
         return rc;
     }
     opened->flags = flags;
-    opened->alone = !options.networked;
-    opened->verify = options.verify;
-    opened->wait_ms = options.wait_ms;
+    opened->alone = !options->networked;
+    opened->verify = options->verify;
+    opened->wait_ms = options->wait_ms;
     rc = pages_open(opened);
     if (!rc)
         rc = signals_watch(opened);
@@ -60,6 +50,19 @@ int handle_open(struct disk *disk, const char *uri, unsigned flags, bess_db **db
     }
     *db = opened;
     return BESS_OK;
+}
+
+int handle_open(struct disk *disk, const char *uri, unsigned flags, bess_db **db)
+{
+    if (db)
+        *db = NULL;
+    if (!db || !uri)
+        return fail(BESS_INVALID, "bess_open needs a path and a place for the handle");
+    struct options options;
+    int rc = check_flags(flags);
+    if (!rc)
+        rc = options_parse(uri, &options);
+    return rc ? rc : handle_start(disk, &options, flags, db);
 }
 
 int bess_open(const char *uri, unsigned flags, bess_db **db)

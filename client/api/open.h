@@ -4,3 +4,6 @@
 
 /* bess_open on any disk. Tests pass a simulated one. */
 int handle_open(struct disk *disk, const char *uri, unsigned flags, bess_db **db);
+
+/* The same, once the flags have been checked and the URI parsed. A failure leaves *db alone. */
+int handle_start(struct disk *disk, const struct options *options, unsigned flags, bess_db **db);

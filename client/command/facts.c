@@ -15,10 +15,25 @@ static void print_value(json_t *value, int width)
 
 static bool is_name(const char *key)
 {
-    return !strcmp(key, "name") || !strcmp(key, "type") || !strcmp(key, "host") || !strcmp(key, "log");
+    static const char *const keys[] = {"name", "type", "host", "log", "kind", "types"};
+    for (size_t i = 0; i < COUNT_OF(keys); i++)
+        if (!strcmp(key, keys[i]))
+            return true;
+    return false;
 }
 
-/* The numbers first, so that no name can upset the columns. */
+/* One name, or an array of them. */
+static void print_names(json_t *value)
+{
+    if (json_is_string(value))
+        print_escaped(stdout, json_string_value(value));
+    for (size_t i = 0; i < json_array_size(value); i++) {
+        fputs(i ? ", " : "", stdout);
+        print_escaped(stdout, json_string_value(json_array_get(value, i)));
+    }
+}
+
+/* The numbers first, so that no name can upset the columns. A second name goes in brackets. */
 static void print_row(json_t *row, bool heading)
 {
     for (void *at = json_object_iter(row); at; at = json_object_iter_next(row, at)) {
@@ -29,15 +44,19 @@ static void print_row(json_t *row, bool heading)
         else if (!is_name(key))
             print_value(json_object_iter_value(at), width);
     }
-    bool is_node = json_object_get(row, "host");
-    const char *first = is_node ? "host" : "name", *second = is_node ? "log" : "type";
-    const char *type = json_string_value(json_object_get(row, second));
-    printf("  ");
-    print_escaped(stdout, heading ? first : json_string_value(json_object_get(row, first)));
-    if (type) {
-        printf(" (");
-        print_escaped(stdout, heading ? second : type);
-        printf(")");
+    bool first = true;
+    for (void *at = json_object_iter(row); at; at = json_object_iter_next(row, at)) {
+        json_t *value = json_object_iter_value(at);
+        if (!is_name(json_object_iter_key(at)) ||
+            (!heading && json_is_array(value) && !json_array_size(value)))
+            continue;
+        fputs(first ? "  " : " (", stdout);
+        if (heading)
+            fputs(json_object_iter_key(at), stdout);
+        else
+            print_names(value);
+        fputs(first ? "" : ")", stdout);
+        first = false;
     }
     putchar('\n');
 }

@@ -2,6 +2,7 @@
 #include "client/command/command.h"
 
 #include "client/check/check.h"
+#include "client/command/contended.h"
 #include "client/command/facts.h"
 #include "client/command/nodes.h"
 #include "client/handle.h"
@@ -141,7 +142,7 @@ static int gather_files(const struct file *folder, json_t *facts)
     return rc;
 }
 
-/* It takes no lock, so it answers even while an absent node holds everything up. */
+/* It answers even while an absent node holds everything up. */
 static int stat_served(const struct options *options, bool as_json)
 {
     struct admin admin;
@@ -153,6 +154,8 @@ static int stat_served(const struct options *options, bool as_json)
         put(facts, "lease_ms", count_value(admin.remote->caller.lease_ms));
         rc = admin_gather_nodes(&admin, facts);
     }
+    if (!rc)
+        rc = admin_gather_contended(&admin, options, facts);
     admin_close(&admin);
     if (!rc)
         print_facts(facts, as_json);
@@ -195,7 +198,8 @@ const struct command stat_command = {
     .description =
         "Shows what a database holds and the room that it takes, without reading the objects' data.\n"
         "A database that was not closed cleanly is recovered first.\n"
-        "For a bess:// URI it shows each node, its host and log, what it holds and whom it holds up.",
+        "For a bess:// URI it shows each node, its host and log, what it holds and whom it holds up;\n"
+        "and the pages that nodes have contended for most, with the types on them.",
     .options = {[OPTION_JSON] = {"--json", NULL, "print one JSON object"}},
     .run = run,
 };
