@@ -169,8 +169,10 @@ void *bess_root(bess_db *db, const char *name, const bess_type *type);
 void bess_set_root(bess_db *db, const char *name, const void *ref);
 
 /* Declare a range inside one object, and use the returned address for it. That costs no fault, and the
- * address is safe to hand to a system call. (Once a transaction has declared more than an eighth of the
- * cache, a further address stays safe for system calls only until it declares another mebibyte of pages.) */
+ * address is safe to hand to a system call. Other nodes are kept off that object alone, where a plain pointer
+ * keeps them off its page. (Once a transaction has declared more than an eighth of the cache, further pages
+ * are locked whole, and an address in them stays safe for system calls only until it declares another
+ * mebibyte of pages.) */
 const void *bess_read(bess_db *db, const void *data, size_t size);
 void *bess_write(bess_db *db, const void *data, size_t size);
 

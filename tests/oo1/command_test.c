@@ -124,6 +124,12 @@ START_TEST(the_network_benchmark_counts_messages_and_its_ratios_follow)
     ck_assert_double_eq_tol(number(row, "one_node_kib") + 2 * number(row, "per_node_kib"),
                             number(row, "all_nodes_kib"), 2);
     ck_assert(number(json_object_get(report, "handoff"), "messages_per_pass") > 0.9);
+    const json_t *lazy = json_object_get(json_object_get(report, "sharing"), "lazy");
+    ck_assert(json_object_size(json_object_get(report, "sharing")) == 2 && json_object_size(lazy) == 3);
+    row = json_object_get(lazy, "false_declared");
+    double plain = number(json_object_get(lazy, "false_plain"), "commits_per_s");
+    ck_assert_double_eq_tol(number(row, "over_plain") * plain, plain > 0 ? number(row, "commits_per_s") : 0,
+                            1 + number(row, "commits_per_s") * 1e-4);
     json_decref(report);
     ck_assert_str_eq(output_of("ls"), "");
 }
