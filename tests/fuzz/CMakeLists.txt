@@ -10,10 +10,11 @@ foreach(name logs node pages server stream)
   bess_test(fuzz_${name} ${name}_test.c)
   target_link_libraries(test_fuzz_${name} PRIVATE fuzz_rigs)
   if(BESS_FUZZ)
-    add_executable(fuzz_${name} ${name}_test.c libfuzzer.c ../support/support.c)
+    add_executable(fuzz_${name} ${name}_test.c libfuzzer.c ../support/spares.c ../support/support.c)
     target_compile_definitions(fuzz_${name} PRIVATE main=suite_main) # libFuzzer brings its own
     target_link_libraries(fuzz_${name} PRIVATE fuzz_rigs)
-    target_link_options(fuzz_${name} PRIVATE -fsanitize=fuzzer -Wl,--wrap=_ck_assert_failed)
+    target_link_options(fuzz_${name} PRIVATE -fsanitize=fuzzer
+      -Wl,--wrap=_ck_assert_failed,--wrap=memory_alloc,--wrap=memory_free)
   endif()
 endforeach()
 
@@ -21,6 +22,7 @@ endforeach()
 if(BESS_FUZZ)
   target_compile_options(simulated_disk PRIVATE -fno-sanitize=fuzzer-no-link)
   target_compile_options(fuzz_rigs PRIVATE -fno-sanitize=fuzzer-no-link)
+  set_source_files_properties(../support/spares.c PROPERTIES COMPILE_OPTIONS -fno-sanitize=fuzzer-no-link)
   set_source_files_properties(${PROJECT_SOURCE_DIR}/bess/base/checksum.c ${PROJECT_SOURCE_DIR}/bess/format/diff.c
     DIRECTORY ${PROJECT_SOURCE_DIR} PROPERTIES COMPILE_OPTIONS "-fno-sanitize=fuzzer-no-link,undefined;-O2")
 endif()

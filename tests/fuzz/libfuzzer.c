@@ -1,6 +1,8 @@
 /* Runs a target under libFuzzer. The last argument is the corpus, a folder, or else one input to repeat. */
 #include "tests/fuzz/fuzz.h"
 
+#include "tests/support/spares.h"
+
 #include <limits.h>
 #include <stdarg.h>
 
@@ -14,6 +16,17 @@ void __wrap__ck_assert_failed(const char *file, int line, const char *what, cons
     fputc('\n', stderr);
     va_end(arguments);
     abort();
+}
+
+void *__wrap_memory_alloc(size_t size)
+{
+    return spares_take(size);
+}
+
+void __wrap_memory_free(void *block, size_t size)
+{
+    if (block)
+        spares_give(block, size);
 }
 
 /* Fresh memory is slow, and a story is short. */

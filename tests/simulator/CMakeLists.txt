@@ -1,4 +1,5 @@
-add_library(simulator OBJECT client.c fibers.c history.c memory.c network.c races.c script.c server.c user.c world.c)
+add_library(simulator OBJECT client.c fibers.c history.c memory.c network.c races.c script.c server.c user.c world.c
+  ../support/spares.c)
 target_link_libraries(simulator PUBLIC simulated_disk bess_daemon)
 target_link_options(simulator PUBLIC -Wl,--wrap=memory_alloc,--wrap=memory_free)
 
