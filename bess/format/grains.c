@@ -1,8 +1,10 @@
 #include "bess/format/grains.h"
 
 /* One bit for each pair of bits that has any. */
-static uint64_t halve(uint64_t bits)
+static inline uint64_t halve(uint64_t bits)
 {
+    if (!bits)
+        return 0;
     bits = (bits | bits >> 1) & UINT64_C(0x5555555555555555);
     bits = (bits | bits >> 1) & UINT64_C(0x3333333333333333);
     bits = (bits | bits >> 2) & UINT64_C(0x0f0f0f0f0f0f0f0f);
@@ -33,6 +35,10 @@ bool grains_take(struct grains *rest, uint32_t *offset, uint32_t *size)
 
 void copy_grains(uint8_t *to, const uint8_t *from, struct grains set)
 {
-    for (uint32_t offset, size; grains_take(&set, &offset, &size);)
-        memcpy(to + offset, from + offset, size);
+    for (size_t group = 0; group < GRAIN_GROUPS; group++) {
+        for (uint64_t bits = set.bits[group]; bits; bits &= bits - 1) {
+            size_t at = (group * 64 + lowest_bit(bits)) * GRAIN_BYTES;
+            memcpy(to + at, from + at, GRAIN_BYTES);
+        }
+    }
 }

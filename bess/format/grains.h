@@ -44,13 +44,19 @@ static inline bool grains_include(struct grains set, struct grains part)
     return !grains_any(grains_without(part, set));
 }
 
+/* Of the grains below `end`, those in one group. */
+static inline uint64_t grains_below(uint32_t end, uint32_t group)
+{
+    return end / 64 > group ? UINT64_MAX : end / 64 == group ? (UINT64_C(1) << end % 64) - 1 : 0;
+}
+
 /* The grains that a range of one or more bytes within a page touches. */
 static inline struct grains grains_of_range(uint32_t offset, uint32_t size)
 {
-    struct grains set = NO_GRAINS;
-    uint32_t first = offset / GRAIN_BYTES;
-    bits_set(set.bits, first, (offset + size - 1) / GRAIN_BYTES - first + 1);
-    return set;
+    uint32_t first = offset / GRAIN_BYTES, end = (offset + size - 1) / GRAIN_BYTES + 1;
+    return (struct grains){
+        {grains_below(end, 0) ^ grains_below(first, 0), grains_below(end, 1) ^ grains_below(first, 1),
+         grains_below(end, 2) ^ grains_below(first, 2), grains_below(end, 3) ^ grains_below(first, 3)}};
 }
 
 struct grains grains_of_words(const struct words *words);

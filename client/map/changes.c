@@ -79,7 +79,7 @@ static int check_locked(bess_db *db, const struct page *page, const struct words
     struct grains stray =
         grains_without(grains_of_words(changed), node_declared(&db->user, page->number).exclusive);
     uint32_t offset, size;
-    if (!grains_take(&stray, &offset, &size))
+    if (!grains_any(stray) || !grains_take(&stray, &offset, &size))
         return BESS_OK;
     return fail_store(db, page, bits_find(changed->bits, offset / WORD_BYTES, PAGE_WORDS, true) * WORD_BYTES,
                       "lies outside every object declared with bess_write");

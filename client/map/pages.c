@@ -133,18 +133,18 @@ void pages_close(bess_db *db)
     numbers_free(&db->suspects);
 }
 
-static int pin(bess_db *db, uint32_t number)
+static struct page *pin(bess_db *db, uint32_t number)
 {
     struct page *page = page_find(db, number);
     if (!page) {
         page = map_add_new(&db->pages, number, sizeof *page);
         if (!page)
-            return fail_memory();
+            return NULL;
         page->number = number;
         list_init(&page->in_tracked);
     }
     page->call = db->call;
-    return BESS_OK;
+    return page;
 }
 
 /* Copying a page in may acquire others, those that describe it, and even ones of the same run. The grains in
@@ -189,7 +189,7 @@ static int acquire(bess_db *db, struct run run, enum lock_mode mode, bool guess)
                     run.first);
     int rc = region_extend(&db->guard.region, db->file->descriptor, page_offset(reach), PROT_NONE);
     for (uint32_t number = run.first; !rc && run_holds(run, number); number++)
-        rc = pin(db, number);
+        rc = pin(db, number) ? BESS_OK : fail_memory();
     if (!rc) {
         engine_lock(db->engine);
         rc = (guess ? node_guess : node_acquire)(db->engine->node, &db->user, run, mode);
@@ -207,15 +207,15 @@ static int acquire(bess_db *db, struct run run, enum lock_mode mode, bool guess)
     return rc;
 }
 
-static int declare(bess_db *db, struct page *page, struct grains grains, enum lock_mode mode)
+static int declare(bess_db *db, struct page *page, const struct declaration *declaration)
 {
-    struct grains own = node_declared(&db->user, page->number).exclusive;
+    struct grains own = db->user.in_place ? NO_GRAINS : node_declared(&db->user, page->number).exclusive;
     engine_lock(db->engine);
     if (page->lock != LOCK_NONE && page->whole_till < db->serial) {
         node_narrow(&db->user, page->number);
         page->lock = LOCK_NONE;
     }
-    int rc = node_declare(db->engine->node, &db->user, page->number, grains, mode);
+    int rc = node_declare(db->engine->node, &db->user, declaration);
     uint32_t reach = node_page_count(db->engine->node);
     engine_unlock(db->engine);
     if (!rc)
@@ -223,18 +223,19 @@ static int declare(bess_db *db, struct page *page, struct grains grains, enum lo
     return rc ? rc : update_copy(db, page, own);
 }
 
-struct page *page_use_object(bess_db *db, uint32_t number, struct grains grains, enum lock_mode mode,
-                             int *status)
+struct page *page_use_object(bess_db *db, const struct declaration *declaration, int *status)
 {
-    *status = pin(db, number);
-    if (*status)
+    struct page *page = pin(db, declaration->page);
+    if (!page) {
+        *status = fail_memory();
         return NULL;
-    struct page *page = map_at(&db->pages, number);
+    }
     page->referenced = true;
-    if (page->lock < mode || page->whole_till < db->serial)
-        *status = declare(db, page, grains, mode);
+    *status = page->lock >= declaration->mode && page->whole_till >= db->serial
+                  ? BESS_OK
+                  : declare(db, page, declaration);
     if (*status)
-        drop_if_unusable(db, number);
+        drop_if_unusable(db, declaration->page);
     return *status ? NULL : page;
 }
 
@@ -242,7 +243,9 @@ static int reload(bess_db *db, struct page *page)
 {
     pages_unpin(db);
     enum lock_mode whole = max32(page->lock, page->lost_lock);
-    int rc = whole == LOCK_NONE ? declare(db, page, node_declared(&db->user, page->number).held, LOCK_SHARED)
+    struct declaration again = {page->number, LOCK_SHARED, node_declared(&db->user, page->number).held,
+                                NO_GRAINS};
+    int rc = whole == LOCK_NONE ? declare(db, page, &again)
                                 : pages_acquire(db, (struct run){page->number, 1}, whole);
     if (rc || !page_lent(db, page))
         return rc;

@@ -62,9 +62,8 @@ int pages_acquire(bess_db *db, struct run run, enum lock_mode mode);
 /* The same for pages that may not be needed, if that can be done at once. */
 bool pages_guess(bess_db *db, struct run run, enum lock_mode mode);
 
-/* Locks, fetches and pins some grains of a page; NULL, with the failure in *status, if it cannot. */
-struct page *page_use_object(bess_db *db, uint32_t number, struct grains grains, enum lock_mode mode,
-                             int *status);
+/* Locks an object, and fetches and pins its page; NULL, with the failure in *status, if it cannot. */
+struct page *page_use_object(bess_db *db, const struct declaration *declaration, int *status);
 
 /* Drops the handle's copy of a page, with any change that has not been logged. Call guard_flush afterwards.
  */

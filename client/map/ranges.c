@@ -51,14 +51,25 @@ static int lend(bess_db *db, struct run run, enum lock_mode mode)
     return rc;
 }
 
+static struct page *use_object(bess_db *db, uint32_t number, struct piece declared, struct range object,
+                               enum lock_mode mode, int *status)
+{
+    struct piece locked = piece_of(number, object.offset, object.size);
+    struct declaration declaration = {number, mode, grains_of_range(locked.offset, locked.size), NO_GRAINS};
+    if (mode == LOCK_EXCLUSIVE) { /* by whole lines, as they are compared */
+        uint32_t start = declared.offset & -(uint32_t)LINE_BYTES,
+                 last = (declared.offset + declared.size - 1) | (LINE_BYTES - 1);
+        declaration.changing = grains_and(declaration.object, grains_of_range(start, last + 1 - start));
+    }
+    return page_use_object(db, &declaration, status);
+}
+
 static int hold(bess_db *db, uint32_t number, struct range range, struct range object, enum lock_mode mode)
 {
     int rc;
-    struct piece piece = piece_of(number, range.offset, range.size),
-                 locked = piece_of(number, object.offset, object.size);
+    struct piece piece = piece_of(number, range.offset, range.size);
     struct page *page =
-        db->alone ? page_use(db, number, mode, &rc)
-                  : page_use_object(db, number, grains_of_range(locked.offset, locked.size), mode, &rc);
+        db->alone ? page_use(db, number, mode, &rc) : use_object(db, number, piece, object, mode, &rc);
     if (!page)
         return rc;
     db->held_count += page->held_in != db->serial;

@@ -232,19 +232,28 @@ int node_guess(struct node *node, struct node_user *user, struct run run, enum l
     return grant_run(node, (struct want){.user = user, .mode = mode, .guess = true}, run);
 }
 
-int node_declare(struct node *node, struct node_user *user, uint32_t page, struct grains grains,
-                 enum lock_mode mode)
+static int acquire_object(struct node *node, struct node_user *user, struct object_use *use,
+                          const struct declaration *declaration)
 {
-    struct run run = {page, 1};
-    struct want want = {.user = user, .mode = mode, .part = grains};
-    struct object_use *use = objects_enter(user, page);
-    int rc = use ? await_recovery(node, run, user->wait_ms) : fail_memory();
+    struct run run = {declaration->page, 1};
+    int rc = await_recovery(node, run, user->wait_ms);
     if (!rc)
-        rc = grant_run(node, want, run);
+        rc = grant_run(
+            node, (struct want){.user = user, .mode = declaration->mode, .part = declaration->object}, run);
     if (rc)
         return rc;
-    ((struct frame *)map_at(&node->frames, page))->declared = true;
-    return objects_add(node, user, use, lock_on(grains, mode));
+    ((struct frame *)map_at(&node->frames, run.first))->declared = true;
+    use->ready = min32(lock_set_mode(&node->locks, run.first), declaration->mode);
+    return BESS_OK;
+}
+
+int node_declare(struct node *node, struct node_user *user, const struct declaration *declaration)
+{
+    struct object_use *use = objects_enter(user, declaration->page);
+    if (!use)
+        return fail_memory();
+    int rc = use->ready >= declaration->mode ? BESS_OK : acquire_object(node, user, use, declaration);
+    return rc ? rc : objects_add(node, user, use, declaration);
 }
 
 int acquire_for_undo(struct node *node, uint32_t page, struct grains grains)

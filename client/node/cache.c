@@ -45,10 +45,10 @@ void cache_recall(struct node *node, const struct node_user *except, struct run 
     cache_recall_whole(node, except, run, keep);
     list_each (at, &node->users) {
         struct node_user *user = user_at(at);
-        if (keep != LOCK_NONE || user == except)
-            continue;
-        for (uint32_t page = run.first; user->objects.count && run_holds(run, page); page++) {
-            if (map_get(&user->objects, page)) {
+        for (uint32_t page = run.first; user != except && user->objects.count && run_holds(run, page);
+             page++) {
+            objects_unready(user, page, keep);
+            if (keep == LOCK_NONE && map_get(&user->objects, page)) {
                 recall(user, page);
                 user->settle(user);
             }
@@ -78,8 +78,8 @@ static void pack(struct node *node, const struct frame *frame, struct ship *ship
     const struct object_use *use = objects_running(node, frame->page);
     uint8_t logged[PAGE_BYTES];
     if (use && use->logged) {
-        copy_grains(logged, bytes, grains_without(frame->unshipped, use->lock.exclusive));
-        copy_grains(logged, use->logged, use->lock.exclusive);
+        copy_grains(logged, bytes, grains_without(frame->unshipped, use->changing));
+        copy_grains(logged, use->logged, use->changing);
         bytes = logged;
     } else if (lock_set_mode(&node->locks, frame->page) == LOCK_EXCLUSIVE &&
                !map_get(&node->predecessors, frame->page)) {

@@ -24,6 +24,8 @@ static struct page_lock in_use(const struct node *node, uint32_t page)
 static bool give_up(struct node *node, uint32_t page, struct page_lock kept)
 {
     cache_recall_whole(node, NULL, (struct run){page, 1}, lock_weakest(kept));
+    list_each (at, &node->users)
+        objects_unready(user_at(at), page, lock_weakest(kept));
     bool loses_exclusive = !grains_include(kept.exclusive, lock_set_get(&node->locks, page).exclusive);
     /* R2: another node must not build on a lazy commit that a crash could still take back. */
     if ((loses_exclusive && (node_flush(node) || cache_ship(node, page))) ||

@@ -56,6 +56,14 @@ struct node_user {
     struct transaction *transaction; /* NULL until it logs something */
 };
 
+/* An object, as far as it lies on one page. */
+struct declaration {
+    uint32_t page;
+    enum lock_mode mode;
+    struct grains object;
+    struct grains changing; /* those of them that the user may now change in place */
+};
+
 struct node_facts {
     uint32_t page_count;
     uint64_t cached_pages, dirty_pages, evictions, commits, checkpoints, callbacks, rejoins;
@@ -92,10 +100,9 @@ int node_acquire(struct node *node, struct node_user *user, struct run run, enum
 /* The same for pages that may not be needed: it disturbs no other node, and its failure spoils nothing. */
 int node_guess(struct node *node, struct node_user *user, struct run run, enum lock_mode mode);
 
-/* Locks some grains of a page until the transaction ends, and has the page in the cache until the user is
+/* Locks an object until the transaction ends, and has the page in the cache until the user is
  * recalled. The page's other grains may be out of date. */
-int node_declare(struct node *node, struct node_user *user, uint32_t page, struct grains grains,
-                 enum lock_mode mode);
+int node_declare(struct node *node, struct node_user *user, const struct declaration *declaration);
 
 /* What the running transaction has declared of a page. The user's own thread may ask at any time. */
 struct page_lock node_declared(const struct node_user *user, uint32_t page);

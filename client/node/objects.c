@@ -26,22 +26,31 @@ static uint8_t *take_spare(struct node *node)
 }
 
 int objects_add(struct node *node, const struct node_user *user, struct object_use *use,
-                struct page_lock lock)
+                const struct declaration *declaration)
 {
-    struct grains fresh = grains_without(lock.exclusive, use->lock.exclusive);
+    struct grains fresh = grains_without(declaration->changing, use->changing);
     if (user->in_place && grains_any(fresh)) {
         if (!use->logged)
             use->logged = node->spare_copies ? take_spare(node) : memory_alloc(PAGE_BYTES);
         if (!use->logged)
             return fail_memory();
         copy_grains(use->logged, frame_bytes(node, use->page), fresh);
+        use->changing = grains_or(use->changing, fresh);
     }
-    use->lock = lock_union(use->lock, lock);
+    use->lock = lock_union(use->lock, lock_on(declaration->object, declaration->mode));
     return BESS_OK;
+}
+
+void objects_unready(struct node_user *user, uint32_t page, enum lock_mode keep)
+{
+    struct object_use *use = map_get(&user->objects, page);
+    if (use)
+        use->ready = min32(use->ready, keep);
 }
 
 void objects_forget(struct node_user *user, uint32_t page)
 {
+    objects_unready(user, page, LOCK_NONE);
     struct object_use *use = map_get(&user->objects, page);
     if (use && list_empty(&use->in_declared)) {
         map_remove(&user->objects, page);
@@ -59,8 +68,9 @@ void objects_end(struct node *node, struct node_user *user)
             node->spare_copies = use->logged;
         }
         use->logged = NULL;
+        use->changing = NO_GRAINS;
         use->lock = lock_on_page(LOCK_NONE);
-        if (!map_get(&node->frames, use->page))
+        if (use->ready == LOCK_NONE && !map_get(&node->frames, use->page))
             objects_forget(user, use->page);
     }
 }

@@ -33,8 +33,10 @@ struct frame {
 struct object_use {
     struct list in_declared;
     uint32_t page;
+    enum lock_mode ready; /* up to this, any object may be declared with no more ado */
+    uint8_t *logged;      /* for an in-place user, the `changing` grains as the log says */
+    struct grains changing;
     struct page_lock lock; /* what the running transaction has declared */
-    uint8_t *logged;       /* for an in-place user, the exclusive part of that as the log says */
 };
 
 struct node {
@@ -132,7 +134,10 @@ int acquire_for_undo(struct node *node, uint32_t page, struct grains grains);
  * of memory. */
 struct object_use *objects_enter(struct node_user *user, uint32_t page);
 int objects_add(struct node *node, const struct node_user *user, struct object_use *use,
-                struct page_lock lock);
+                const struct declaration *declaration);
+
+/* The node or another user has taken a page from above `keep`. */
+void objects_unready(struct node_user *user, uint32_t page, enum lock_mode keep);
 
 /* The running user's record of a page, or NULL. */
 struct object_use *objects_running(const struct node *node, uint32_t page);

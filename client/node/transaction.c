@@ -30,7 +30,8 @@ static int begin_change(struct node *node, uint32_t page, struct grains grains, 
 {
     change->frame = map_get(&node->frames, page);
     change->grains = grains;
-    invariant(change->frame && grains_include(lock_set_get(&node->locks, page).exclusive, grains));
+    invariant(change->frame && (lock_set_mode(&node->locks, page) == LOCK_EXCLUSIVE ||
+                                grains_include(lock_set_get(&node->locks, page).exclusive, grains)));
     /* R4: replay will hold the page's later records back until the predecessors' are in place. */
     int rc = predecessors_log(node, change->frame);
     if (!rc)

@@ -147,8 +147,10 @@ static int change(struct node *node, struct node_user *user, const struct frame_
     int rc = BESS_OK;
     for (enum lock_mode mode = page < EXTENT_PAGES ? LOCK_SHARED : LOCK_EXCLUSIVE;
          !rc && mode <= LOCK_EXCLUSIVE; mode++)
-        rc = page % 2 ? node_declare(node, user, page, grains_of_range(0, GRAIN_BYTES), mode)
-                      : node_acquire(node, user, (struct run){page, 1}, mode);
+        rc = page % 2
+                 ? node_declare(node, user,
+                                &(struct declaration){page, mode, grains_of_range(0, GRAIN_BYTES), NO_GRAINS})
+                 : node_acquire(node, user, (struct run){page, 1}, mode);
     if (rc)
         return rc;
     uint8_t after[PAGE_BYTES];

@@ -108,7 +108,9 @@ int user_read_object(struct client *client, int index, int object, enum lock_mod
     uint32_t page = page_number(index);
     if (!(client->used_whole >> index & 1) && (client->in_place || !one_in(4)))
         node_narrow(&client->user, page);
-    int rc = node_declare(client->node, &client->user, page, object_grains(object), mode);
+    struct page_lock lock = lock_on(object_grains(object), mode);
+    int rc = node_declare(client->node, &client->user,
+                          &(struct declaration){page, mode, lock.held, lock.exclusive});
     if (!rc)
         history_read(client, index * PAGE_OBJECTS + object, contents_of(client, index, object));
     return rc;
