@@ -283,9 +283,3 @@ enum step random_step(uint64_t *random)
     static const char steps[] = "ddddddddllllllllrrrff22?gDLRSC";
     return steps[random_below(random, sizeof steps - 1)];
 }
-
-uint64_t soak(void)
-{
-    const char *given = getenv("BESS_SOAK");
-    return given ? max64(strtoull(given, NULL, 10), 1) : 1;
-}

@@ -61,6 +61,3 @@ void workload_run(struct workload *workload, const char *script);
 
 /* Any step but an open or a close. */
 enum step random_step(uint64_t *random);
-
-/* How many times over to run the random rounds: BESS_SOAK, or 1. */
-uint64_t soak(void);

@@ -1,7 +1,6 @@
 #include "tests/network/bank.h"
 
 #include <pthread.h>
-#include <sys/mman.h>
 
 enum { ACCOUNTS = 96, RECEIPTS_KEPT = 8, ARCHIVE_EVERY = 16, ARCHIVES_MAX = 6, ARCHIVE_BYTES = 150000 };
 
@@ -49,8 +48,7 @@ static int make_accounts(bess_db *db, void *unused)
 
 void bank_create(void)
 {
-    tallies = mmap(NULL, sizeof *tallies, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-    require(tallies != MAP_FAILED);
+    tallies = shared_memory(sizeof *tallies);
     bess_db *db = open_or_create(uri("db?log=founder&wait=60s"));
     expect_ok(bess_run(db, 0, make_accounts, NULL));
     expect_ok(bess_close(db));

@@ -1,8 +1,6 @@
 /* Nodes that share pages: locks, deadlocks, leases, and a server that comes and goes. */
 #include "tests/network/served.h"
 
-#include <sys/mman.h>
-
 static struct gate gates[2];
 
 static void start(void)
@@ -11,13 +9,6 @@ static void start(void)
     gates[1] = gate_make();
     serve_start();
     cells_create(uri("db?log=first"));
-}
-
-static void *shared_memory(void)
-{
-    void *memory = mmap(NULL, 4096, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-    require(memory != MAP_FAILED);
-    return memory;
 }
 
 struct crossing {
@@ -58,7 +49,7 @@ START_TEST(deadlock_victim_is_run_again)
 {
     served.lease = "60s";
     start();
-    struct crossing *sides = shared_memory();
+    struct crossing *sides = shared_memory(2 * sizeof *sides);
     pid_t children[2];
     for (int side = 0; side < 2; side++) {
         sides[side] = (struct crossing){.side = side, .nested = _i};
@@ -87,7 +78,7 @@ END_TEST
 START_TEST(busy_node_does_not_starve_another)
 {
     start();
-    _Atomic int64_t *commits = shared_memory(), *enough = commits + 1;
+    _Atomic int64_t *commits = shared_memory(2 * sizeof *commits), *enough = commits + 1;
     pid_t hog = child_fork();
     if (!hog) {
         bess_db *db;

@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <grp.h>
 #include <poll.h>
+#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/ptrace.h>
 #include <sys/resource.h>
@@ -87,6 +88,13 @@ void gate_pass(struct gate gate)
     char byte;
     require(poll(&(struct pollfd){.fd = gate.ends[0], .events = POLLIN}, 1, GATE_LIMIT_MS) == 1);
     require(read(gate.ends[0], &byte, 1) == 1);
+}
+
+void *shared_memory(size_t size)
+{
+    void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    require(memory != MAP_FAILED);
+    return memory;
 }
 
 void become_ordinary_user(void)

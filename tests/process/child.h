@@ -44,6 +44,9 @@ struct gate gate_make(void);
 void gate_open(struct gate gate);
 void gate_pass(struct gate gate);
 
+/* Zeroed memory that later children share with this process. It is never freed. */
+void *shared_memory(size_t size);
+
 /* Gives up root for good, if the process has it, and keeps the right to write to the working folder. */
 void become_ordinary_user(void);
 

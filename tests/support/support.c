@@ -16,6 +16,13 @@ uint64_t test_seed(void)
     return seed;
 }
 
+uint64_t soak(void)
+{
+    const char *given = getenv("BESS_SOAK");
+    uint64_t times = given ? strtoull(given, NULL, 10) : 0;
+    return times ? times : 1;
+}
+
 uint64_t random_next(uint64_t *state)
 {
     *state += UINT64_C(0x9e3779b97f4a7c15);

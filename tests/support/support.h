@@ -19,6 +19,9 @@ void add_tests(TCase *tests);
 /* The seed of this run, which main prints. */
 uint64_t test_seed(void);
 
+/* How many times over to run the random rounds: BESS_SOAK, or 1. */
+uint64_t soak(void);
+
 /* A repeatable stream of numbers. Start `state` from test_seed. */
 uint64_t random_next(uint64_t *state);
 uint64_t random_below(uint64_t *state, uint64_t bound);
