@@ -215,7 +215,9 @@ static void follow_scan(struct node *node, struct node_user *user, struct run ru
 int node_acquire(struct node *node, struct node_user *user, struct run run, enum lock_mode mode)
 {
     const struct contention *contention = run.count == 1 ? contention_of(node, run.first) : NULL;
-    if (contention && contention->written && !user->read_only)
+    /* Declaring an object reads its slot and its map. To guess there would shut out the other nodes' objects.
+     */
+    if (contention && contention->written && !user->read_only && (!user->declares || user->retries))
         mode = LOCK_EXCLUSIVE;
     int rc = await_recovery(node, run, user->wait_ms);
     if (rc)

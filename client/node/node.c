@@ -89,6 +89,7 @@ void node_end(struct node *node, struct node_user *user)
     user->running = false;
     if (!lock_set_is_unused(&user->used))
         lock_set_free(&user->used);
+    user->declares = !list_empty(&user->declared);
     objects_end(node, user);
     for (size_t i = 0; i < user->watched.count; i++)
         cache_recall_whole(node, NULL, (struct run){(uint32_t)user->watched.items[i], 1}, LOCK_NONE);

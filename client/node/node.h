@@ -47,6 +47,7 @@ struct node_user {
     /* The node's. */
     struct list in_node;
     bool running;
+    bool declares; /* its last transaction declared objects */
     struct lock_set
         granted; /* what it may use without asking again; a running transaction counts as using it all */
     struct lock_set used;            /* what the running transaction has had, and has had to give back */
