@@ -2,11 +2,22 @@
 
 #include <pthread.h>
 
-enum { ACCOUNTS = 96, RECEIPTS_KEPT = 8, ARCHIVE_EVERY = 16, ARCHIVES_MAX = 6, ARCHIVE_BYTES = 150000 };
+enum { ACCOUNTS = 192, RECEIPTS_KEPT = 8, ARCHIVE_EVERY = 16, ARCHIVES_MAX = 6, ARCHIVE_BYTES = 150000 };
+
+/* Every other account is the first of an array this long, so that together they outgrow a small cache. The
+ * rest share one page, with the tellers' counts. */
+enum { LARGE_LENGTH = 63 };
+
+/* How each teller reaches objects. One branch only ever declares, and so holds little but object locks. */
+static const enum {
+    PLAIN,
+    DECLARED,
+    BOTH
+} styles[TELLERS] = {DECLARED, BOTH, DECLARED, DECLARED, PLAIN, BOTH};
 
 typedef struct {
     int64_t balance;
-    char notes[1000];
+    char notes[8];
 } account;
 
 static const bess_field account_fields[] = {BESS_FIELD(account, balance), BESS_FIELD(account, notes)};
@@ -15,24 +26,38 @@ static const bess_type account_type = BESS_TYPE(account, account_fields);
 struct transfer {
     int teller, from, to;
     int64_t number, amount;
-    bool declared, lazy;
+    uint8_t declared; /* a bit for each kind of access */
+    bool lazy;
 };
+
+enum access { FIND = 1, COUNT = 2, TAKE = 4, GIVE = 8, TALLY = 16, FILE_RECEIPT = 32 };
 
 struct tallies *tallies;
 
 static struct transfer transfer_of(int teller, int64_t number)
 {
     uint64_t state = test_seed() ^ (uint64_t)(number * TELLERS + teller) << 20, bits = random_next(&state);
-    return (struct transfer){teller,        (int)(bits % ACCOUNTS), (int)(bits >> 16 & 0xffff) % ACCOUNTS,
-                             number,        (int64_t)(bits >> 54),  bits >> 32 & 1,
-                             bits >> 33 & 1};
+    return (struct transfer){
+        .teller = teller,
+        .from = (int)(bits % ACCOUNTS),
+        .to = (int)(bits >> 16 & 0xffff) % ACCOUNTS,
+        .number = number,
+        .amount = (int64_t)(bits >> 54),
+        .declared = styles[teller] == BOTH       ? (uint8_t)(bits >> 40)
+                    : styles[teller] == DECLARED ? UINT8_MAX
+                                                 : 0,
+        .lazy = bits >> 33 & 1,
+    };
 }
 
 /* After the accounts come the tellers' counts. */
-static int64_t *balance_of(bess_db *db, int index)
+static int64_t *balance_of(bess_db *db, int index, bool declared)
 {
     BESS_REF(BESS_REF(account)) all = bess_root(db, "accounts", &bess_ref_type);
-    return &(*(*all)[index])->balance;
+    const BESS_REF(account) *entry = *all + index;
+    if (declared)
+        entry = bess_read(db, entry, sizeof *entry);
+    return &(**entry)->balance;
 }
 
 static int make_accounts(bess_db *db, void *unused)
@@ -40,7 +65,7 @@ static int make_accounts(bess_db *db, void *unused)
     (void)unused;
     BESS_REF(BESS_REF(account)) all = bess_new_array(db, &bess_ref_type, ACCOUNTS + TELLERS);
     for (int i = 0; i < ACCOUNTS + TELLERS; i++)
-        (*all)[i] = bess_new(db, &account_type);
+        (*all)[i] = bess_new_array(db, &account_type, i < ACCOUNTS && i % 2 ? LARGE_LENGTH : 1);
     bess_set_root(db, "accounts", all);
     bess_index_open(db, "receipts", BESS_CREATE);
     return 0;
@@ -65,13 +90,18 @@ static bool has_receipt(int64_t number, int64_t count)
     return is_archived(number) || (number % 2 == 0 && number + RECEIPTS_KEPT > count);
 }
 
+static int64_t *to_write(bess_db *db, int64_t *number, bool declared)
+{
+    return declared ? bess_write(db, number, sizeof *number) : number;
+}
+
 static void file_receipt(bess_db *db, const struct transfer *transfer)
 {
     bess_index *receipts = bess_index_open(db, "receipts", 0);
     int64_t key[] = {transfer->teller, transfer->number};
     size_t size = is_archived(key[1]) ? ARCHIVE_BYTES : 8 + (size_t)transfer->amount;
     BESS_REF(int64_t) receipt = bess_new_array(db, &bess_byte_type, size);
-    **receipt = transfer->amount;
+    *to_write(db, *receipt, transfer->declared & FILE_RECEIPT) = transfer->amount;
     bess_index_put(receipts, key, sizeof key, receipt);
     key[1] -= RECEIPTS_KEPT;
     if (key[1] > 0 && !is_archived(key[1])) {
@@ -80,25 +110,31 @@ static void file_receipt(bess_db *db, const struct transfer *transfer)
     }
 }
 
-static void add(bess_db *db, int index, int64_t amount, bool declared)
+static void add(bess_db *db, const struct transfer *transfer, enum access access, int index, int64_t amount)
 {
-    int64_t *balance = balance_of(db, index);
-    *(declared ? (int64_t *)bess_write(db, balance, sizeof *balance) : balance) += amount;
+    int64_t *balance = balance_of(db, index, transfer->declared & FIND);
+    *to_write(db, balance, transfer->declared & access) += amount;
+}
+
+static int64_t count_of(bess_db *db, int teller, uint8_t declared)
+{
+    const int64_t *count = balance_of(db, ACCOUNTS + teller, declared & FIND);
+    return *(declared & COUNT ? (const int64_t *)bess_read(db, count, sizeof *count) : count);
 }
 
 /* Number 0 stands for whichever comes next. */
 static int make_transfer(bess_db *db, void *arg)
 {
     struct transfer *transfer = arg;
-    int64_t next = *balance_of(db, ACCOUNTS + transfer->teller) + 1;
+    int64_t next = count_of(db, transfer->teller, transfer->declared) + 1;
     if (transfer->number && transfer->number != next)
         return 1;
     *transfer = transfer_of(transfer->teller, next);
     if (next > tallies->begun[transfer->teller])
         tallies->begun[transfer->teller] = next;
-    add(db, transfer->from, -transfer->amount, transfer->declared);
-    add(db, transfer->to, transfer->amount, transfer->declared);
-    add(db, ACCOUNTS + transfer->teller, 1, transfer->declared);
+    add(db, transfer, TAKE, transfer->from, -transfer->amount);
+    add(db, transfer, GIVE, transfer->to, transfer->amount);
+    add(db, transfer, TALLY, ACCOUNTS + transfer->teller, 1);
     if (next % 2 == 0)
         file_receipt(db, transfer);
     return 0;
@@ -111,7 +147,7 @@ static void *tell(void *arg)
     expect_ok(bess_open(
         uri("db?log=branch%d&wait=60s&cache=%s&log_size=1M", teller / 2, teller < 2 ? "128K" : "8M"), 0,
         &db));
-    struct transfer transfer = {.teller = teller};
+    struct transfer transfer = transfer_of(teller, 0);
     for (; !tallies->closing; transfer.number++) {
         bool lazy = transfer.lazy;
         expect_ok(bess_run(db, lazy ? BESS_LAZY : 0, make_transfer, &transfer));
@@ -145,7 +181,7 @@ static int find_fault(bess_db *db, void *arg)
     int64_t balances[ACCOUNTS] = {0}, entries = 0;
     bess_index *receipts = bess_index_open(db, "receipts", 0);
     for (int teller = 0; teller < TELLERS; teller++) {
-        int64_t count = *balance_of(db, ACCOUNTS + teller);
+        int64_t count = count_of(db, teller, 0);
         if (count < least[teller] || count > tallies->begun[teller])
             return __LINE__;
         for (int64_t number = 1; number <= count; number++) {
@@ -164,7 +200,7 @@ static int find_fault(bess_db *db, void *arg)
          bess_cursor_next(all, NULL, NULL);)
         entries--;
     for (int i = 0; i < ACCOUNTS; i++)
-        if (*balance_of(db, i) != balances[i])
+        if (*balance_of(db, i, false) != balances[i])
             return __LINE__;
     return entries ? __LINE__ : 0;
 }

@@ -1,4 +1,4 @@
-/* Real processes, killed at random while they move money. */
+/* Real processes, killed at random while they move money by plain pointers and by declaration. */
 #include "tests/network/bank.h"
 
 static pid_t branches[BRANCHES];
@@ -20,6 +20,13 @@ static void await_every_teller(int more)
     for (int i = 0; i < TELLERS; i++)
         marks[i] = tallies->acknowledged[i] + more;
     await(all_have_passed(marks));
+}
+
+/* So that a crash finds pages that several nodes have been changing at once. */
+static void await_object_locks(void)
+{
+    await(stat_sum("nodes", "split") > 1);
+    await(stat_sum("contended", "for_object") > 0);
 }
 
 /* Each bit names a branch, and the last one the server. */
@@ -61,6 +68,7 @@ START_TEST(books_balance_whoever_is_killed)
         await_every_teller(2);
         if (round % 4 == 3)
             audit_and_check();
+        await_object_locks();
         crash(random_next(&state) | 1U << round % (BRANCHES + 1));
         while (random_below(&state, 2)) { /* again, during recovery */
             usleep(random_below(&state, 40000));

@@ -89,10 +89,24 @@ bess_db *join(const char *log)
     return db;
 }
 
+json_t *stat_rows(const char *table)
+{
+    expect_exit(0, "stat", "--json", uri("db?wait=60s"));
+    return json_object_get(json_array_get(printed_json(), 0), table);
+}
+
+int64_t stat_sum(const char *table, const char *column)
+{
+    json_t *rows = stat_rows(table);
+    int64_t sum = 0;
+    for (size_t i = 0; i < json_array_size(rows); i++)
+        sum += number_in(json_array_get(rows, i), column);
+    return sum;
+}
+
 json_t *node_row(const char *log)
 {
-    expect_exit(0, "stat", "--json", uri("db"));
-    json_t *nodes = json_object_get(json_array_get(printed_json(), 0), "nodes");
+    json_t *nodes = stat_rows("nodes");
     for (size_t i = 0; i < json_array_size(nodes); i++) {
         const char *name = strrchr(text_in(json_array_get(nodes, i), "log"), '/');
         if (name && !strcmp(name + 1, log))

@@ -27,6 +27,12 @@ __attribute__((format(printf, 1, 2))) const char *uri(const char *format, ...);
 /* Opens "db" with this log, or read-only with none, and a wait limit that no sound run reaches. */
 bess_db *join(const char *log);
 
+/* The "nodes" or the "contended" pages of "bess stat --json". They last until the next. */
+json_t *stat_rows(const char *table);
+
+/* A column of those, added up. */
+int64_t stat_sum(const char *table, const char *column);
+
 /* The row of "bess stat --json" for the node whose log has this name, or NULL. It lasts until the next. */
 json_t *node_row(const char *log);
 bool node_is(const char *log, const char *state);
