@@ -1,4 +1,4 @@
-add_library(network_support STATIC bank.c raw.c served.c)
+add_library(network_support STATIC actor.c bank.c pair.c raw.c served.c shelf.c)
 target_link_libraries(network_support PUBLIC test_sample process_support)
 
 add_library(held_syncs MODULE held_syncs.c)
@@ -7,7 +7,7 @@ target_link_options(held_syncs PRIVATE -fno-sanitize=all)
 target_compile_definitions(network_support PRIVATE HELD_SYNCS="$<TARGET_FILE:held_syncs>")
 add_dependencies(network_support bess_command held_syncs)
 
-foreach(suite absence crashes forking keys long_log opening peers scan sharing waiting)
+foreach(suite absence crashes forking keys long_log objects objects_random opening peers scan sharing waiting)
   bess_test(network_${suite} ${suite}_test.c)
   target_link_libraries(test_network_${suite} PRIVATE network_support)
 endforeach()
