@@ -318,11 +318,14 @@ START_TEST(any_mix_of_pointers_and_declarations_is_serializable)
     shelf_fill(db, OBJECTS + BALLASTS, length_of);
     expect_ok(bess_close(db));
 
-    pid_t nodes[NODES];
     for (int i = 0; i < NODES; i++)
-        nodes[i] = child_start(run_node, i);
-    for (int i = 0; i < NODES; i++)
-        expect_end(nodes[i], 0);
+        child_start(run_node, i);
+    for (int i = 0; i < NODES;
+         i++) { /* whichever ends first, for the others would wait for one that failed */
+        siginfo_t ended;
+        require(waitid(P_ALL, 0, &ended, WEXITED | WNOWAIT) == 0);
+        expect_end(ended.si_pid, 0);
+    }
     replay_history();
     require(stat_sum("contended", "for_object") > 0 && stat_sum("contended", "for_page") > 0);
     serve_end(SIGTERM);
