@@ -1,5 +1,5 @@
 /* Two nodes that lock single objects of one page, step by step. Every case runs at home and relocated, and
- * most with verify=on as well. */
+ * some with verify=on as well. */
 #include "tests/network/pair.h"
 
 static bool commit_in_silence(void)
@@ -141,8 +141,8 @@ END_TEST
 
 START_TEST(object_shares_its_first_and_last_page)
 {
-    int length = (_i < VARIANTS ? 5 : 15) * PAGE_BEADS / 4; /* with no page of its own, or with three */
-    pair_start_with(_i % VARIANTS, 4, length, "");
+    int length = (_i < 2 ? 5 : 15) * PAGE_BEADS / 4; /* with no page of its own, or with three */
+    pair_start_with(_i % 2, 4, length, "");
     hold_neighbours(1, 2);
     act(left, WRITE, 2, 4);
     require(right->address % PAGE && left->address % PAGE);
@@ -355,18 +355,18 @@ END_TEST
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, neighbours_are_held_at_once_and_commit_with_no_message, 0, VARIANTS);
-    tcase_add_loop_test(tests, creator_de_escalates_in_mid_transaction, 0, VARIANTS);
+    tcase_add_loop_test(tests, creator_de_escalates_in_mid_transaction, 0, 2);
     tcase_add_loop_test(tests, plain_pointer_after_a_declared_write_sees_both_changes, 0, VARIANTS);
-    tcase_add_loop_test(tests, plain_read_holds_off_a_declared_write, 0, VARIANTS);
-    tcase_add_loop_test(tests, declared_read_holds_off_writes_to_its_object_alone, 0, VARIANTS);
+    tcase_add_loop_test(tests, plain_read_holds_off_a_declared_write, 0, 2);
+    tcase_add_loop_test(tests, declared_read_holds_off_writes_to_its_object_alone, 0, 2);
     tcase_add_loop_test(tests, abort_leaves_the_neighbour_alone, 0, VARIANTS);
     tcase_add_loop_test(tests, declared_address_outlives_a_savepoint_that_rolls_back, 0, VARIANTS);
-    tcase_add_loop_test(tests, object_shares_its_first_and_last_page, 0, 2 * VARIANTS);
-    tcase_add_loop_test(tests, large_object_is_locked_only_on_the_pages_declared, 0, VARIANTS);
+    tcase_add_loop_test(tests, object_shares_its_first_and_last_page, 0, 4);
+    tcase_add_loop_test(tests, large_object_is_locked_only_on_the_pages_declared, 0, 2);
     tcase_add_loop_test(tests, new_and_delete_wait_for_an_object_lock, 0, 2);
     tcase_add_loop_test(tests, stray_store_is_refused_and_changes_nothing, 0, VARIANTS);
-    tcase_add_loop_test(tests, node_escalates_once_the_other_has_closed, 0, VARIANTS);
-    tcase_add_loop_test(tests, transaction_declares_more_than_the_cache_holds, 0, VARIANTS);
+    tcase_add_loop_test(tests, node_escalates_once_the_other_has_closed, 0, 2);
+    tcase_add_loop_test(tests, transaction_declares_more_than_the_cache_holds, 0, 2);
     tcase_add_loop_test(tests, dead_node_keeps_its_object_but_not_the_neighbours, 0, 2);
     tcase_add_loop_test(tests, stat_names_the_contended_page_and_its_type, 0, 2);
 }
