@@ -8,10 +8,10 @@
 struct dct_entry {
     struct dct_entry *next; /* of the same page */
     uint64_t node;
-    uint64_t covered;   /* the node's records with a lower PSN are on the server's copy */
-    uint64_t writing;   /* these on the copy that is being written, or was last */
-    uint64_t stable;    /* and these on the disk's */
-    struct grains last; /* those that no other node has changed since this one */
+    uint64_t covered;      /* the node's records with a lower PSN are on the server's copy */
+    uint64_t writing;      /* these on the copy that is being written, or was last */
+    uint64_t stable;       /* and these on the disk's */
+    struct grains changed; /* by the records between stable and covered, and perhaps by earlier ones */
 };
 
 struct dct {

@@ -9,13 +9,13 @@ static const struct buffered *newest_copy(const struct server *server, uint32_t 
     return copy ? copy : map_get(&server->flush.pages, page);
 }
 
-/* R4. It is enough to name each grain's last writer, whose own replay waits for the one before it. */
+/* R4. Each grain's last writer is not enough: if that one is abandoned, nothing would order the others. */
 bool buffer_name_predecessors(const struct member *member, uint32_t page, struct grains grains,
                               struct granted *granted)
 {
     for (const struct dct_entry *entry = dct_first(&member->server->dct, page); entry; entry = entry->next) {
         if (entry->node == member->id || entry->covered == entry->stable ||
-            !grains_any(grains_and(entry->last, grains)))
+            !grains_any(grains_and(entry->changed, grains)))
             continue;
         if (granted->predecessor_count == PREDECESSORS_MAX)
             return false;
@@ -113,8 +113,7 @@ int buffer_merge(struct member *member, const struct ship *ship)
     else
         patch_apply(ship->patch, page->bytes);
     struct grains changed = ship->image ? ALL_GRAINS : patch_grains(ship->patch);
-    for (struct dct_entry *entry = dct_first(&server->dct, ship->page); entry; entry = entry->next)
-        entry->last = entry == own ? grains_or(entry->last, changed) : grains_without(entry->last, changed);
+    own->changed = own->covered > own->stable ? grains_or(own->changed, changed) : changed;
 
     /* One more than the server's PSN and than that of the node's last record. So a page with one writer ends
      * at exactly `through`, and once it is written needs no entry, though the node keeps its lock. */

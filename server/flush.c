@@ -203,20 +203,22 @@ static void finish_write(struct member *member, int status)
         server->pages_wanted = server->flush_wanted = true;
         return;
     }
-    if (!status && member->request.kind == REQUEST_LAST_WRITE)
-        status = flush_note(member, SERVER_LEAVE, 0);
+    if (!status && member->request.kind == REQUEST_LAST_WRITE && flush_note(member, SERVER_LEAVE, 0))
+        status = failure_keep(&server->flush.failure, BESS_LIMIT);
     if (status || member->request.kind == REQUEST_WRITE) {
         request_end(member, status, NULL);
         return;
     }
+    member->request.kind = REQUEST_LEAVE;
+    flush_await(member);
+    if (!member->peer)
+        return;
     /* It is a stranger from here on, and is forgotten when its connection ends. Should the note be lost, a
      * restart fences its extents until it has joined once more, with nothing to replay. */
     member_drop_locks(member);
     member->place.wrote = member->admitted = false;
     member->place.lease_ms = 0;
     member->state = NODE_REJOINING;
-    member->request.kind = REQUEST_LEAVE;
-    flush_await(member);
 }
 
 static void finish_request(struct member *member, int pages_status)
@@ -243,6 +245,10 @@ static void finish_request(struct member *member, int pages_status)
         break;
     case REQUEST_LEAVE:
         request_end(member, rc, NULL);
+        if (!rc && !member->peer) {
+            member_remove(member);
+            held_release_all(server);
+        }
         break;
     default:
         break;
@@ -261,11 +267,11 @@ void server_flush_end(struct server *server)
     if (server->starved)
         flush->pages_status = server->starved;
 
-    list_each (at, &server->members) {
+    list_each_safe (at, &server->members) {
         struct member *member = member_at(at);
         if (member->admitted)
             member->peer->flushed(member->peer); /* notices before the replies that depend on them */
-        if (member->peer && member->request.flush <= server->flushes_begun)
+        if (member->request.kind != REQUEST_NONE && member->request.flush <= server->flushes_begun)
             finish_request(member, flush->pages_status);
     }
     server->pages_wanted |= !flush->pages_status && !server_has_room(server);

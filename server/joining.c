@@ -36,9 +36,11 @@ static int check_mark(const struct server *server, const struct member *member, 
 }
 
 /* A node may come back before its old connection is seen to be dead. Another process with a copy of its log
- * may not push it out. */
+ * may not push it out. A join calls an abandonment off, unless that is on its way to the log. */
 static int check_not_connected(const struct member *member, const struct introduction *node)
 {
+    if (member && !member->peer && member->request.kind == REQUEST_LEAVE)
+        return fail(BESS_BUSY, "node %016" PRIx64 " is being abandoned", member->id);
     if (!member || !member->peer || (member->incarnation == node->incarnation && node->lease_ms))
         return BESS_OK;
     return fail(BESS_BUSY, "node %016" PRIx64 " is already connected to \"%s\"%s%s", member->id,
@@ -69,6 +71,7 @@ static int enrol(struct member *member, struct peer *peer, const struct introduc
     bool recorded = node->lease_ms || place->host[0];
     if (member->peer)
         expel(member);
+    request_begin(member, 0);
     member->peer = peer;
     peer->member = member;
     member->state = NODE_REJOINING;

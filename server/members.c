@@ -81,5 +81,7 @@ void request_end(struct member *member, int status, const struct granted *grante
 {
     list_remove(&member->request.in_queue);
     member->request.kind = REQUEST_NONE;
-    member->peer->reply(member->peer, member->request.call, status, granted);
+    member->request.status = status;
+    if (member->peer)
+        member->peer->reply(member->peer, member->request.call, status, granted);
 }

@@ -3,11 +3,17 @@
 
 #include <inttypes.h>
 
+static bool is_being_abandoned(const struct member *member)
+{
+    return !member->peer && member->request.kind != REQUEST_NONE;
+}
+
 bool server_report(const struct server *server, uint64_t after, struct node_report *report)
 {
     const struct member *member = NULL;
     list_each (at, &server->members)
-        if (member_at(at)->id > after && (!member || member_at(at)->id < member->id))
+        if (member_at(at)->id > after && !is_being_abandoned(member_at(at)) &&
+            (!member || member_at(at)->id < member->id))
             member = member_at(at);
     if (!member)
         return false;
@@ -59,17 +65,31 @@ int server_pages_at_risk(const struct server *server, uint64_t node, uint32_t *p
     return BESS_OK;
 }
 
+/* The server leaves on the node's behalf. What it did ship is soon to be nowhere else, so that is written
+ * first. */
 int server_abandon(struct server *server, uint64_t node)
 {
     struct member *member;
     int rc = find_absent(server, node, &member);
-    if (!rc)
-        rc = flush_note(member, SERVER_LEAVE, 0);
-    if (rc)
+    if (rc || is_being_abandoned(member))
         return rc;
-    member_remove(member);
-    server->pages_wanted = true; /* what it did ship is now nowhere else */
-    held_release_all(server);
-    locks_review(server);
+    request_begin(member, 0);
+    member->request.kind = REQUEST_LAST_WRITE;
+    server->pages_wanted = true;
+    flush_await(member);
     return BESS_OK;
+}
+
+bool server_abandon_ended(const struct server *server, uint64_t node, int *status)
+{
+    const struct member *member = member_find(server, node);
+    *status = BESS_OK;
+    if (!member || is_being_abandoned(member))
+        return !member;
+    *status = server_health(server);
+    if (!*status && !member->peer && member->request.status)
+        *status = failure_report(&server->flush.failure);
+    if (!*status)
+        *status = fail(BESS_BUSY, "node %016" PRIx64 " has come back", node);
+    return true;
 }

@@ -148,8 +148,10 @@ bool server_report(const struct server *server, uint64_t after, struct node_repo
  * *count to its length, or to 0. */
 int server_pages_at_risk(const struct server *server, uint64_t node, uint32_t *page, uint32_t *count);
 
-/* Gives an absent node up for lost, and frees its locks. That is durable at the next flush. */
+/* Gives an absent node up for lost. It keeps its locks until that is durable, or a restart could let it
+ * replay over later commits. Ask for the outcome after each flush. */
 int server_abandon(struct server *server, uint64_t node);
+bool server_abandon_ended(const struct server *server, uint64_t node, int *status);
 
 /* local_link.c: a link of function calls for the node with this id. It runs the server's flushes itself, and
  * waits only if it has a clock. */

@@ -78,26 +78,30 @@ int server_covered(struct peer *peer, uint32_t page, struct progress *progress)
     return rc ? rc : find_progress(peer->member, page, true, progress);
 }
 
-/* R9. A node that the server has forgotten left with everything on disk, or has been given up for lost. */
-static bool may_follow(struct server *server, uint32_t page, struct predecessor after)
+/* R9. A node that holds nothing of the page has no more records to come: they are in place, or it was
+ * abandoned. */
+static int find_turn(struct server *server, uint32_t page, struct predecessor after, bool *waits)
 {
     struct member *before = after.node ? member_find(server, after.node) : NULL;
     struct progress progress;
-    return !before ||
-           (find_progress(before, page, false, &progress) == BESS_OK && progress.covered >= after.psn);
+    *waits = before && member_may_be_writing(before, page);
+    int rc = *waits ? find_progress(before, page, false, &progress) : BESS_OK;
+    *waits = *waits && !rc && progress.covered < after.psn;
+    return rc;
 }
 
-/* Returns whether any record was merged. A run that fails is dropped, and its node meets the failure itself.
- */
+/* Returns whether any record has gone. A run that fails is dropped, and its node meets the failure itself. */
 static bool release_run(struct member *member, uint32_t page)
 {
     struct list *run = map_get(&member->held, page);
-    bool merged = false;
+    bool merged = false, waits;
     if (!run)
         return false;
     list_each_safe (at, run) {
         struct held_record *record = held_at(at);
-        if (!may_follow(member->server, page, record->after))
+        if (find_turn(member->server, page, record->after, &waits))
+            break;
+        if (waits)
             return merged;
         struct ship ship = {.page = page, .through = record->through, .patch = {record->patch, record->size}};
         if (buffer_merge(member, &ship))
@@ -108,27 +112,27 @@ static bool release_run(struct member *member, uint32_t page)
     drop_run(member, run);
     map_remove(&member->held, page);
     memory_delete(run);
-    return merged;
+    return true;
 }
 
 static void release_page(struct server *server, uint32_t page)
 {
-    for (bool merged = true; merged;) {
-        merged = false;
+    for (bool moved = true; moved;) {
+        moved = false;
         list_each (at, &server->members)
-            merged |= release_run(member_at(at), page);
+            moved |= release_run(member_at(at), page);
     }
 }
 
+/* A run that a removal moves past the walk is met in the next round. */
 void held_release_all(struct server *server)
 {
-    struct numbers pages = {0};
-    list_each (at, &server->members)
-        map_each (entry, &member_at(at)->held)
-            (void)numbers_add(&pages, entry->key);
-    for (size_t i = 0; i < pages.count; i++)
-        release_page(server, (uint32_t)pages.items[i]);
-    numbers_free(&pages);
+    for (bool moved = true; moved;) {
+        moved = false;
+        list_each (at, &server->members)
+            map_each (entry, &member_at(at)->held)
+                moved |= release_run(member_at(at), (uint32_t)entry->key);
+    }
 }
 
 static int hold(struct member *member, const struct ship *ship)
@@ -163,8 +167,10 @@ static int take_replayed(struct member *member, const struct ship *ship)
     int rc = find_progress(member, ship->page, false, &progress);
     if (rc || ship->through <= progress.received || ship->follows > progress.received)
         return rc; /* it has come before, or follows one that was dropped */
-    if (map_get(&member->held, ship->page) || !may_follow(server, ship->page, ship->after))
-        return hold(member, ship);
+    bool waits = map_get(&member->held, ship->page) != NULL;
+    rc = waits ? BESS_OK : find_turn(server, ship->page, ship->after, &waits);
+    if (rc || waits)
+        return rc ? rc : hold(member, ship);
     rc = buffer_merge(member, ship);
     if (!rc)
         release_page(server, ship->page);

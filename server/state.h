@@ -7,9 +7,9 @@
  * 2. A member's `locks` include all that its node believes it holds; or else `fenced` is set.
  * 3. R8: a node hears of no exclusive lock in an extent until its intent there has been forced. After a
  * restart nobody else is granted a page of that extent until the node has rejoined.
- * 4. Exclusive locks end only when their node gives them up or is abandoned. Shared locks also end with the
- *    lease. After a restart there is no exclusive grant until the old leases have run out or their nodes are
- * back.
+ * 4. Exclusive locks end only when their node gives them up or is durably abandoned. Shared locks also end
+ *    with the lease. After a restart there is no exclusive grant until the old leases have run out or their
+ *    nodes are back.
  * 5. A member is granted nothing of a page while it has yet to reply to a callback for it, so an answer and a
  *    grant never cross.
  * 6. Where a member has no DCT entry, its records below the page's PSN are on disk, and the rest are not on
@@ -20,7 +20,7 @@
 #include "server/server.h"
 #include "server/storage/storage.h"
 
-/* The one call that a node may have waiting. */
+/* The one call that a node may have waiting. For an absent node, the leave that abandons it. */
 struct request {
     enum {
         REQUEST_NONE,

@@ -7,8 +7,7 @@
 
 enum {
     FETCH_PAGES_MAX = 64,
-    PREDECESSORS_MAX =
-        PAGE_GRAINS, /* in a grant: enough for one page, since each grain has one last writer */
+    PREDECESSORS_MAX = 256, /* in a grant; one that would need more fails until the pages are written */
     HOST_MAX = 255,
     LOG_PATH_MAX = 1023,
 };

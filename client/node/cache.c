@@ -70,8 +70,6 @@ void cache_recall_all(struct node_user *user)
     objects_free(user);
 }
 
-/* The image makes the server take this node for the last writer of every grain. That is right only if all
- * the others' records come before its own. */
 static void pack(struct node *node, const struct frame *frame, struct ship *ship)
 {
     const uint8_t *bytes = frame_bytes(node, frame->page);
@@ -81,8 +79,7 @@ static void pack(struct node *node, const struct frame *frame, struct ship *ship
         copy_grains(logged, bytes, grains_without(frame->unshipped, use->changing));
         copy_grains(logged, use->logged, use->changing);
         bytes = logged;
-    } else if (lock_set_mode(&node->locks, frame->page) == LOCK_EXCLUSIVE &&
-               !map_get(&node->predecessors, frame->page)) {
+    } else if (lock_set_mode(&node->locks, frame->page) == LOCK_EXCLUSIVE) {
         ship->image = bytes;
         return;
     }

@@ -59,33 +59,22 @@ void serve_risk(struct session *session, uint32_t call, const void *arguments)
 
 void serve_abandon(struct session *session, uint32_t call, const void *arguments)
 {
-    int rc = session->abandon ? fail(BESS_BUSY, "this connection is abandoning a node already")
-                              : server_abandon(session->server, *(const uint64_t *)arguments);
+    uint64_t node = *(const uint64_t *)arguments;
+    int rc = session->abandoning ? fail(BESS_BUSY, "this connection is abandoning a node already")
+                                 : server_abandon(session->server, node);
     if (rc) {
         session_reply_status(session, call, rc);
         return;
     }
-    session->abandon = ABANDON_NOTED;
+    session->abandoning = node;
     session->abandon_call = call;
-}
-
-void session_flush_began(struct session *session)
-{
-    if (session->abandon != ABANDON_NOTED)
-        return;
-    session->abandon = ABANDON_FLUSHING;
-    session->abandon_block = server_facts(session->server).log_block;
 }
 
 void session_flush_ended(struct session *session)
 {
-    if (session->abandon != ABANDON_FLUSHING)
+    int rc;
+    if (!session->abandoning || !server_abandon_ended(session->server, session->abandoning, &rc))
         return;
-    int rc = server_health(session->server);
-    if (!rc && server_facts(session->server).log_block == session->abandon_block)
-        rc = fail(
-            BESS_NO_SPACE,
-            "the node's locks are free, but the server could not log that; a restart will bring them back");
-    session->abandon = ABANDON_NONE;
+    session->abandoning = 0;
     session_reply_status(session, session->abandon_call, rc);
 }

@@ -97,11 +97,11 @@ static void give_up(struct database *database)
     start(database, JOB_CLOSE);
 }
 
-static void tell_sessions(const struct database *database, void (*tell)(struct session *session))
+static void tell_sessions(const struct database *database)
 {
     list_each (at, &database->daemon->connections)
         if (connection_at(at)->database == database)
-            tell(&connection_at(at)->session);
+            session_flush_ended(&connection_at(at)->session);
 }
 
 void database_attend(struct database *database)
@@ -111,7 +111,6 @@ void database_attend(struct database *database)
     if (server_health(database->served.server)) {
         give_up(database);
     } else if (server_flush_begin(database->served.server)) {
-        tell_sessions(database, session_flush_began);
         start(database, JOB_FLUSH);
     }
 }
@@ -170,7 +169,7 @@ static bool end_job(struct database *database)
     server_set_time(server, daemon_now_ms());
     if (database->job == JOB_FLUSH) {
         server_flush_end(server);
-        tell_sessions(database, session_flush_ended);
+        tell_sessions(database);
     } else {
         list_each (at, &database->daemon->connections)
             if (connection_at(at)->database == database)

@@ -409,6 +409,6 @@ void session_end(struct session *session)
     session->over = true;
     server_disconnect(&session->peer);
     drop_notices(session);
-    session->abandon = ABANDON_NONE;
+    session->abandoning = 0;
     session->server = NULL;
 }

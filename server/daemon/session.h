@@ -37,9 +37,8 @@ struct session {
     wire_notice *notices; /* gathered during the end of a flush */
     uint32_t notice_count;
 
-    enum { ABANDON_NONE, ABANDON_NOTED, ABANDON_FLUSHING } abandon; /* its reply waits for the disk */
+    uint64_t abandoning; /* the node, while the reply waits for the disk; otherwise 0 */
     uint32_t abandon_call;
-    uint64_t abandon_block; /* of the server's log, when that flush began */
 };
 
 void session_begin(struct session *session, struct session_host *host);
@@ -49,8 +48,7 @@ void session_receive(struct session *session, const uint8_t *record, size_t size
 void session_opened(struct session *session, int status, struct server *server);
 void session_end(struct session *session);
 
-/* admin.c: call after server_flush_begin has found work, and after server_flush_end. */
-void session_flush_began(struct session *session);
+/* admin.c: call after server_flush_end. */
 void session_flush_ended(struct session *session);
 
 /* For the files of this folder. */

@@ -8,7 +8,7 @@ target_link_libraries(test_simulator_random PRIVATE simulator)
 add_test(NAME simulator_random_more COMMAND test_simulator_random)
 set_tests_properties(simulator_random_more PROPERTIES TIMEOUT 600 ENVIRONMENT BESS_PART=1)
 
-foreach(set scenario objects)
+foreach(set scenario objects trouble)
   add_library(simulator_${set}_set OBJECT ${set}_test.c)
   target_link_libraries(simulator_${set}_set PUBLIC test_support)
   bess_test(simulator_${set})
@@ -52,7 +52,7 @@ break_rule(r7_cache r7_a_node_that_rejoins client/node/rejoin.c
   "while (!list_empty(&node->clock))" "while (false)")
 break_rule(r8_fence r8_the_extent server/locks.c "(member->fenced && map_get(" "(false && map_get(")
 break_rule(r8_force r8_a_grant server/locks.c "if (!needs_intent) {" "if (true) {")
-break_rule(r9 r9 server/ships.c "return !before ||" "return true ||")
+break_rule(r9 r9 server/ships.c "*waits = before &&" "*waits = false &&")
 
 set(set objects)
 break_rule(r3 r3 client/node/acquire.c
@@ -66,6 +66,5 @@ break_rule(checkpointed_entries same_psn server/storage/journal.c
   "append(storage, SERVER_STABLE, &stable, sizeof stable)" "BESS_OK")
 break_rule(all_predecessors several_predecessors client/node/acquire.c
   "i < granted->predecessor_count" "i < min32(granted->predecessor_count, 1)")
-break_rule(last_writers escalation client/node/cache.c "!map_get(&node->predecessors, frame->page)" "true")
 break_rule(logged_copy unlogged client/node/cache.c "use && use->logged" "false")
 break_rule(merge merging client/node/acquire.c "bytes, fresh)" "bytes, granted)")

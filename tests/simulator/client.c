@@ -18,7 +18,10 @@ int client_check(struct client *client, int status, const char *what)
 {
     if (status)
         trace(&client->process, "could not %s: %s", what, bess_errmsg());
-    if (status && status != BESS_CONFLICT && status != BESS_BUSY && status != BESS_UNAVAILABLE)
+    if (status && client->log && is_shortage(client->log->failure.status))
+        process_give_up();
+    if (status && status != BESS_CONFLICT && status != BESS_BUSY && status != BESS_UNAVAILABLE &&
+        !is_shortage(status))
         violation("%s could not %s: %s", client->process.name, what, bess_errmsg());
     return status;
 }
@@ -39,8 +42,9 @@ static int open_log(struct client *client)
 
 static int open_node(struct client *client)
 {
-    expect_ok(remote_link_new(
-        &client->channel, (struct remote_options){"server", "db", false, client->wait_ms}, &client->remote));
+    if (remote_link_new(&client->channel, (struct remote_options){"server", "db", false, client->wait_ms},
+                        &client->remote))
+        process_give_up();
     struct link *link = &client->remote->caller.link;
     int rc = link->calls->connect(link, client->wait_ms);
     if (!rc)
@@ -63,6 +67,7 @@ static void tend(struct client *client, uint64_t deadline_ms)
     uint64_t news_ms = client->connection ? pipe_next_ms(&client->connection->down) : NEVER;
     fiber_await_news(min64(min64(deadline_ms, news_ms), world.now_ms + world.lease_ms / 4));
     node_tend(client->node);
+    client_check(client, client->log->failure.status, "keep its log");
 }
 
 void client_linger(struct client *client, uint64_t ms)

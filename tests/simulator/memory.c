@@ -7,6 +7,12 @@ static bool bookkeeping; /* the map of blocks allocates too */
 
 void *__wrap_memory_alloc(size_t size)
 {
+    uint32_t odds = bookkeeping ? 0 : running_process()->memory_odds;
+    if (odds && one_in(odds)) {
+        trace(running_process(), "IS REFUSED %zu BYTES", size);
+        marks[MARK_MEMORY_REFUSED]++;
+        return NULL;
+    }
     void *block = spares_take(size);
     if (!bookkeeping) {
         bookkeeping = true;

@@ -4,6 +4,7 @@
  * BESS_WORLDS=n runs n worlds. BESS_WORLD=n runs the one that a failure named, and BESS_TRACE=1 shows it. */
 #include "tests/simulator/world.h"
 
+#include <errno.h>
 #include <sanitizer/common_interface_defs.h>
 #include <signal.h>
 #include <unistd.h>
@@ -100,6 +101,32 @@ static void trouble_connection(struct client *client)
     (one_in(3) ? &connection->up : &connection->down)->stalled_to_ms = world.now_ms + below(world.lease_ms);
 }
 
+static void end_shortage(struct process *process)
+{
+    process->memory_odds = 0;
+    if (process->disk) {
+        process->disk->capacity_bytes = UINT64_MAX;
+        process->disk->fault = (struct fault){0};
+    }
+}
+
+static void cause_shortage(struct process *process)
+{
+    struct simulated_disk *disk = process->disk;
+    uint32_t kind = below(8);
+    trace(process, "HAS SHORTAGE %u", kind);
+    if (kind < 4) {
+        process->memory_odds = 2U << below(6);
+    } else if (kind < 5) {
+        disk->capacity_bytes = simulated_bytes(disk, ".");
+    } else if (kind < 6) {
+        enum operation operation = one_in(2) ? OPERATION_READ : below(OPERATION_KINDS);
+        disk->fault = (struct fault){operation, disk->counts[operation] + 1 + below(8), false, EIO};
+    } else {
+        end_shortage(process);
+    }
+}
+
 static void cause_fault(void)
 {
     struct process *process = random_process();
@@ -142,6 +169,9 @@ static void storm(void)
         run_for(one_in(4) ? 0 : below(one_in(8) ? 600 : 100));
         cause_fault();
         restart_some();
+        struct process *process = random_process();
+        if (world.shortages && process->up)
+            cause_shortage(process);
     }
 }
 
@@ -156,6 +186,11 @@ static void end_storm(void)
 {
     trace(&world.server, "THE FAULTS END");
     world.server.fuse = 0;
+    end_shortage(&world.server);
+    each_client (client)
+        end_shortage(&client->process);
+    if (world.shortages) /* a process that cannot go on has yet to find that out */
+        run_for(2000);
     run_until(!world.stopping || !world.server.up);
     if (!world.server.up)
         server_start();
@@ -179,6 +214,10 @@ static uint32_t pages_held_up(void)
             if (!client->process.up && client->asked >> i & 1)
                 pages |=
                     world.server.life > 1 ? page_set(page - page % EXTENT_PAGES, PAGES_PER_EXTENT) : 1U << i;
+            /* A full disk may have left the lock on an extent's first page without the extent. */
+            if (!client->process.up && client->asked >> i & 1 && world.shortages && page &&
+                !(page % EXTENT_PAGES))
+                pages |= UINT32_MAX << i;
             if (client->process.up && grains_any(lock_set_get(&client->node->claims, page).held))
                 pages |= 1U << i;
         }
@@ -238,6 +277,7 @@ static uint64_t run_world(uint64_t seed)
     world.network_ms = 8 + below(24);
     world.disk_ms = 1 + below(16);
     world.large_odds = one_in(4) ? 1 : 8;
+    world.shortages = one_in(3);
     weather.calm = false;
     weather.nodes = 2 + below(PROBE - 1);
     weather.pages = 1 + below(one_in(2) ? 2 : PAGES);

@@ -22,9 +22,7 @@ static int write_page(struct client *client, int index, bool restructuring)
     for (int object = 0; !rc && object < PAGE_OBJECTS; object++)
         if (restructuring || object == chosen)
             user_change(client, index, object);
-    if (!rc)
-        user_log(client, 1U << index);
-    return rc;
+    return rc ? rc : user_log(client, 1U << index);
 }
 
 static int use_page(struct client *client, const char *step)
@@ -53,17 +51,24 @@ static int use_page(struct client *client, const char *step)
 static void end(struct client *client, bool aborting)
 {
     user_discard(client);
+    uint32_t *odds = &client->process.memory_odds, odds_before = *odds;
+    if (aborting && odds_before) /* a rollback asks for little, so it would seldom be refused any */
+        *odds = 2;
     if (aborting)
         node_abort(client->node, &client->user);
+    *odds = *odds ? odds_before : 0;
+    marks[MARK_ROLLBACK_PUT_OFF] += client->node->unclaimed_loser && client->node->link->joined;
     node_end(client->node, &client->user);
 }
 
 static int commit(struct client *client, bool lazy)
 {
-    user_log(client, UINT32_MAX);
+    int rc = user_log(client, UINT32_MAX);
+    if (rc)
+        return rc;
     uint64_t checkpoints = client->node->checkpoints;
     uint32_t proposal = history_propose(client);
-    int rc = client_check(client, node_commit(client->node, &client->user, lazy), "commit");
+    rc = client_check(client, node_commit(client->node, &client->user, lazy), "commit");
     history_decide(proposal, rc, lazy);
     marks[MARK_LOG_SPACE_FREED] += client->node->checkpoints > checkpoints;
     if (!rc)
@@ -92,10 +97,11 @@ static int take_step(struct client *client, const char *step, struct savepoint *
     case 'x':
         end(client, true);
         return BESS_OK;
-    case '(':
-        user_log(client, UINT32_MAX);
+    case '(': {
+        int rc = user_log(client, UINT32_MAX);
         *savepoint = (struct savepoint){node_savepoint(&client->user), client->view};
-        return BESS_OK;
+        return rc;
+    }
     case ')':
         return roll_back(client, savepoint);
     case '.':

@@ -26,7 +26,9 @@ static void host_hang_up(struct session *session)
     const struct connection *connection = connection_of(session);
     trace(&world.server, "hangs up on %s: %s", connection->name, bess_errmsg());
     bool is_stale_join = !connection->client && session->waiting_procedure == WIRE_JOIN;
-    if (!is_stale_join && !strstr(bess_errmsg(), "its lease ran out") &&
+    bool is_short =
+        world.shortages && (strstr(bess_errmsg(), "memory") || strstr(bess_errmsg(), "could not"));
+    if (!is_stale_join && !is_short && !strstr(bess_errmsg(), "its lease ran out") &&
         !strstr(bess_errmsg(), "is already connected"))
         violation("the server hangs up on %s: %s", connection->name, bess_errmsg());
     marks[MARK_PAUSED_PAST_LEASE] +=
@@ -42,6 +44,12 @@ static void host_open(struct session *session, const char *name, bool create)
 
 static struct session_host host = {.send = host_send, .hang_up = host_hang_up, .open = host_open};
 
+bool server_knows(uint64_t node)
+{
+    struct node_report report;
+    return server_report(server, node - 1, &report) && report.id == node;
+}
+
 void server_accept(struct connection *connection)
 {
     host.lease_ms = world.lease_ms;
@@ -50,6 +58,8 @@ void server_accept(struct connection *connection)
 
 static void check(int status, const char *what)
 {
+    if (is_shortage(status))
+        process_give_up();
     if (status)
         violation("the server could not %s: %s", what, bess_errmsg());
 }
@@ -114,6 +124,9 @@ static void serve(struct process *process)
         }
         if (flush == FLUSH_RUN)
             end_flush();
+        if (world.abandoning)
+            check(server_abandon(server, world.abandoning), "abandon a node");
+        world.abandoning = 0;
         uint64_t next_ms = serve_connections();
         if (flush == FLUSH_NONE && server_flush_begin(server)) {
             flush = FLUSH_BEGUN;

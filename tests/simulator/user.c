@@ -27,6 +27,7 @@ static void recall(struct node_user *user, uint32_t page)
 {
     if (has_draft(client_of(user), page))
         violation("%s has a page recalled that it is changing", client_of(user)->process.name);
+    client_of(user)->recalled |= page_set(page, 1);
 }
 
 static void settle(struct node_user *user)
@@ -96,7 +97,9 @@ static int acquire(struct client *client, uint32_t page, enum lock_mode mode)
 int user_read_page(struct client *client, int index, enum lock_mode mode)
 {
     uint32_t page = page_number(index);
-    int rc = lock_set_mode(&client->user.granted, page) < mode ? acquire(client, page, mode) : BESS_OK;
+    bool has = lock_set_mode(&client->user.granted, page) >= mode && !(client->recalled >> index & 1);
+    int rc = has ? BESS_OK : acquire(client, page, mode);
+    client->recalled &= rc ? UINT32_MAX : ~(1U << index);
     client->used_whole |= 1U << index;
     for (int object = 0; !rc && object < PAGE_OBJECTS; object++)
         history_read(client, index * PAGE_OBJECTS + object, contents_of(client, index, object));
@@ -158,19 +161,23 @@ static void watch_update(const struct client *client, int index)
     }
 }
 
-void user_log(struct client *client, uint32_t pages)
+int user_log(struct client *client, uint32_t pages)
 {
     for (pages &= client->drafted; pages; pages &= pages - 1) {
         int index = (int)lowest_bit(pages);
         const struct draft *draft = &client->drafts[index];
         const uint8_t *frame = frame_bytes(client->node, page_number(index));
         bool in_place = client->user.in_place;
-        expect_ok(node_update(client->node, &client->user, page_number(index),
-                              in_place ? draft->other : frame, in_place ? frame : draft->other,
-                              &draft->changed));
+        int rc = node_update(client->node, &client->user, page_number(index), in_place ? draft->other : frame,
+                             in_place ? frame : draft->other, &draft->changed);
+        if (rc) {
+            require(is_shortage(rc));
+            return rc;
+        }
         client->drafted &= ~(1U << index);
         watch_update(client, index);
     }
+    return BESS_OK;
 }
 
 void user_discard(struct client *client)

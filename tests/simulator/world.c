@@ -57,7 +57,7 @@ static size_t end_process(struct process *process)
 {
     process->threads[0].process = process->threads[1].process = NULL;
     process->up = process->recovering = process->in_io = false;
-    process->paused_to_ms = process->fuse = 0;
+    process->paused_to_ms = process->fuse = process->memory_odds = 0;
     return memory_reclaim(process);
 }
 
@@ -83,6 +83,18 @@ void process_crash(struct process *process, bool cut_power)
     process->disk = left;
     if (cut_power)
         simulated_cut_power(left);
+}
+
+bool is_shortage(int status)
+{
+    marks[MARK_DISK_FULL] += status == BESS_NO_SPACE;
+    return world.shortages && (status == BESS_LIMIT || status == BESS_NO_SPACE || status == BESS_IO);
+}
+
+void process_give_up(void)
+{
+    running_process()->fuse = 1;
+    fiber_hesitate(0);
 }
 
 void world_begin(uint64_t seed)

@@ -56,6 +56,7 @@ struct process {
     uint64_t paused_to_ms;
     uint32_t fuse; /* it crashes at this many more writes, syncs and sends */
     bool fuse_cuts_power;
+    uint32_t memory_odds; /* one allocation in this many is refused; 0 for none */
     struct fiber threads[2];
     struct map memory; /* sizes, by address */
 };
@@ -85,7 +86,7 @@ struct client {
     struct node *node;
     struct node_user user;
     struct view view;
-    uint32_t drafted, used_whole; /* sets of pages */
+    uint32_t drafted, used_whole, recalled; /* sets of pages */
     struct draft *drafts;
 
     /* For the test to set. */
@@ -148,7 +149,7 @@ struct connection {
     X(MERGE) X(MERGE_BESIDE_UNLOGGED) X(SHIP_BESIDE_UNLOGGED) X(TWO_WRITERS_ON_A_PAGE) \
     X(SAME_PSN_IN_TWO_LOGS) X(SEVERAL_PREDECESSORS) X(SERVER_STOP) \
     X(READ_AHEAD_USED) X(READ_AHEAD_DROPPED) X(COMMIT) X(COMMIT_IN_DOUBT_KEPT) X(COMMIT_IN_DOUBT_LOST) \
-    X(AVAILABLE_DESPITE_ABSENCE) X(LOG_SPACE_FREED)
+    X(AVAILABLE_DESPITE_ABSENCE) X(LOG_SPACE_FREED) X(MEMORY_REFUSED) X(DISK_FULL) X(ROLLBACK_PUT_OFF)
 /* clang-format on */
 #define MARK_NAME(name) MARK_##name,
 enum mark { MARKS(MARK_NAME) MARK_COUNT };
@@ -166,6 +167,8 @@ extern struct world {
     uint32_t large_odds; /* one change in this many is a large one */
     bool flush_held;     /* a flush that has begun does not run */
     bool stopping;       /* the server is to close cleanly */
+    bool shortages;      /* memory or a disk may fail, so calls may too */
+    uint64_t abandoning; /* a node that the server is to give up for lost */
 
     struct process server;
     bool listening;
@@ -202,6 +205,12 @@ PRINTF_LIKE(1) _Noreturn void violation(const char *format, ...);
 void process_start(struct process *process, void (*main)(struct process *process));
 void process_exit(struct process *process);
 void process_crash(struct process *process, bool cut_power);
+
+/* Whether a shortage that the test has caused explains a failure. */
+bool is_shortage(int status);
+
+/* Ends the running process, which can do no more. */
+void process_give_up(void);
 
 /* fibers.c */
 void fiber_start(struct fiber *fiber, struct process *process, void (*main)(struct process *process));
@@ -249,6 +258,7 @@ void watch_server_send(struct connection *connection, const uint8_t *record, siz
 
 /* server.c */
 void server_start(void);
+bool server_knows(uint64_t node);
 void server_accept(struct connection *connection);
 
 /* client.c */
@@ -266,7 +276,7 @@ void user_attach(struct client *client);
 int user_read_page(struct client *client, int index, enum lock_mode mode);
 int user_read_object(struct client *client, int index, int object, enum lock_mode mode);
 void user_change(struct client *client, int index, int object);
-void user_log(struct client *client, uint32_t pages);
+int user_log(struct client *client, uint32_t pages);
 void user_discard(struct client *client);
 uint64_t empty_contents(int object);
 struct grains object_grains(int object);

@@ -1,0 +1,177 @@
+/* Named histories in which a node is abandoned, or memory or a disk fails. */
+#include "tests/simulator/scenes.h"
+
+#include <errno.h>
+
+/* Each of the three has its write intent, and nothing is waiting to be written. */
+static void begin(void)
+{
+    world_begin(test_seed());
+    for (struct client *client = first; client <= third; client++) {
+        client->in_place = true;
+        open_client(client);
+        must(client, "wD c sD p");
+    }
+}
+
+static void crash(struct client *client)
+{
+    process_crash(&client->process, true);
+}
+
+static void crash_all(void)
+{
+    for (struct client *client = first; client <= third; client++)
+        crash(client);
+    restart_server();
+}
+
+static uint64_t id_of(const struct client *client)
+{
+    return log_anchor(client->log)->id;
+}
+
+static void outlast_leases(void)
+{
+    run_for(2 * (uint64_t)world.lease_ms);
+}
+
+static void abandon(uint64_t node)
+{
+    world.abandoning = node;
+    run_until(!world.abandoning);
+    run_for(1);
+}
+
+/* The second node's change comes between the others', and is undone, so no commit is lost with it. */
+START_TEST(abandoning_a_writer_keeps_the_order_of_those_on_either_side)
+{
+    begin();
+    must(first, "wA0 c");
+    must(second, "mA x");
+    must(third, "wA0 c");
+    uint64_t lost = id_of(second);
+    crash_all();
+    open_client(third);
+    outlast_leases();
+    abandon(lost);
+    second->left = true;
+    open_client(first);
+    must(third, "rA c");
+    world_end();
+}
+END_TEST
+
+/* The server never logs it, so the node is let back in, and undoes its loser. */
+START_TEST(an_abandoned_node_keeps_its_locks_until_that_is_durable)
+{
+    begin();
+    must(first, "wA0 ( k");
+    uint64_t lost = id_of(first);
+    crash(first);
+    outlast_leases();
+    world.flush_held = true;
+    abandon(lost);
+    strcpy(second->script, "wA0 c");
+    run_for(world.lease_ms);
+    restart_server();
+    world.flush_held = false;
+    run_for(world.lease_ms);
+    open_client(first);
+    run_until(!*second->script);
+    must(third, "rA c");
+    world_end();
+}
+END_TEST
+
+/* The node had given page A up, so it was not said to be at risk. The power goes at each write and sync in
+ * turn, and the log turns up if the server still expects it. */
+START_TEST(what_an_abandoned_node_shipped_is_written_before_it_is_forgotten)
+{
+    for (uint32_t operations = 1; operations < 16; operations++) {
+        begin();
+        must(first, "wA c");
+        world.flush_held = true;
+        strcpy(third->script, "p"); /* this flush takes no page, and holds up the next */
+        run_for(world.lease_ms / 4);
+        must(second, "rA c");
+        uint64_t lost = id_of(first);
+        crash(first);
+        outlast_leases();
+        abandon(lost);
+        world.server.fuse = operations;
+        world.server.fuse_cuts_power = true;
+        world.flush_held = false;
+        run_for(10);
+        if (world.server.up)
+            process_crash(&world.server, true);
+        server_start();
+        run_until(world.listening);
+        if (server_knows(lost))
+            open_client(first);
+        else
+            first->left = true;
+        run_until(!*third->script);
+        restart(second);
+        must(second, "rA c");
+        world_end();
+    }
+}
+END_TEST
+
+/* The first node's log is put back from a copy that has no work in it. */
+START_TEST(replay_does_not_wait_for_an_abandoned_node_that_is_back_with_nothing)
+{
+    begin();
+    first->closing = true;
+    run_until(!first->process.up);
+    struct simulated_disk *copy = simulated_copy(first->process.disk, 0);
+    open_client(first);
+    must(first, "wA0 ( x");
+    must(second, "wA0 c");
+    uint64_t lost = id_of(first);
+    crash_all();
+    outlast_leases();
+    abandon(lost);
+    simulated_free(first->process.disk);
+    first->process.disk = copy;
+    for (struct client *client = first; client <= third; client++)
+        open_client(client);
+    must(third, "rA c");
+    world_end();
+}
+END_TEST
+
+/* The server reads the page's PSN to learn that the predecessor's records are in place. Each of its reads
+ * fails in turn. */
+START_TEST(a_failed_read_does_not_hold_replay_back_for_good)
+{
+    for (uint32_t reads = 1; reads < 12; reads++) {
+        begin();
+        must(first, "wA0 c");
+        must(second, "wA0 c p");
+        crash(second);
+        world.shortages = true;
+        struct simulated_disk *disk = world.server.disk;
+        disk->fault = (struct fault){OPERATION_READ, disk->counts[OPERATION_READ] + reads, false, EIO};
+        client_start(second);
+        (void)client_run(second, "c");
+        if (!world.server.up)
+            server_start();
+        world.server.disk->fault = (struct fault){0};
+        if (!second->process.up)
+            open_client(second);
+        must(third, "rA c");
+        world_end();
+    }
+}
+END_TEST
+
+void add_tests(TCase *tests)
+{
+    tcase_add_test(tests, abandoning_a_writer_keeps_the_order_of_those_on_either_side);
+    tcase_add_test(tests, an_abandoned_node_keeps_its_locks_until_that_is_durable);
+    tcase_add_test(tests, what_an_abandoned_node_shipped_is_written_before_it_is_forgotten);
+    tcase_add_test(tests, replay_does_not_wait_for_an_abandoned_node_that_is_back_with_nothing);
+    tcase_add_test(tests, a_failed_read_does_not_hold_replay_back_for_good);
+}
