@@ -234,28 +234,28 @@ int node_guess(struct node *node, struct node_user *user, struct run run, enum l
     return grant_run(node, (struct want){.user = user, .mode = mode, .guess = true}, run);
 }
 
-static int acquire_object(struct node *node, struct node_user *user, struct object_use *use,
-                          const struct declaration *declaration)
+static int acquire_object(struct node *node, struct node_user *user, const struct declaration *declaration)
 {
     struct run run = {declaration->page, 1};
+    /* The wait comes first. It may undo a loser, which recalls the page from each user that has entered it.
+     */
     int rc = await_recovery(node, run, user->wait_ms);
-    if (!rc)
-        rc = grant_run(
-            node, (struct want){.user = user, .mode = declaration->mode, .part = declaration->object}, run);
+    if (rc)
+        return rc;
+    struct object_use *use = objects_enter(user, run.first);
+    struct want want = {.user = user, .mode = declaration->mode, .part = declaration->object};
+    rc = use ? grant_run(node, want, run) : fail_memory();
     if (rc)
         return rc;
     ((struct frame *)map_at(&node->frames, run.first))->declared = true;
     use->ready = min32(lock_set_mode(&node->locks, run.first), declaration->mode);
-    return BESS_OK;
+    return objects_add(node, user, use, declaration);
 }
 
 int node_declare(struct node *node, struct node_user *user, const struct declaration *declaration)
 {
-    struct object_use *use = objects_enter(user, declaration->page);
-    if (!use)
-        return fail_memory();
-    int rc = use->ready >= declaration->mode ? BESS_OK : acquire_object(node, user, use, declaration);
-    return rc ? rc : objects_add(node, user, use, declaration);
+    struct object_use *use = objects_enter_ready(user, declaration->page, declaration->mode);
+    return use ? objects_add(node, user, use, declaration) : acquire_object(node, user, declaration);
 }
 
 int acquire_for_undo(struct node *node, uint32_t page, struct grains grains)

@@ -21,7 +21,8 @@ struct frame_store {
 };
 
 /* One handle, as the node sees it. The node makes these calls during any user's call, and during node_tend
- * for a user that is not running. They may not call the node. */
+ * for a user that is not running. They may not call the node. No page is recalled while its user asks for it.
+ */
 struct node_user {
     /* The clock has reached a page. Returns whether the user wants it kept; a user that does closes the
      * page if it can, to learn by the next round whether it is still in use. */

@@ -3,6 +3,13 @@
 
 #include "bess/base/memory.h"
 
+static struct object_use *enter(struct node_user *user, struct object_use *use)
+{
+    if (list_empty(&use->in_declared))
+        list_append(&user->declared, &use->in_declared);
+    return use;
+}
+
 struct object_use *objects_enter(struct node_user *user, uint32_t page)
 {
     struct object_use *use = map_get(&user->objects, page);
@@ -13,9 +20,13 @@ struct object_use *objects_enter(struct node_user *user, uint32_t page)
         use->page = page;
         list_init(&use->in_declared);
     }
-    if (list_empty(&use->in_declared))
-        list_append(&user->declared, &use->in_declared);
-    return use;
+    return enter(user, use);
+}
+
+struct object_use *objects_enter_ready(struct node_user *user, uint32_t page, enum lock_mode mode)
+{
+    struct object_use *use = map_get(&user->objects, page);
+    return use && use->ready >= mode ? enter(user, use) : NULL;
 }
 
 static uint8_t *take_spare(struct node *node)
@@ -103,7 +114,9 @@ struct page_lock node_declared(const struct node_user *user, uint32_t page)
     return use ? use->lock : lock_on_page(LOCK_NONE);
 }
 
+/* The user keeps its copy, so a recall must still reach it. For lack of memory the grant stays instead. */
 void node_narrow(struct node_user *user, uint32_t page)
 {
-    lock_set_lower(&user->granted, page, LOCK_NONE);
+    if (lock_set_mode(&user->granted, page) != LOCK_NONE && objects_enter(user, page))
+        lock_set_lower(&user->granted, page, LOCK_NONE);
 }

@@ -133,6 +133,10 @@ int acquire_for_undo(struct node *node, uint32_t page, struct grains grains);
 /* The user's record of a page, made if need be, and kept at least until its transaction ends. NULL for lack
  * of memory. */
 struct object_use *objects_enter(struct node_user *user, uint32_t page);
+
+/* The same, but NULL unless the page is ready for declarations in this mode. */
+struct object_use *objects_enter_ready(struct node_user *user, uint32_t page, enum lock_mode mode);
+
 int objects_add(struct node *node, const struct node_user *user, struct object_use *use,
                 const struct declaration *declaration);
 

@@ -11,6 +11,9 @@ static int install(struct frame_store *store, struct run run, const uint8_t *byt
 
 static void discard(struct frame_store *store, struct run run)
 {
+    const struct client *client = CONTAINER_OF(store, struct client, store);
+    if (client->copied & page_set(run.first, run.count))
+        violation("%s drops a frame, and does not recall its user's copy", client->process.name);
     memset(store->base + page_offset(run.first), 0xdd, page_offset(run.count));
 }
 
@@ -92,6 +95,7 @@ static void work(struct client *client)
         *client->script = '\0';
     }
     node_detach(&client->user);
+    client->copied = 0;
 }
 
 static void client_main(struct process *process)
@@ -122,6 +126,7 @@ void client_start(struct client *client)
     client->drafts = drafts[client - world.clients];
     client->channel = simulated_channel;
     client->store = (struct frame_store){frames[client - world.clients], install, discard};
+    client->copied = 0;
     client->log = NULL;
     client->node = NULL;
     client->closing = client->left = false;

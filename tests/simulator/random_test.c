@@ -185,7 +185,7 @@ static void set_wait(struct client *client, uint64_t wait_ms)
 static void end_storm(void)
 {
     trace(&world.server, "THE FAULTS END");
-    world.server.fuse = 0;
+    world.server.fuse = world.rollback_odds = 0;
     end_shortage(&world.server);
     each_client (client)
         end_shortage(&client->process);
@@ -278,6 +278,7 @@ static uint64_t run_world(uint64_t seed)
     world.disk_ms = 1 + below(16);
     world.large_odds = one_in(4) ? 1 : 8;
     world.shortages = one_in(3);
+    world.rollback_odds = world.shortages ? 2 : 0;
     weather.calm = false;
     weather.nodes = 2 + below(PROBE - 1);
     weather.pages = 1 + below(one_in(2) ? 2 : PAGES);

@@ -52,12 +52,11 @@ static void end(struct client *client, bool aborting)
 {
     user_discard(client);
     uint32_t *odds = &client->process.memory_odds, odds_before = *odds;
-    if (aborting && odds_before) /* a rollback asks for little, so it would seldom be refused any */
-        *odds = 2;
-    if (aborting)
+    if (aborting) {
+        *odds = world.rollback_odds;
         node_abort(client->node, &client->user);
-    *odds = *odds ? odds_before : 0;
-    marks[MARK_ROLLBACK_PUT_OFF] += client->node->unclaimed_loser && client->node->link->joined;
+        *odds = *odds ? odds_before : 0; /* the shortage may have ended meanwhile */
+    }
     node_end(client->node, &client->user);
 }
 

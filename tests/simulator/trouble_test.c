@@ -1,4 +1,4 @@
-/* Named histories in which a node is abandoned, or memory or a disk fails. */
+/* Named histories in which a node is abandoned, a loser waits, or memory or a disk fails. */
 #include "tests/simulator/scenes.h"
 
 #include <errno.h>
@@ -167,6 +167,39 @@ START_TEST(a_failed_read_does_not_hold_replay_back_for_good)
 }
 END_TEST
 
+/* A handle forgets a page that is recalled, so it would come back from its call to freed memory. */
+START_TEST(a_loser_is_undone_without_recalling_the_page_that_waits_for_it)
+{
+    begin();
+    must(first, "wA0 c");
+    must(second, "wA0 ( k");
+    crash_all();
+    open_client(second);
+    strcpy(second->script, "wA1 c");
+    run_for(world.lease_ms);
+    open_client(first);
+    open_client(third);
+    run_until(!*second->script);
+    expect_ok(second->status);
+    world_end();
+}
+END_TEST
+
+/* The user gives up its right to the whole page, and is then refused the object. It still has its copy. */
+START_TEST(a_copy_is_recalled_even_after_a_declaration_has_failed)
+{
+    begin();
+    must(first, "rA c");
+    world.shortages = true;
+    first->process.memory_odds = 1;
+    expect_status(client_run(first, "rA0 c"), BESS_LIMIT);
+    first->process.memory_odds = 0;
+    must(second, "wA c");
+    must(first, "rA0 c");
+    world_end();
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_test(tests, abandoning_a_writer_keeps_the_order_of_those_on_either_side);
@@ -174,4 +207,6 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, what_an_abandoned_node_shipped_is_written_before_it_is_forgotten);
     tcase_add_test(tests, replay_does_not_wait_for_an_abandoned_node_that_is_back_with_nothing);
     tcase_add_test(tests, a_failed_read_does_not_hold_replay_back_for_good);
+    tcase_add_test(tests, a_loser_is_undone_without_recalling_the_page_that_waits_for_it);
+    tcase_add_test(tests, a_copy_is_recalled_even_after_a_declaration_has_failed);
 }

@@ -27,7 +27,9 @@ static void recall(struct node_user *user, uint32_t page)
 {
     if (has_draft(client_of(user), page))
         violation("%s has a page recalled that it is changing", client_of(user)->process.name);
-    client_of(user)->recalled |= page_set(page, 1);
+    if (client_of(user)->asking & page_set(page, 1))
+        violation("%s has a page recalled that it is asking for", client_of(user)->process.name);
+    client_of(user)->copied &= ~page_set(page, 1);
 }
 
 static void settle(struct node_user *user)
@@ -45,7 +47,7 @@ static void merged(struct node_user *user, uint32_t page, struct grains grains)
 void user_attach(struct client *client)
 {
     client->user = (struct node_user){age, recall, settle, merged, .in_place = client->in_place || one_in(2)};
-    client->drafted = 0;
+    client->drafted = client->asking = 0;
     node_attach(client->node, &client->user);
 }
 
@@ -79,6 +81,13 @@ struct grains object_grains(int object)
     return grains_of_range(object_starts[object], object_starts[object + 1] - object_starts[object]);
 }
 
+static int note_answer(struct client *client, int status)
+{
+    client->copied |= status ? 0 : client->asking;
+    client->asking = 0;
+    return status;
+}
+
 static int acquire(struct client *client, uint32_t page, enum lock_mode mode)
 {
     const struct remote_link *remote = client->remote;
@@ -86,7 +95,8 @@ static int acquire(struct client *client, uint32_t page, enum lock_mode mode)
                  !map_get(&client->node->frames, page);
     uint32_t fetched = client->fetched;
     client->fetched = 0;
-    int rc = node_acquire(client->node, &client->user, (struct run){page, 1}, mode);
+    client->asking = page_set(page, 1);
+    int rc = note_answer(client, node_acquire(client->node, &client->user, (struct run){page, 1}, mode));
     if (ahead && !rc)
         marks[client->fetched & page_set(page, 1) ? MARK_READ_AHEAD_DROPPED : MARK_READ_AHEAD_USED]++;
     client->fetched |= fetched;
@@ -97,9 +107,8 @@ static int acquire(struct client *client, uint32_t page, enum lock_mode mode)
 int user_read_page(struct client *client, int index, enum lock_mode mode)
 {
     uint32_t page = page_number(index);
-    bool has = lock_set_mode(&client->user.granted, page) >= mode && !(client->recalled >> index & 1);
+    bool has = lock_set_mode(&client->user.granted, page) >= mode && client->copied >> index & 1;
     int rc = has ? BESS_OK : acquire(client, page, mode);
-    client->recalled &= rc ? UINT32_MAX : ~(1U << index);
     client->used_whole |= 1U << index;
     for (int object = 0; !rc && object < PAGE_OBJECTS; object++)
         history_read(client, index * PAGE_OBJECTS + object, contents_of(client, index, object));
@@ -112,8 +121,9 @@ int user_read_object(struct client *client, int index, int object, enum lock_mod
     if (!(client->used_whole >> index & 1) && (client->in_place || !one_in(4)))
         node_narrow(&client->user, page);
     struct page_lock lock = lock_on(object_grains(object), mode);
-    int rc = node_declare(client->node, &client->user,
-                          &(struct declaration){page, mode, lock.held, lock.exclusive});
+    struct declaration declaration = {page, mode, lock.held, lock.exclusive};
+    client->asking = 1U << index;
+    int rc = note_answer(client, node_declare(client->node, &client->user, &declaration));
     if (!rc)
         history_read(client, index * PAGE_OBJECTS + object, contents_of(client, index, object));
     return rc;

@@ -86,7 +86,8 @@ struct client {
     struct node *node;
     struct node_user user;
     struct view view;
-    uint32_t drafted, used_whole, recalled; /* sets of pages */
+    uint32_t drafted, used_whole; /* sets of pages */
+    uint32_t copied, asking; /* those that it has had since their last recall, and that it is asking for */
     struct draft *drafts;
 
     /* For the test to set. */
@@ -149,7 +150,7 @@ struct connection {
     X(MERGE) X(MERGE_BESIDE_UNLOGGED) X(SHIP_BESIDE_UNLOGGED) X(TWO_WRITERS_ON_A_PAGE) \
     X(SAME_PSN_IN_TWO_LOGS) X(SEVERAL_PREDECESSORS) X(SERVER_STOP) \
     X(READ_AHEAD_USED) X(READ_AHEAD_DROPPED) X(COMMIT) X(COMMIT_IN_DOUBT_KEPT) X(COMMIT_IN_DOUBT_LOST) \
-    X(AVAILABLE_DESPITE_ABSENCE) X(LOG_SPACE_FREED) X(MEMORY_REFUSED) X(DISK_FULL) X(ROLLBACK_PUT_OFF)
+    X(AVAILABLE_DESPITE_ABSENCE) X(LOG_SPACE_FREED) X(MEMORY_REFUSED) X(DISK_FULL)
 /* clang-format on */
 #define MARK_NAME(name) MARK_##name,
 enum mark { MARKS(MARK_NAME) MARK_COUNT };
@@ -164,11 +165,12 @@ extern struct world {
 
     /* For the test to set. With delays of 0, time passes only while everyone waits. */
     uint32_t lease_ms, buffer_pages, network_ms, disk_ms;
-    uint32_t large_odds; /* one change in this many is a large one */
-    bool flush_held;     /* a flush that has begun does not run */
-    bool stopping;       /* the server is to close cleanly */
-    bool shortages;      /* memory or a disk may fail, so calls may too */
-    uint64_t abandoning; /* a node that the server is to give up for lost */
+    uint32_t large_odds;    /* one change in this many is a large one */
+    bool flush_held;        /* a flush that has begun does not run */
+    bool stopping;          /* the server is to close cleanly */
+    bool shortages;         /* memory or a disk may fail, so calls may too */
+    uint32_t rollback_odds; /* memory_odds during a rollback, which asks for too little to be refused often */
+    uint64_t abandoning;    /* a node that the server is to give up for lost */
 
     struct process server;
     bool listening;
