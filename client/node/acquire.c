@@ -14,6 +14,7 @@ struct want {
     enum lock_mode mode;
     bool guess, scanning;
     struct grains part; /* as in a fetch */
+    uint64_t wait_ms;
 };
 
 static enum need need_of(const struct node *node, uint32_t page, const struct want *want)
@@ -86,7 +87,7 @@ static int fetch(struct node *node, struct want want, struct run run, enum need 
         .scanning = want.scanning,
         .undoing = !want.user,
         .retries = want.user ? want.user->retries : UINT32_MAX,
-        .wait_ms = want.user ? want.user->wait_ms : node->wait_ms,
+        .wait_ms = want.wait_ms,
     };
     struct granted granted;
     granted.bytes = node->arrivals;
@@ -143,6 +144,23 @@ static int grant_run(struct node *node, struct want want, struct run run)
     }
     node->needs_server |= rc && !node->link->joined;
     return rc;
+}
+
+/* The holder may be waiting for records of this node's that the server had no room to hold, which is a
+ * deadlock that the server cannot see. So a node that is behind waits a little at a time, and replays in
+ * between. */
+static int await_grant(struct node *node, struct want want, struct run run)
+{
+    enum { STEP_MS = 500 };
+    for (uint64_t left_ms = want.user->wait_ms;; left_ms -= want.wait_ms) {
+        want.wait_ms = node->replay.pages.count ? min64(left_ms, STEP_MS) : left_ms;
+        int rc = grant_run(node, want, run);
+        if ((rc != BESS_BUSY && rc != BESS_UNAVAILABLE) || want.wait_ms == left_ms)
+            return rc;
+        rc = catch_up(node);
+        if (rc && rc != BESS_UNAVAILABLE)
+            return rc;
+    }
 }
 
 static bool is_recovering(const struct node *node, struct run run, uint32_t *page)
@@ -202,10 +220,10 @@ static void follow_scan(struct node *node, struct node_user *user, struct run ru
     uint32_t last = run.first + run.count - 1;
     while (node->scan_next && run.first < node->scan_next + size && last >= node->scan_next) {
         struct run block = {node->scan_next, size};
-        bool goes_on =
-            all_missing(node, block) && worth_guessing(node, block) &&
-            cache_make_room(node, block) == BESS_OK &&
-            fetch(node, (struct want){user, LOCK_SHARED, true, true, NO_GRAINS}, block, NEED_PAGE) == BESS_OK;
+        bool goes_on = all_missing(node, block) && worth_guessing(node, block) &&
+                       cache_make_room(node, block) == BESS_OK &&
+                       fetch(node, (struct want){user, LOCK_SHARED, true, true, NO_GRAINS, user->wait_ms},
+                             block, NEED_PAGE) == BESS_OK;
         node->scan_next = goes_on ? block.first + size : 0;
     }
     if (run.count >= size / 2 && !map_get(&node->frames, last))
@@ -223,7 +241,7 @@ int node_acquire(struct node *node, struct node_user *user, struct run run, enum
     if (rc)
         return rc;
     follow_scan(node, user, run, mode);
-    return grant_run(node, (struct want){.user = user, .mode = mode}, run);
+    return await_grant(node, (struct want){.user = user, .mode = mode}, run);
 }
 
 int node_guess(struct node *node, struct node_user *user, struct run run, enum lock_mode mode)
@@ -231,7 +249,8 @@ int node_guess(struct node *node, struct node_user *user, struct run run, enum l
     if (!worth_guessing(node, run))
         return BESS_CONFLICT;
     follow_scan(node, user, run, mode);
-    return grant_run(node, (struct want){.user = user, .mode = mode, .guess = true}, run);
+    return grant_run(node, (struct want){.user = user, .mode = mode, .guess = true, .wait_ms = user->wait_ms},
+                     run);
 }
 
 static int acquire_object(struct node *node, struct node_user *user, const struct declaration *declaration)
@@ -244,7 +263,7 @@ static int acquire_object(struct node *node, struct node_user *user, const struc
         return rc;
     struct object_use *use = objects_enter(user, run.first);
     struct want want = {.user = user, .mode = declaration->mode, .part = declaration->object};
-    rc = use ? grant_run(node, want, run) : fail_memory();
+    rc = use ? await_grant(node, want, run) : fail_memory();
     if (rc)
         return rc;
     ((struct frame *)map_at(&node->frames, run.first))->declared = true;
@@ -262,5 +281,6 @@ int acquire_for_undo(struct node *node, uint32_t page, struct grains grains)
 {
     if (replay_is_behind(&node->replay, page))
         return fail_behind(node, page);
-    return grant_run(node, (struct want){.mode = LOCK_EXCLUSIVE, .part = grains}, (struct run){page, 1});
+    struct want want = {.mode = LOCK_EXCLUSIVE, .part = grains, .wait_ms = node->wait_ms};
+    return grant_run(node, want, (struct run){page, 1});
 }

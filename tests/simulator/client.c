@@ -36,11 +36,11 @@ static int open_log(struct client *client)
     uint64_t database = client->remote->database;
     if (client->reader)
         return log_open_none(database, disk->random(disk) | 1, "no log", &client->log);
-    int rc = log_open(&root, LOG_NAME, LOG_COMMITS, LOG_LIMIT_MIN, &client->log);
+    int rc = log_open(&root, LOG_NAME, LOG_COMMITS, client->log_bytes, &client->log);
     if (rc != BESS_NOT_FOUND)
         return rc;
     rc = log_create(&root, LOG_NAME, database);
-    return rc ? rc : log_open(&root, LOG_NAME, LOG_COMMITS, LOG_LIMIT_MIN, &client->log);
+    return rc ? rc : log_open(&root, LOG_NAME, LOG_COMMITS, client->log_bytes, &client->log);
 }
 
 static int open_node(struct client *client)

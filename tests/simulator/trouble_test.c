@@ -200,6 +200,35 @@ START_TEST(a_copy_is_recalled_even_after_a_declaration_has_failed)
 }
 END_TEST
 
+/* The server has no room for all of the second node's records, so that one must send them again. The third
+ * waits for those, and meanwhile has page E, which the second is waiting for. */
+START_TEST(replay_goes_on_while_its_node_waits_for_a_lock)
+{
+    begin();
+    second->log_bytes = 64 << 20;
+    restart(second);
+    world.large_odds = 1;
+    must(first, "mA c");
+    while (log_bytes_since(second->log, log_anchor(second->log)->start_lsn) < 5 << 20)
+        must(second, "mA mA mA mA l");
+    must(third, "mA c");
+    crash_all();
+    open_client(second);
+    open_client(third);
+    outlast_leases();
+    strcpy(third->script, "wE rA c");
+    run_for(world.lease_ms);
+    strcpy(second->script, "wE c");
+    run_for(world.lease_ms);
+    uint64_t start_ms = world.now_ms;
+    open_client(first);
+    run_until(!*second->script && !*third->script);
+    if (second->status || third->status || world.now_ms - start_ms > 2000)
+        violation("the two wait for each other");
+    world_end();
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_test(tests, abandoning_a_writer_keeps_the_order_of_those_on_either_side);
@@ -209,4 +238,5 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_failed_read_does_not_hold_replay_back_for_good);
     tcase_add_test(tests, a_loser_is_undone_without_recalling_the_page_that_waits_for_it);
     tcase_add_test(tests, a_copy_is_recalled_even_after_a_declaration_has_failed);
+    tcase_add_test(tests, replay_goes_on_while_its_node_waits_for_a_lock);
 }

@@ -109,6 +109,7 @@ void world_begin(uint64_t seed)
                  (int)('0' + (client - world.clients)));
         client->cache_pages = 64;
         client->wait_ms = PATIENCE_MS / 2;
+        client->log_bytes = LOG_LIMIT_MIN;
         client->left = true;
     }
     history_begin();

@@ -98,7 +98,7 @@ struct client {
     uint32_t cache_pages;
     bool scans;            /* it takes any two pages in a row for a scan */
     uint32_t late_join_ms; /* its next join comes this late, on a connection that it has given up */
-    uint64_t wait_ms;
+    uint64_t wait_ms, log_bytes;
     char script[SCRIPT_BYTES];             /* empty once it has been run */
     void (*invent)(struct client *client); /* is called when there is no script */
 
