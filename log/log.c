@@ -8,7 +8,7 @@ enum {
     SEGMENT_BLOCKS_MAX = 4096,
     FIRST_SEGMENT_BLOCKS = 16,
     RING_SEGMENTS = 4, /* with fewer, a checkpoint may find too little to free behind the present one */
-    SMALL_FRAME_BLOCKS = 8,
+    SMALL_FRAME_BLOCKS = FRAME_BLOCKS_MAX / 3, /* zeros pay for themselves if they serve two more forces */
     /* A frame cut short at the end of a segment, its padding, and the block that invariant 4 asks for. */
     MARGIN_BYTES = LOG_BODY_MAX + 3 * BLOCK_BYTES,
 };
