@@ -173,10 +173,11 @@ static int take_up(bess_db *db, uint32_t number, enum lock_mode mode)
     return BESS_OK;
 }
 
+/* A stale copy must go too: the next update would keep a newly declared object as it stands. */
 static void drop_if_unusable(bess_db *db, uint32_t number)
 {
     struct page *page = page_find(db, number);
-    if (page && page->copy == COPY_NONE)
+    if (page && page->copy != COPY_CURRENT)
         page_invalidate(db, page);
 }
 

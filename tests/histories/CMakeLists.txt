@@ -9,4 +9,4 @@ bess_test(histories_intents intents_test.c)
 
 bess_test(histories_nodes nodes_test.c)
 target_link_libraries(test_histories_nodes PRIVATE network_support)
-target_link_options(test_histories_nodes PRIVATE -Wl,--wrap=memory_alloc)
+target_link_options(test_histories_nodes PRIVATE -Wl,--wrap=memory_alloc,--wrap=pwrite)

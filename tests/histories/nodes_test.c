@@ -3,6 +3,7 @@
  * changes that are not yet logged. Savepoints roll back, and memory runs short. */
 #include "tests/network/served.h"
 
+#include <errno.h>
 #include <signal.h>
 
 enum {
@@ -41,6 +42,7 @@ static struct work {
 static bess_db *handles[NODES][HANDLES];
 static uint64_t committed[TOKENS], random_state, commits, overlaps;
 static _Thread_local uint64_t refusal; /* the allocation with this number, counting down, fails */
+static _Thread_local bool refusing_a_copy;
 
 /* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): the linker chooses these names */
 void *__real_memory_alloc(size_t size);
@@ -49,6 +51,18 @@ void *__wrap_memory_alloc(size_t size);
 void *__wrap_memory_alloc(size_t size)
 {
     return refusal && !--refusal ? NULL : __real_memory_alloc(size);
+}
+
+ssize_t __real_pwrite(int descriptor, const void *bytes, size_t size, off_t offset);
+ssize_t __wrap_pwrite(int descriptor, const void *bytes, size_t size, off_t offset);
+
+ssize_t __wrap_pwrite(int descriptor, const void *bytes, size_t size, off_t offset)
+{
+    if (!refusing_a_copy || size != 4096)
+        return __real_pwrite(descriptor, bytes, size, offset);
+    refusing_a_copy = false;
+    errno = ENOSPC;
+    return -1;
 }
 /* NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
 
@@ -171,22 +185,20 @@ static int check_all(bess_db *db, void *unused)
     return 0;
 }
 
-START_TEST(nodes_inside_each_others_transactions_match_the_model)
+static void open_all(const char *cache)
 {
-    random_state = test_seed() + (uint64_t)_i;
     serve_start();
     bess_db *db = open_or_create(uri("db?log=maker"));
     expect_ok(bess_run(db, 0, make_tokens, NULL));
     expect_ok(bess_close(db));
     for (int node = 0; node < NODES; node++)
         for (int i = 0; i < HANDLES; i++)
-            expect_ok(bess_open(uri("db?wait=10ms&log=node%d&cache=%s", node, _i ? "64K" : "4M"), 0,
-                                &handles[node][i]));
-    for (int i = 0; i < TRANSACTIONS; i++)
-        run_on(&works[pick(NODES)]);
-    require(commits && overlaps);
+            expect_ok(bess_open(uri("db?wait=10ms&log=node%d&cache=%s", node, cache), 0, &handles[node][i]));
+}
 
-    db = join(NULL);
+static void check_and_close_all(void)
+{
+    bess_db *db = join(NULL);
     expect_ok(bess_run(db, BESS_READ_ONLY, check_all, NULL));
     expect_ok(bess_close(db));
     for (int node = 0; node < NODES; node++)
@@ -194,9 +206,71 @@ START_TEST(nodes_inside_each_others_transactions_match_the_model)
             (void)bess_close(handles[node][i]); /* the wait limit may be too short for that */
     serve_end(SIGTERM);
 }
+
+START_TEST(nodes_inside_each_others_transactions_match_the_model)
+{
+    random_state = test_seed() + (uint64_t)_i;
+    open_all(_i ? "64K" : "4M");
+    for (int i = 0; i < TRANSACTIONS; i++)
+        run_on(&works[pick(NODES)]);
+    require(commits && overlaps);
+    check_and_close_all();
+}
+END_TEST
+
+static struct kept declare(bess_db *db, int id)
+{
+    return (struct kept){id, bess_write(db, *ref_of(db, (uint64_t)id), sizeof(token)), true};
+}
+
+static int stamp_second(bess_db *db, void *work)
+{
+    use(work, declare(db, 1), true);
+    return 0;
+}
+
+/* Commits, however often a wait of 10 ms proves too short. */
+static void commit_on(int node, int (*function)(bess_db *, void *))
+{
+    int rc = BESS_BUSY;
+    for (int tries = 0; tries < 1000 && (rc == BESS_BUSY || rc == BESS_UNAVAILABLE); tries++) {
+        works[node] = (struct work){.db = handles[node][0]};
+        rc = bess_run(works[node].db, BESS_LAZY, function, &works[node]);
+    }
+    expect_ok(rc);
+    note_commit(&works[node]);
+    works[node].db = NULL;
+}
+
+static int declare_second_without_memory(bess_db *db, void *unused)
+{
+    (void)unused;
+    refusing_a_copy = true;
+    declare(db, 1);
+    return 0;
+}
+
+static int stamp_second_after_a_failure(bess_db *db, void *work)
+{
+    (void)bess_read(db, *ref_of(db, 0), sizeof(token));
+    commit_on(1, stamp_second);
+    int rc = bess_run(db, 0, declare_second_without_memory, NULL);
+    refusing_a_copy = false;
+    return rc == BESS_LIMIT ? stamp_second(db, work) : rc ? rc : 1;
+}
+
+/* The handle is relocated. Its second declaration counts as its own an object that was never copied in. */
+START_TEST(a_declaration_that_fails_after_its_merge_leaves_no_stale_copy)
+{
+    random_state = test_seed();
+    open_all("4M");
+    commit_on(2, stamp_second_after_a_failure);
+    check_and_close_all();
+}
 END_TEST
 
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, nodes_inside_each_others_transactions_match_the_model, 0, 2);
+    tcase_add_test(tests, a_declaration_that_fails_after_its_merge_leaves_no_stale_copy);
 }
