@@ -1,5 +1,6 @@
 #include "recovery/dct.h"
 
+#include "bess/base/error.h"
 #include "bess/base/memory.h"
 
 struct dct_entry *dct_find(const struct dct *dct, uint32_t page, uint64_t node)
@@ -28,6 +29,7 @@ struct dct_entry *dct_enter(struct dct *dct, uint32_t page, uint64_t node, uint6
 void dct_remove(struct dct *dct, uint32_t page, struct dct_entry *entry)
 {
     struct dct_entry *before = dct_first(dct, page);
+    invariant(before);
     if (before != entry) {
         while (before->next != entry)
             before = before->next;

@@ -179,9 +179,9 @@ static int take_replayed(struct member *member, const struct ship *ship)
 
 static bool has_lock_for(const struct member *member, const struct ship *ship)
 {
-    struct grains exclusive = lock_set_get(&member->locks, ship->page).exclusive;
-    return grains_any(exclusive) &&
-           grains_include(exclusive, ship->image ? ALL_GRAINS : patch_grains(ship->patch));
+    struct page_lock lock = lock_set_get(&member->locks, ship->page);
+    return grains_any(lock.exclusive) &&
+           grains_include(lock.exclusive, ship->image ? ALL_GRAINS : patch_grains(ship->patch));
 }
 
 int server_ship(struct peer *peer, struct log_mark mark, const struct ship *ship)

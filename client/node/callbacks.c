@@ -5,18 +5,20 @@
 
 enum { IDLE_MS = 1000 };
 
+static struct page_lock used_by(const struct node_user *user, uint32_t page)
+{
+    enum lock_mode whole = max32(lock_set_mode(&user->granted, page), lock_set_mode(&user->used, page));
+    return lock_union(lock_on_page(whole), node_declared(user, page));
+}
+
 static struct page_lock in_use(const struct node *node, uint32_t page)
 {
     if (node->unclaimed_loser || replay_is_behind(&node->replay, page))
         return lock_on_page(LOCK_EXCLUSIVE);
-    struct page_lock used = lock_set_get(&node->claims, page);
-    list_each (at, &node->users) {
-        const struct node_user *user = user_at(at);
-        enum lock_mode whole = max32(lock_set_mode(&user->granted, page), lock_set_mode(&user->used, page));
-        if (user->running)
-            used = lock_union(used, lock_union(lock_on_page(whole), node_declared(user, page)));
-    }
-    return used;
+    list_each (at, &node->users)
+        if (user_at(at)->running)
+            return lock_union(lock_set_get(&node->claims, page), used_by(user_at(at), page));
+    return lock_set_get(&node->claims, page);
 }
 
 /* Lowers the node's lock to `kept`. False if that failed: then the lock stays with the server, and a rejoin
