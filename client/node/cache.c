@@ -44,9 +44,10 @@ void cache_recall(struct node *node, const struct node_user *except, struct run 
 {
     cache_recall_whole(node, except, run, keep);
     list_each (at, &node->users) {
+        if (except && at == &except->in_node)
+            continue;
         struct node_user *user = user_at(at);
-        for (uint32_t page = run.first; user != except && user->objects.count && run_holds(run, page);
-             page++) {
+        for (uint32_t page = run.first; user->objects.count && run_holds(run, page); page++) {
             objects_unready(user, page, keep);
             if (keep == LOCK_NONE && map_get(&user->objects, page)) {
                 recall(user, page);
