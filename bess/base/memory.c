@@ -16,7 +16,10 @@ void *memory_alloc(size_t size)
     void *memory;
     if (posix_memalign(&memory, size >= 4096 ? 4096 : 16, size))
         return NULL;
-    return memset(memory, 0, size);
+    /* As in a plain build, the pages of a large block cost nothing until they are used. */
+    size_t lazy = size >= 64 << 10 && !madvise(memory, size & -4096UL, MADV_DONTNEED) ? size & -4096UL : 0;
+    memset((uint8_t *)memory + lazy, 0, size - lazy);
+    return memory;
 }
 
 void memory_free(void *memory, size_t size)

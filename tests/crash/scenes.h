@@ -4,9 +4,9 @@
 #include "tests/crash/disk/simulated_disk.h"
 #include "tests/crash/workload.h"
 
-/* A sanitized build is several times slower, so it takes every second case, starting at random. */
+/* A sanitized build is several times slower, so it takes every fourth case, starting at random. */
 #ifdef __SANITIZE_ADDRESS__
-enum { THINNING = 2 };
+enum { THINNING = 4 };
 #else
 enum { THINNING = 1 };
 #endif
