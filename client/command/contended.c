@@ -87,6 +87,7 @@ int admin_gather_contended(struct admin *admin, const struct options *options, j
     struct options reading = *options;
     reading.log[0] = '\0';
     reading.wait_ms = min64(reading.wait_ms, WAIT_MS);
+    reading.impatient = true;
     bess_db *db = NULL;
     if (results.pages.pages_len)
         (void)handle_start(system_disk(), &reading, BESS_READ_ONLY, &db);

@@ -34,9 +34,10 @@ int networked_connect(const struct options *options, bool create, struct channel
         rc = tcp_channel_new(&options->server, *options->key ? &key : NULL, channel);
     explicit_bzero(&key, sizeof key);
     if (!rc)
-        rc = remote_link_new(
-            *channel, (struct remote_options){options->server.text, options->path, create, options->wait_ms},
-            remote);
+        rc = remote_link_new(*channel,
+                             (struct remote_options){options->server.text, options->path, create,
+                                                     options->wait_ms, options->impatient},
+                             remote);
     if (rc)
         return rc;
     struct link *link = &(*remote)->caller.link;

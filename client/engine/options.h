@@ -15,6 +15,7 @@ struct options {
     uint64_t cache_bytes, log_bytes;
     uint64_t wait_ms, flush_ms;
     bool verify;
+    bool impatient; /* as in remote_options; no URI sets it */
 };
 
 /* Such as 200ms or 5s. */

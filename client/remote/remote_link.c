@@ -17,12 +17,17 @@ static void forget_put_off(struct remote_link *remote)
     remote->answer_count = 0;
 }
 
+static uint64_t disk_wait_ms(const struct remote_link *remote)
+{
+    return max64(remote->options.wait_ms, remote->options.impatient ? 0 : DISK_WAIT_MIN_MS);
+}
+
 static void send_ships(struct remote_link *remote)
 {
     struct caller *caller = &remote->caller;
     if (!remote->ships.ships.ships_len)
         return;
-    uint64_t deadline_ms = caller_now_ms(caller) + max64(remote->options.wait_ms, DISK_WAIT_MIN_MS);
+    uint64_t deadline_ms = caller_now_ms(caller) + disk_wait_ms(remote);
     while (caller->ship_count == WIRE_SHIP_WINDOW)
         if (!caller_hear(caller, deadline_ms) && caller_now_ms(caller) >= deadline_ms)
             (void)caller_break(
@@ -51,8 +56,7 @@ static int call(struct remote_link *remote, uint32_t procedure, struct rpc_body 
 {
     remote_send_put_off(remote);
     remote->messages++;
-    return caller_call(&remote->caller, procedure, arguments, results,
-                       max64(remote->options.wait_ms, DISK_WAIT_MIN_MS));
+    return caller_call(&remote->caller, procedure, arguments, results, disk_wait_ms(remote));
 }
 
 static int call_for_status(struct remote_link *remote, uint32_t procedure, struct rpc_body arguments)

@@ -8,6 +8,7 @@ struct remote_options {
     const char *name;
     bool create;
     uint64_t wait_ms;
+    bool impatient; /* it waits no longer than that even for the server's disk */
 };
 
 /* The node, which is known only once the database's id has led to its log. */

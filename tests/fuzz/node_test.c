@@ -211,7 +211,8 @@ int fuzz_run(struct input input)
     host_start(hear);
     expect_ok(log_create(&host.folder, "log", server_facts(host.server).database));
     expect_ok(log_open(&host.folder, "log", LOG_COMMITS, LOG_LIMIT_MIN, &log));
-    expect_ok(remote_link_new(&channel, (struct remote_options){"server", "db", false, WAIT_MS}, &remote));
+    expect_ok(
+        remote_link_new(&channel, (struct remote_options){"server", "db", false, WAIT_MS, false}, &remote));
     remote->identity = (struct remote_identity){.node = log_anchor(log)->id, .incarnation = 1};
     int status = live(log, &remote->caller.link);
     remote->caller.link.calls->close(&remote->caller.link);

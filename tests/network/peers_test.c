@@ -253,7 +253,10 @@ START_TEST(slow_sync_holds_up_only_those_who_need_it)
     await(access("held", F_OK) == 0);
     for (int i = 0; i < 10; i++)
         expect_ok(cell_try_add(i % 2 ? other : bystander, 2, 1));
-    require(cell_value(bystander, 2) == 10 && node_is("second", "joined"));
+    require(cell_value(bystander, 2) == 10);
+    alarm(25); /* bess stat must not sit out the 30 s that a node allows the server's disk */
+    require(node_is("second", "joined"));
+    alarm(0);
     require(waitpid(waiting, NULL, WNOHANG) == 0 && unlink("hold") == 0);
     expect_end(waiting, 0);
     expect_ok(bess_close(other));

@@ -45,7 +45,8 @@ static int open_log(struct client *client)
 
 static int open_node(struct client *client)
 {
-    if (remote_link_new(&client->channel, (struct remote_options){"server", "db", false, client->wait_ms},
+    if (remote_link_new(&client->channel,
+                        (struct remote_options){"server", "db", false, client->wait_ms, false},
                         &client->remote))
         process_give_up();
     struct link *link = &client->remote->caller.link;
