@@ -127,6 +127,12 @@ extern const bess_type bess_byte_type, bess_ref_type;
  * BESS_LIMIT or BESS_UNAVAILABLE, and sets *db to NULL. */
 int bess_open(const char *uri, unsigned flags, bess_db **db);
 
+/* Opens another database, and joins its handle to `db` and all that are joined to that; up to 32. From then
+ * on bess_run on any of them is one transaction on all. A bess:// URI with no log or node option takes that
+ * of `db`. A transaction may read them all, and change any that have the same log or node server; its commit
+ * is one force of that log. Close each handle by itself. Fails as bess_open does. */
+int bess_attach(bess_db *db, const char *uri, unsigned flags, bess_db **other);
+
 /* Makes lazy commits durable and frees the handle, even if it reports a failure. Inside one of the handle's
  * own transactions it fails with BESS_INVALID and frees nothing. NULL is allowed. */
 int bess_close(bess_db *db);

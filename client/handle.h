@@ -3,10 +3,10 @@
  *   api/     the public calls, and the only place that unwinds
  *   object/  space, objects, types and names; index/ has the B+tree
  *   map/     pages, the two views, faults, twins. It asks object/layout.h where the links on a page are.
- *   engine/  what the handles on one database share: node, page server, and the turn to run
+ *   port.h   the way to the node: engine/ has one in this process, and attach/ goes to a node server
  *
- * Only the thread whose transaction has the turn uses a handle, except that the node may recall an idle
- * handle's pages during another's call. Offsets in these layers are from the start of the database. */
+ * One thread uses a handle at a time, except that the node may recall an idle handle's pages from another.
+ * Offsets in these layers are from the start of the database. */
 #pragma once
 
 #include "bess/base/error.h"
@@ -34,12 +34,27 @@ struct streak {
     uint32_t end, size;
 };
 
+enum { GROUP_MAX = COMMIT_USERS_MAX };
+
+/* Handles that bess_attach has joined. They have their transactions together. */
+struct group {
+    bess_db *members[GROUP_MAX];
+    size_t count;
+};
+
+#define each_member(member, group)                                                                           \
+    for (bess_db *const *member##_at = (group)->members, *(member);                                          \
+         member##_at < (group)->members + (group)->count && ((member) = *member##_at); member##_at++)
+
 struct bess_db {
-    struct engine *engine;
+    struct group *group;
+    struct port *port;
+    struct engine *engine; /* NULL with a node server */
+    char *log, *node;      /* the options that an attached database takes over; NULL if not given */
     struct node_user user;
     unsigned flags;
     bool verify;
-    bool alone; /* no other node can want its pages, so it never locks less than one */
+    bool begun; /* in the running transaction, which may go without a database that it does not use */
     uint64_t wait_ms;
     struct attempt *attempt; /* the innermost, or NULL between transactions */
     bool read_only;          /* that attempt is */
@@ -72,7 +87,8 @@ struct bess_db {
     struct map indexes;
     uint64_t space_changes, type_changes, tree_changes, rollbacks;
 
-    uint64_t faults, protects, compares;
+    uint64_t faults, compares;
+    _Atomic uint64_t protects; /* a recall from another thread counts too */
 };
 
 /* The address of an offset in the guarded view, which is where references and data pointers point. */

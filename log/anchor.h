@@ -6,17 +6,24 @@
 
 #include "bess/os/file.h"
 
-enum { LOG_FORMAT_VERSION = 1 };
+enum { LOG_FORMAT_VERSION = 1, SHARES_MAX = 100 };
+
+/* A database that a node has written to. Once it has been closed cleanly, the LSNs are 0. */
+struct anchor_share {
+    uint64_t database;
+    uint64_t server_block; /* how far its server's log had come */
+    uint64_t start_lsn, checkpoint_lsn;
+};
 
 struct anchor {
     uint64_t sequence; /* the higher copy is the newer */
-    uint64_t database; /* the id of the database */
+    uint64_t database; /* the id of the database in whose folder the log is, or 0 */
     uint64_t id;       /* of this log, and so of its node */
     uint64_t epoch;    /* rises each time the log is opened for writing */
     uint64_t start_lsn, checkpoint_lsn;
     uint64_t synced_block; /* the log reached at least this far */
     uint64_t closed;       /* 1 if it ends exactly there */
-    uint64_t server_block; /* in a node's log, how far the server's had come */
+    struct anchor_share shares[SHARES_MAX];
 };
 
 struct anchor_file {

@@ -26,6 +26,7 @@ struct frame_head {
 struct record_head {
     uint16_t size; /* of the body */
     uint8_t kind;
+    uint8_t share; /* in a node's log, its database's place in the anchor */
 } PACKED;
 
 static inline uint64_t lsn_at(uint64_t block, uint32_t offset)

@@ -41,6 +41,7 @@ void log_free(struct log *log)
     segments_free(&log->segments);
     memory_free(log->reader.window, FRAME_BYTES_MAX);
     memory_free(log->frame, FRAME_BYTES_MAX);
+    memory_free(log->spare_frame, FRAME_BYTES_MAX);
     memory_delete(log);
 }
 
@@ -103,27 +104,24 @@ int log_open(const struct file *parent, const char *name, enum log_access access
     }
     (*log)->name = (*log)->folder.path;
     (*log)->synced_block = (*log)->block;
-    (*log)->server_block = log_anchor(*log)->server_block;
+    memcpy((*log)->shares, log_anchor(*log)->shares, sizeof(*log)->shares);
     return BESS_OK;
 }
 
-int log_open_none(uint64_t database, uint64_t id, const char *name, struct log **log)
+int log_open_none(uint64_t id, const char *name, struct log **log)
 {
     *log = allocate_log(LOG_INSPECT, 0);
     if (!*log)
         return fail_memory();
     (*log)->name = name;
-    (*log)->anchor.anchor = (struct anchor){.database = database,
-                                            .id = id,
-                                            .start_lsn = log_end(*log),
-                                            .checkpoint_lsn = log_end(*log),
-                                            .closed = 1};
+    (*log)->anchor.anchor =
+        (struct anchor){.id = id, .start_lsn = log_end(*log), .checkpoint_lsn = log_end(*log), .closed = 1};
     return BESS_OK;
 }
 
 int log_check_owner(const struct log *log, uint64_t database)
 {
-    if (log_anchor(log)->database == database)
+    if (!log_anchor(log)->database || log_anchor(log)->database == database)
         return BESS_OK;
     return fail(BESS_CORRUPT, "\"%s\" is the log of another database", log->anchor.file.path);
 }
@@ -151,7 +149,7 @@ int log_start(struct log *log)
     anchor.epoch++;
     anchor.synced_block = log->synced_block;
     anchor.closed = 0;
-    anchor.server_block = log->server_block;
+    memcpy(anchor.shares, log->shares, sizeof anchor.shares);
     if (anchor_store(&log->anchor, anchor))
         return failure_stick(&log->failure);
     log->started = true;
@@ -213,10 +211,8 @@ static uint64_t blocks_to_write(struct log *log, uint64_t blocks)
     return log->primed_end - log->block;
 }
 
-/* With `to_segment_end`, the next frame starts in the next segment. */
-static int write_frame(struct log *log, bool force, bool to_segment_end)
+void log_seal_frame(struct log *log, bool force, bool to_segment_end)
 {
-    const struct file *file = &log->target.file;
     uint64_t blocks = divide_up(log->frame_size, BLOCK_BYTES),
              size = blocks_to_write(log, blocks) * BLOCK_BYTES;
     uint64_t next = to_segment_end ? log->target.segment.end : log->block + blocks;
@@ -230,27 +226,62 @@ static int write_frame(struct log *log, bool force, bool to_segment_end)
     log->frame->checksum = frame_checksum(log->frame, log_anchor(log)->id);
     memset((uint8_t *)log->frame + log->frame_size, 0, size - log->frame_size);
 
+    log->write.frame = log->frame;
+    log->write.size = size;
+    log->write.offset = (log->block - log->target.segment.first) * BLOCK_BYTES;
     /* Only the current segment is ever left with unsynced frames. */
-    force = force || next == log->target.segment.end;
-    uint64_t offset = (log->block - log->target.segment.first) * BLOCK_BYTES;
-    int rc;
-    if (force && log->synced_block == log->block) {
-        rc = file_write_durably(file, log->frame, size, offset);
-    } else {
-        rc = file_write(file, log->frame, size, offset);
-        if (!rc && force)
-            rc = file_sync(file);
-    }
-    if (rc)
-        return failure_stick(&log->failure);
-
-    log->written_bytes += blocks * BLOCK_BYTES;
-    log->forces += force;
+    log->write.force = force || next == log->target.segment.end;
     log->block = next;
     log->frame_size = sizeof(struct frame_head);
-    if (force)
-        log->synced_block = next;
-    return BESS_OK;
+}
+
+void log_write_sealed(struct log *log)
+{
+    const struct file *file = &log->target.file;
+    struct log_write *write = &log->write;
+    int rc;
+    if (write->force && write->frame->synced_block == write->frame->block) {
+        rc = file_write_durably(file, write->frame, write->size, write->offset);
+    } else {
+        rc = file_write(file, write->frame, write->size, write->offset);
+        if (!rc && write->force)
+            rc = file_sync(file);
+    }
+    write->failure.status = rc ? failure_keep(&write->failure, rc) : BESS_OK;
+}
+
+void log_settle(struct log *log)
+{
+    struct frame_head *frame = log->write.frame;
+    if (!frame)
+        return;
+    latch_lock(log->write_latch);
+    latch_unlock(log->write_latch);
+    log->write.frame = NULL;
+    if (failure_report(&log->write.failure)) {
+        (void)failure_stick(&log->failure);
+        /* Rollbacks must not find the disk's version of it. What came after it can never be written. */
+        log->spare_frame = frame == log->frame ? log->spare_frame : log->frame;
+        log->frame = frame;
+        log->block = frame->block;
+        log->frame_size = frame->size;
+        return;
+    }
+    log->written_bytes += divide_up(frame->size, BLOCK_BYTES) * BLOCK_BYTES;
+    log->forces += log->write.force;
+    if (log->write.force)
+        log->synced_block = frame->block + frame->span;
+}
+
+static int write_frame(struct log *log, bool force, bool to_segment_end)
+{
+    log_settle(log);
+    if (!log->failure.status) {
+        log_seal_frame(log, force, to_segment_end);
+        log_write_sealed(log);
+        log_settle(log);
+    }
+    return failure_report(&log->failure);
 }
 
 int log_begin_record(struct log *log, size_t size_max, uint8_t **body)
@@ -259,7 +290,10 @@ int log_begin_record(struct log *log, size_t size_max, uint8_t **body)
     size_t size = sizeof(struct record_head) + size_max;
     int rc = log_make_room(log, size);
     while (!rc) {
-        rc = segments_open(&log->segments, log->block, &log->target);
+        if (log->block >= log->target.segment.end)
+            log_settle(log);
+        rc = log->failure.status ? failure_report(&log->failure)
+                                 : segments_open(&log->segments, log->block, &log->target);
         if (rc)
             break;
         uint64_t in_segment = (log->target.segment.end - log->block) * BLOCK_BYTES;
@@ -274,7 +308,7 @@ int log_begin_record(struct log *log, size_t size_max, uint8_t **body)
 
 void log_finish_record(struct log *log, uint8_t kind, size_t size)
 {
-    struct record_head head = {(uint16_t)size, kind};
+    struct record_head head = {(uint16_t)size, kind, log->share};
     memcpy((uint8_t *)log->frame + log->frame_size, &head, sizeof head);
     log->frame_size += (uint32_t)(sizeof head + size);
     log->record_bytes += sizeof head + size;
@@ -297,6 +331,8 @@ int log_append(struct log *log, uint8_t kind, const void *head, size_t head_size
 
 int log_force(struct log *log, uint64_t lsn)
 {
+    if (lsn > log_durable_end(log))
+        log_settle(log);
     if (lsn <= log_durable_end(log))
         return BESS_OK;
     if (log->failure.status)
@@ -323,14 +359,15 @@ int log_checkpoint(struct log *log, uint64_t start_lsn, uint64_t checkpoint_lsn,
     anchor.checkpoint_lsn = checkpoint_lsn;
     anchor.synced_block = log->synced_block;
     anchor.closed = closing;
-    anchor.server_block = log->server_block;
+    memcpy(anchor.shares, log->shares, sizeof anchor.shares);
     if (anchor_store(&log->anchor, anchor))
         return failure_stick(&log->failure);
+    log->started = !closing;
 
     /* An open file would keep a removed segment's blocks. */
     file_close(&log->reader.source.file);
-    /* Room ahead may be promised to the rollback of a transaction, which also holds the start back. */
-    bool idle = closing || start_lsn == checkpoint_lsn;
+    /* Room ahead may be promised to the rollback of a transaction. */
+    bool idle = closing || (start_lsn == checkpoint_lsn && !log->undo_bytes);
     struct segment needed = {lsn_block(start_lsn), idle ? log->block + FIRST_SEGMENT_BLOCKS : UINT64_MAX};
     return segments_trim(&log->segments, needed, closing ? 0 : log->limit_blocks);
 }

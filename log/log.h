@@ -6,9 +6,13 @@
  * 2. Nothing is written, the anchor included, before log_start. Reading a closed log changes no file.
  * 3. Nothing is appended until the anchor durably has a new epoch and says that the log is not closed.
  * 4. There is always a segment beyond the last frame, so a missing one is never taken for the end.
- * 5. After a failed write or sync nothing more is written, and every call that would write fails. */
+ * 5. After a failed write or sync nothing more is written, and every call that would write fails.
+ * 6. At most one frame is on its way to the disk. Whatever else needs the files settles that first.
+ *
+ * If threads share a log, each call but those of group.c needs its latch. */
 #pragma once
 
+#include "bess/os/latch.h"
 #include "log/anchor.h"
 #include "log/frame.h"
 #include "log/segments.h"
@@ -28,7 +32,7 @@ enum log_access {
 
 struct log_record {
     uint64_t lsn;
-    uint8_t kind;
+    uint8_t kind, share;
     const uint8_t *body; /* valid until the next call on the log */
     size_t size;
 };
@@ -44,6 +48,14 @@ struct log_reader {
     void *arg;
 };
 
+/* A frame that has been sealed, until its write is settled. */
+struct log_write {
+    struct frame_head *frame; /* NULL if there is none */
+    uint64_t size, offset;
+    bool force;
+    struct failure failure;
+};
+
 struct log {
     const char *name; /* for messages */
     struct file folder;
@@ -51,7 +63,7 @@ struct log {
     struct segments segments;
     enum log_access access;
     uint64_t limit_blocks;
-    uint64_t server_block; /* for the next anchor; a node sets it */
+    struct anchor_share shares[SHARES_MAX]; /* for the next anchor */
     bool started;
     struct failure failure;
 
@@ -60,6 +72,19 @@ struct log {
     uint64_t block, synced_block;
     struct segment_file target;
     uint64_t primed_end; /* the blocks from `block` to here have been written with zeros */
+
+    struct log_write write;
+    struct frame_head *spare_frame;
+
+    /* For the owner to set if threads share the log. The second is held while a frame is written without the
+     * first. */
+    struct latch *latch, *write_latch;
+
+    /* A node's. */
+    uint8_t share;         /* of the records that are being appended */
+    uint64_t undo_bytes;   /* of room that is kept for rollbacks */
+    uint64_t commit_lsn;   /* the end after the last commit record */
+    uint64_t promised_lsn; /* and after the last that is not lazy */
 
     struct log_reader reader;
     uint64_t forces, record_bytes, written_bytes;
@@ -74,12 +99,12 @@ int log_open(const struct file *parent, const char *name, enum log_access access
              struct log **log);
 
 /* An empty log with no files, for a node that only reads. `name` is for messages. */
-int log_open_none(uint64_t database, uint64_t id, const char *name, struct log **log);
+int log_open_none(uint64_t id, const char *name, struct log **log);
 
 /* Writes nothing: to anyone who opens the log next, this is a crash unless log_checkpoint closed it. */
 void log_free(struct log *log);
 
-/* BESS_CORRUPT unless the log belongs to that database. */
+/* BESS_CORRUPT if the log belongs to the folder of another database. */
 int log_check_owner(const struct log *log, uint64_t database);
 
 static inline const struct anchor *log_anchor(const struct log *log)
@@ -137,11 +162,12 @@ int log_append(struct log *log, uint8_t kind, const void *head, size_t head_size
 int log_force(struct log *log, uint64_t lsn);
 
 /* Forces the log, then records that recovery begins at `checkpoint_lsn` and needs nothing before
- * `start_lsn`. If `closing`, nothing more may be appended. */
+ * `start_lsn`. If `closing`, the log is as if it had just been opened. */
 int log_checkpoint(struct log *log, uint64_t start_lsn, uint64_t checkpoint_lsn, bool closing);
 
 /* Reads the first record at or after *lsn, and moves *lsn past it. BESS_NOT_FOUND at the end. */
 int log_next(struct log *log, uint64_t *lsn, struct log_record *record);
+int log_read(struct log *log, struct log_reader *reader, uint64_t *lsn, struct log_record *record);
 
 /* Calls `visit` for each record from `lsn` on, and stops at its first failure. */
 int log_scan(struct log *log, uint64_t lsn, int (*visit)(const struct log_record *record, void *arg),
@@ -150,5 +176,23 @@ int log_scan(struct log *log, uint64_t lsn, int (*visit)(const struct log_record
 /* Reports a record that passed its checksum and still makes no sense. */
 int log_fail_record(const struct log *log, uint64_t lsn);
 
-/* For log_open: sets `block` to the end of the log. */
+/* group.c: these take the latch themselves. */
+
+#define LSN_END UINT64_MAX
+#define LSN_LAST_COMMIT (UINT64_MAX - 1)
+
+/* As log_force, but it shares the force with other threads. It also takes those two for an LSN. */
+int log_force_together(struct log *log, uint64_t lsn);
+
+/* BESS_OK, or the failure after which nothing more is written. */
+int log_health(struct log *log);
+
+/* For the files of this folder. */
+
+/* Sets `block` to the end of the log. */
 int log_find_end(struct log *log);
+
+/* A write's three steps. With `to_segment_end`, the next frame starts in the next segment. */
+void log_seal_frame(struct log *log, bool force, bool to_segment_end);
+void log_write_sealed(struct log *log);
+void log_settle(struct log *log);

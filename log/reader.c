@@ -6,9 +6,9 @@
 #include <inttypes.h>
 
 /* Makes the window hold `count` blocks from `block` on, reading ahead up to `end`. */
-static int load_window(struct log *log, uint64_t block, uint64_t count, uint64_t end)
+static int load_window(struct log *log, struct log_reader *reader, uint64_t block, uint64_t count,
+                       uint64_t end)
 {
-    struct log_reader *reader = &log->reader;
     if (block >= reader->blocks.first && block < reader->blocks.end && count <= reader->blocks.end - block)
         return BESS_OK;
     if (reader->on_read)
@@ -36,11 +36,11 @@ static const struct frame_head *in_window(const struct log_reader *reader, uint6
 }
 
 /* Sets *frame to the sound frame at `block`, or to NULL if there is none. Reads no block from `end` on. */
-static int load_frame(struct log *log, uint64_t block, uint64_t end, const struct frame_head **frame)
+static int load_frame(struct log *log, struct log_reader *reader, uint64_t block, uint64_t end,
+                      const struct frame_head **frame)
 {
-    struct log_reader *reader = &log->reader;
     *frame = NULL;
-    int rc = load_window(log, block, 1, end);
+    int rc = load_window(log, reader, block, 1, end);
     if (rc)
         return rc;
     const struct frame_head *head = in_window(reader, block);
@@ -50,7 +50,7 @@ static int load_frame(struct log *log, uint64_t block, uint64_t end, const struc
             head->span < blocks)
             return BESS_OK;
         uint32_t size = head->size;
-        rc = load_window(log, block, blocks, end);
+        rc = load_window(log, reader, block, blocks, end);
         if (rc || block + blocks > reader->blocks.end)
             return rc;
         head = in_window(reader, block);
@@ -76,14 +76,15 @@ int log_fail_record(const struct log *log, uint64_t lsn)
                 lsn_block(lsn), log->folder.path);
 }
 
-int log_next(struct log *log, uint64_t *lsn, struct log_record *record)
+int log_read(struct log *log, struct log_reader *reader, uint64_t *lsn, struct log_record *record)
 {
+    log_settle(log);
     while (*lsn < log_end(log)) {
         uint64_t block = lsn_block(*lsn);
         const struct frame_head *frame = log->frame;
         uint32_t size = log->frame_size, offset = lsn_offset(*lsn);
         if (block < log->block) {
-            int rc = load_frame(log, block, log->block, &frame);
+            int rc = load_frame(log, reader, block, log->block, &frame);
             if (rc || !frame)
                 return rc ? rc : fail_damaged(log, block);
             size = frame->size;
@@ -100,12 +101,17 @@ int log_next(struct log *log, uint64_t *lsn, struct log_record *record)
         memcpy(&head, (const uint8_t *)frame + offset, sizeof head);
         if (offset + sizeof head + head.size > size || head.size > LOG_BODY_MAX)
             return log_fail_record(log, *lsn);
-        *record =
-            (struct log_record){*lsn, head.kind, (const uint8_t *)frame + offset + sizeof head, head.size};
+        *record = (struct log_record){*lsn, head.kind, head.share,
+                                      (const uint8_t *)frame + offset + sizeof head, head.size};
         *lsn += sizeof head + head.size;
         return BESS_OK;
     }
     return BESS_NOT_FOUND;
+}
+
+int log_next(struct log *log, uint64_t *lsn, struct log_record *record)
+{
+    return log_read(log, &log->reader, lsn, record);
 }
 
 int log_scan(struct log *log, uint64_t lsn, int (*visit)(const struct log_record *record, void *arg),
@@ -140,7 +146,7 @@ static int follow_frames(struct log *log, uint64_t *block)
 {
     for (;;) {
         const struct frame_head *frame;
-        int rc = load_frame(log, *block, UINT64_MAX, &frame);
+        int rc = load_frame(log, &log->reader, *block, UINT64_MAX, &frame);
         if (rc || !frame || frame->epoch < log_anchor(log)->epoch)
             return rc;
         if (frame->epoch > log_anchor(log)->epoch)
@@ -154,7 +160,7 @@ static int check_nothing_vouches(struct log *log, uint64_t end)
 {
     for (uint64_t block = end + 1; block < segments_end(&log->segments); block++) {
         const struct frame_head *frame;
-        int rc = load_frame(log, block, UINT64_MAX, &frame);
+        int rc = load_frame(log, &log->reader, block, UINT64_MAX, &frame);
         if (rc)
             return rc;
         if (frame && frame->synced_block > end)
@@ -163,11 +169,20 @@ static int check_nothing_vouches(struct log *log, uint64_t end)
     return BESS_OK;
 }
 
+static bool anchor_makes_sense(const struct anchor *anchor, uint64_t end)
+{
+    for (const struct anchor_share *share = anchor->shares; share < anchor->shares + SHARES_MAX; share++)
+        if (share->start_lsn && (anchor->closed || share->start_lsn < anchor->start_lsn ||
+                                 share->start_lsn > share->checkpoint_lsn || share->checkpoint_lsn > end))
+            return false;
+    return anchor->start_lsn <= anchor->checkpoint_lsn && anchor->checkpoint_lsn <= end;
+}
+
 int log_find_end(struct log *log)
 {
     const struct anchor *anchor = log_anchor(log);
     log->block = anchor->synced_block;
-    if (anchor->start_lsn > anchor->checkpoint_lsn || anchor->checkpoint_lsn > log_end(log))
+    if (!anchor_makes_sense(anchor, log_end(log)))
         return fail(BESS_CORRUPT, "\"%s\" makes no sense", log->anchor.file.path);
     if (anchor->closed)
         return segments_open(&log->segments, log->block, &log->reader.source);

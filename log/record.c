@@ -1,8 +1,8 @@
 #include "log/record.h"
 
-static bool parse(const struct log_record *raw, struct record *record)
+bool record_parse(const struct log_record *raw, struct record *record)
 {
-    *record = (struct record){.lsn = raw->lsn, .kind = raw->kind};
+    *record = (struct record){.lsn = raw->lsn, .kind = raw->kind, .share = raw->share};
     switch (raw->kind) {
     case RECORD_UPDATE:
     case RECORD_COMPENSATION:
@@ -13,8 +13,10 @@ static bool parse(const struct log_record *raw, struct record *record)
         return record->head.undo_next < raw->lsn && patch_valid(record->patch);
     case RECORD_COMMIT:
     case RECORD_END:
-        if (raw->size != sizeof(uint64_t))
+        if (!raw->size || raw->size % sizeof(uint64_t))
             return false;
+        record->ids = raw->body;
+        record->entry_count = raw->size / sizeof(uint64_t);
         record->head.transaction = load64(raw->body);
         return true;
     case RECORD_CALLBACK: {
@@ -39,33 +41,32 @@ static bool parse(const struct log_record *raw, struct record *record)
     }
 }
 
-int record_read_update(struct log *log, uint64_t lsn, struct record *record)
+int record_read_update(struct share *share, uint64_t lsn, struct record *record)
 {
     struct log_record raw;
     uint64_t next = lsn;
-    int rc = log_next(log, &next, &raw);
+    int rc = share_next(share, &next, &raw);
     if (rc && rc != BESS_NOT_FOUND)
         return rc;
-    if (rc || raw.lsn != lsn || raw.kind != RECORD_UPDATE || !parse(&raw, record))
-        return log_fail_record(log, lsn);
+    if (rc || raw.lsn != lsn || raw.kind != RECORD_UPDATE || raw.share != share->index ||
+        !record_parse(&raw, record))
+        return log_fail_record(share->log, lsn);
     return BESS_OK;
 }
 
-struct scan {
-    struct log *log;
-    int (*visit)(const struct record *record, void *arg);
-    void *arg;
-};
-
-static int visit_raw(const struct log_record *raw, void *arg)
-{
-    const struct scan *scan = arg;
-    struct record record;
-    return parse(raw, &record) ? scan->visit(&record, scan->arg) : log_fail_record(scan->log, raw->lsn);
-}
-
-int record_scan(struct log *log, uint64_t lsn, int (*visit)(const struct record *record, void *arg),
+int record_scan(struct share *share, uint64_t lsn, int (*visit)(const struct record *record, void *arg),
                 void *arg)
 {
-    return log_scan(log, lsn, visit_raw, &(struct scan){log, visit, arg});
+    for (;;) {
+        struct log_record raw;
+        struct record record;
+        int rc = share_next(share, &lsn, &raw);
+        if (rc)
+            return rc == BESS_NOT_FOUND ? BESS_OK : rc;
+        if (raw.share != share->index && raw.kind != RECORD_COMMIT)
+            continue;
+        rc = record_parse(&raw, &record) ? visit(&record, arg) : log_fail_record(share->log, raw.lsn);
+        if (rc)
+            return rc;
+    }
 }

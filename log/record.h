@@ -1,13 +1,12 @@
 /* The records in a node's log. A transaction's id is the LSN of its first record. */
 #pragma once
 
-#include "bess/protocol/messages.h"
-#include "log/log.h"
+#include "log/share.h"
 
 enum record_kind {
     RECORD_UPDATE = 1,   /* change_head, then a patch with both images */
     RECORD_COMPENSATION, /* change_head, then a patch with after images; never undone */
-    RECORD_COMMIT,       /* the transaction's id */
+    RECORD_COMMIT,       /* the transaction's id in each database that it changed */
     RECORD_END,          /* the id of a transaction that has been rolled back */
     RECORD_DIRTY_PAGES,  /* part of a checkpoint: dirty_page entries */
     RECORD_ACTIVE,       /* part of a checkpoint: active_transaction entries */
@@ -40,8 +39,10 @@ struct active_transaction {
 struct record {
     uint64_t lsn;
     enum record_kind kind;
+    uint8_t share;
     struct change_head
-        head; /* in a commit or end, only `transaction`; in a callback record, `page` and `psn` */
+        head;           /* in a commit or end, only the first id; in a callback record, `page` and `psn` */
+    const uint8_t *ids; /* of a commit or end */
     struct predecessor after;
     struct patch patch;
     const struct dirty_page *dirty_pages;
@@ -54,9 +55,13 @@ static inline bool record_is_change(const struct record *record)
     return record->kind == RECORD_UPDATE || record->kind == RECORD_COMPENSATION;
 }
 
-/* The update at `lsn`. */
-int record_read_update(struct log *log, uint64_t lsn, struct record *record);
+/* False if it makes no sense. */
+bool record_parse(const struct log_record *raw, struct record *record);
 
-/* Calls `visit` for each record from `lsn` on, and stops at its first failure. */
-int record_scan(struct log *log, uint64_t lsn, int (*visit)(const struct record *record, void *arg),
+/* The update at `lsn`. */
+int record_read_update(struct share *share, uint64_t lsn, struct record *record);
+
+/* Calls `visit` for each of the share's records from `lsn` on, and for every commit. It stops at the first
+ * failure. */
+int record_scan(struct share *share, uint64_t lsn, int (*visit)(const struct record *record, void *arg),
                 void *arg);

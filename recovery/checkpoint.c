@@ -19,10 +19,14 @@ static int append_dirty_pages(struct log *log, const struct dpt *dpt)
     return BESS_OK;
 }
 
-int checkpoint_take(struct log *log, const struct dpt *dpt, struct list *transactions)
+int checkpoint_take(struct share *share, const struct dpt *dpt, struct list *transactions)
 {
+    int rc = share_start(share);
+    if (rc)
+        return rc;
+    struct log *log = share_lock(share);
     uint64_t checkpoint_lsn = log_end(log), start_lsn = dpt_redo_lsn(dpt, checkpoint_lsn);
-    int rc = append_dirty_pages(log, dpt);
+    rc = append_dirty_pages(log, dpt);
     list_each (at, transactions) {
         const struct transaction *transaction = transaction_at(at);
         struct active_transaction entry = {transaction->id, transaction->undo_next};
@@ -30,25 +34,26 @@ int checkpoint_take(struct log *log, const struct dpt *dpt, struct list *transac
             rc = log_append(log, RECORD_ACTIVE, &entry, sizeof entry, NULL, 0);
         start_lsn = min64(start_lsn, transaction->id);
     }
-    return rc ? rc : log_checkpoint(log, start_lsn, checkpoint_lsn, false);
+    share_unlock(share);
+    return rc ? rc : share_checkpoint(share, start_lsn, checkpoint_lsn, false);
 }
 
 struct analysis {
-    struct log *log;
+    struct share *share;
     struct dpt *dpt;
     struct list *transactions;
 };
 
 static bool in_log(const struct analysis *analysis, const struct record *record, uint64_t lsn)
 {
-    return lsn >= log_anchor(analysis->log)->start_lsn && lsn <= record->lsn;
+    return lsn >= analysis->share->stored.start_lsn && lsn <= record->lsn;
 }
 
 static int note_page(const struct analysis *analysis, const struct record *record, uint32_t page,
                      uint64_t lsn)
 {
     if (!in_log(analysis, record, lsn))
-        return log_fail_record(analysis->log, record->lsn);
+        return log_fail_record(analysis->share->log, record->lsn);
     return dpt_enter(analysis->dpt, page, lsn) ? BESS_OK : fail_memory();
 }
 
@@ -56,7 +61,7 @@ static int note_transaction(const struct analysis *analysis, const struct record
                             uint64_t undo_next)
 {
     if (!in_log(analysis, record, id))
-        return log_fail_record(analysis->log, record->lsn);
+        return log_fail_record(analysis->share->log, record->lsn);
     struct transaction *transaction = transaction_find(analysis->transactions, id);
     if (!transaction)
         transaction = transaction_add(analysis->transactions, id);
@@ -80,9 +85,12 @@ static int analyse_record(const struct record *record, void *arg)
     if (record->kind == RECORD_CALLBACK)
         return note_page(analysis, record, head->page, record->lsn);
     if (record->kind == RECORD_COMMIT || record->kind == RECORD_END) {
-        struct transaction *transaction = transaction_find(analysis->transactions, head->transaction);
-        if (transaction)
-            transaction_remove(transaction);
+        for (size_t i = 0; i < record->entry_count; i++) {
+            struct transaction *transaction =
+                transaction_find(analysis->transactions, load64(record->ids + i * sizeof(uint64_t)));
+            if (transaction)
+                transaction_remove(transaction);
+        }
         return BESS_OK;
     }
     for (size_t i = 0; !rc && i < record->entry_count; i++) {
@@ -94,8 +102,10 @@ static int analyse_record(const struct record *record, void *arg)
     return rc;
 }
 
-int checkpoint_analyse(struct log *log, struct dpt *dpt, struct list *transactions)
+int checkpoint_analyse(struct share *share, struct dpt *dpt, struct list *transactions)
 {
-    return record_scan(log, log_anchor(log)->checkpoint_lsn, analyse_record,
-                       &(struct analysis){log, dpt, transactions});
+    if (!share_is_open(share))
+        return BESS_OK;
+    return record_scan(share, share->stored.checkpoint_lsn, analyse_record,
+                       &(struct analysis){share, dpt, transactions});
 }

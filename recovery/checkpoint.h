@@ -8,7 +8,7 @@
 #include "recovery/transactions.h"
 
 /* Takes a checkpoint and frees the log before the oldest record that is still needed. */
-int checkpoint_take(struct log *log, const struct dpt *dpt, struct list *transactions);
+int checkpoint_take(struct share *share, const struct dpt *dpt, struct list *transactions);
 
 /* Rebuilds the DPT, and lists the losers, from the last checkpoint and what follows it. */
-int checkpoint_analyse(struct log *log, struct dpt *dpt, struct list *transactions);
+int checkpoint_analyse(struct share *share, struct dpt *dpt, struct list *transactions);

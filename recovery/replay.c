@@ -10,9 +10,9 @@ struct replayed_page {
     uint64_t awaited;
 };
 
-int replay_begin(struct replay *replay, struct log *log, struct dpt *dpt, struct link *link)
+int replay_begin(struct replay *replay, struct share *share, struct dpt *dpt, struct link *link)
 {
-    *replay = (struct replay){.log = log, .dpt = dpt, .link = link};
+    *replay = (struct replay){.share = share, .dpt = dpt, .link = link};
     list_each (at, &dpt->order)
         if (!map_add_new(&replay->pages, CONTAINER_OF(at, struct dpt_entry, order)->page,
                          sizeof(struct replayed_page)))
@@ -42,7 +42,7 @@ static int retire_if_done(struct replay *replay, uint32_t number, struct numbers
     if (rc)
         return rc;
     entry->shipped_through = entry->through;
-    entry->shipped_lsn = log_end(replay->log);
+    entry->shipped_lsn = share_end(replay->share);
     if (page->progress.stable >= entry->through)
         dpt_remove(replay->dpt, entry);
     map_remove(&replay->pages, number);
@@ -98,18 +98,18 @@ static int replay_record(const struct record *record, void *arg)
     page->follows = ship.through;
     if (ship.through <= page->progress.received)
         return BESS_OK;
-    return replay->link->calls->ship(replay->link, log_mark_of(replay->log), &ship);
+    return replay->link->calls->ship(replay->link, share_mark(replay->share), &ship);
 }
 
 static int ship_records(struct replay *replay)
 {
-    uint64_t lsn = log_end(replay->log);
+    uint64_t lsn = share_end(replay->share);
     map_each (entry, &replay->pages) {
         struct replayed_page *page = entry->value;
         *page = (struct replayed_page){.progress = page->progress};
         lsn = min64(lsn, ((const struct dpt_entry *)map_at(&replay->dpt->pages, entry->key))->redo_lsn);
     }
-    int rc = record_scan(replay->log, lsn, replay_record, replay);
+    int rc = record_scan(replay->share, lsn, replay_record, replay);
     replay->scanned |= !rc;
     return rc;
 }
@@ -126,11 +126,11 @@ int replay_step(struct replay *replay, struct numbers *done)
     return rc ? rc : ask_progress(replay, done, &unsent);
 }
 
-int claim_changes(struct log *log, const struct transaction *transaction, struct lock_set *claims)
+int claim_changes(struct share *share, const struct transaction *transaction, struct lock_set *claims)
 {
     for (uint64_t lsn = transaction->undo_next; lsn;) {
         struct record update;
-        int rc = record_read_update(log, lsn, &update);
+        int rc = record_read_update(share, lsn, &update);
         if (!rc)
             rc = lock_set_add(claims, update.head.page, lock_on(patch_grains(update.patch), LOCK_EXCLUSIVE));
         if (rc)

@@ -6,14 +6,9 @@
 #include "recovery/dpt.h"
 #include "recovery/transactions.h"
 
-static inline struct log_mark log_mark_of(const struct log *log)
-{
-    return (struct log_mark){log_anchor(log)->epoch, log_durable_end(log), log->server_block};
-}
-
 /* All zero is one with nothing to do. */
 struct replay {
-    struct log *log;
+    struct share *share;
     struct dpt *dpt;
     struct link *link;
     struct map pages; /* those that the server's copy is not yet known to have every record for */
@@ -21,7 +16,7 @@ struct replay {
 };
 
 /* Sets out to replay every page in the DPT. */
-int replay_begin(struct replay *replay, struct log *log, struct dpt *dpt, struct link *link);
+int replay_begin(struct replay *replay, struct share *share, struct dpt *dpt, struct link *link);
 
 /* Ships every record that the server lacks, losers' and compensation records included. R7: they come from
  * the log, whatever the node may have cached. Pages whose records wait for another node's stay in `pages`,
@@ -39,4 +34,4 @@ uint64_t replay_awaited(const struct replay *replay, uint32_t page);
 void replay_free(struct replay *replay);
 
 /* Adds exclusive locks on the grains that rolling back `transaction` will change. */
-int claim_changes(struct log *log, const struct transaction *transaction, struct lock_set *claims);
+int claim_changes(struct share *share, const struct transaction *transaction, struct lock_set *claims);

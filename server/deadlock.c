@@ -1,52 +1,54 @@
-/* The waits-for graph. A node runs one transaction at a time, so its vertices are members. One waits for
- * another that has said its transaction is using what it wants, or that is before it in the queue. A cached
- * lock that is not in use makes no edge: it is on its way back. */
+/* The waits-for graph, whose vertices are waiting fetches. One waits for another that is before it in the
+ * queue, or that holds up a user who has said that it is using what the first wants. A cached lock that is
+ * not in use makes no edge: it is on its way back. */
 #include "server/state.h"
 
-static bool waits_for(const struct member *waiter, const struct member *other, bool other_is_earlier)
+static bool waits_for(const struct waiter *waiter, const struct waiter *other, bool other_is_earlier)
 {
-    const struct fetch *fetch = &waiter->request.fetch;
-    return (callback_refused(other, fetch->run.first, fetch_lock(fetch)) &&
-            locks_blocked_by(waiter, other)) ||
+    const struct fetch *fetch = &waiter->fetch;
+    return (callback_users(other->member, fetch->run.first, fetch_lock(fetch)) & other->fetch.users &&
+            locks_blocked_by(waiter, other->member)) ||
            (other_is_earlier && locks_queued_behind(waiter, other));
 }
 
-/* Looks for a way from `from` back to `start`. Returns the member on it that has been retried least. */
-static struct member *find_cycle(struct member *from, const struct member *start)
+/* Looks for a way from `from` back to `start`. Returns the waiter on it that has been retried least. */
+static struct waiter *find_cycle(struct waiter *from, const struct waiter *start)
 {
-    struct server *server = from->server;
+    struct server *server = from->member->server;
     from->search = server->searches;
     bool earlier = true;
     list_each (at, &server->queue) {
-        struct member *next = waiter_at(at);
+        struct waiter *next = queued_at(at);
         earlier = earlier && next != from;
         if (next == from || (next != start && next->search == server->searches) ||
             !waits_for(from, next, earlier))
             continue;
-        struct member *victim = next == start ? from : find_cycle(next, start);
+        struct waiter *victim = next == start ? from : find_cycle(next, start);
         if (victim)
-            return from->request.fetch.retries <= victim->request.fetch.retries ? from : victim;
+            return from->fetch.retries <= victim->fetch.retries ? from : victim;
     }
     return NULL;
 }
 
-static bool holds_something_in_use(const struct member *member)
+static bool holds_something_in_use(const struct waiter *waiter)
 {
-    map_each (entry, &member->callbacks)
-        if (((const struct callback *)entry->value)->replied)
+    map_each (entry, &waiter->member->callbacks) {
+        const struct callback *callback = entry->value;
+        if (callback->replied && callback->users & waiter->fetch.users)
             return true;
+    }
     return false;
 }
 
-/* Queue edges only lead forwards, so every cycle has a member whose page is in use. The latest to arrive goes
+/* Queue edges only lead forwards, so every cycle has a waiter whose page is in use. The latest to arrive goes
  * first. */
-struct member *deadlock_victim(struct server *server)
+struct waiter *deadlock_victim(struct server *server)
 {
     for (struct list *at = server->queue.previous; at != &server->queue; at = at->previous) {
-        if (!holds_something_in_use(waiter_at(at)))
+        if (!holds_something_in_use(queued_at(at)))
             continue;
         server->searches++;
-        struct member *victim = find_cycle(waiter_at(at), waiter_at(at));
+        struct waiter *victim = find_cycle(queued_at(at), queued_at(at));
         if (victim)
             return victim;
     }

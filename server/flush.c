@@ -186,8 +186,13 @@ static void apply_note(struct server *server, const struct note *note)
     int rc = note->status;
     if (!rc && intent_stands(server, note) && map_put(&member->intents, note->extent, member))
         rc = failure_keep(&server->flush.failure, BESS_LIMIT);
-    if (rc && member->request.flush == server->flushes_begun)
+    if (!rc)
+        return;
+    if (note->kind != SERVER_INTENT && member->request.flush == server->flushes_begun)
         member->request.status = rc;
+    list_each (at, &member->waiters)
+        if (waiter_at(at)->flush == server->flushes_begun)
+            waiter_at(at)->status = rc;
 }
 
 /* Of several failures in one flush, whoever met any is told the last. */
@@ -206,7 +211,7 @@ static void finish_write(struct member *member, int status)
     if (!status && member->request.kind == REQUEST_LAST_WRITE && flush_note(member, SERVER_LEAVE, 0))
         status = failure_keep(&server->flush.failure, BESS_LIMIT);
     if (status || member->request.kind == REQUEST_WRITE) {
-        request_end(member, status, NULL);
+        request_end(member, status);
         return;
     }
     member->request.kind = REQUEST_LEAVE;
@@ -215,6 +220,7 @@ static void finish_write(struct member *member, int status)
         return;
     /* It is a stranger from here on, and is forgotten when its connection ends. Should the note be lost, a
      * restart fences its extents until it has joined once more, with nothing to replay. */
+    member_drop_waiters(member);
     member_drop_locks(member);
     member->place.wrote = member->admitted = false;
     member->place.lease_ms = 0;
@@ -231,20 +237,14 @@ static void finish_request(struct member *member, int pages_status)
     case REQUEST_JOIN:
         rc = rc || !server->storage.has_images ? rc : fail_as_flush(server, pages_status);
         member->admitted = !rc;
-        request_end(member, rc, NULL);
-        break;
-    case REQUEST_INTENT:
-        if (rc)
-            request_end(member, rc, NULL);
-        else
-            locks_deliver(member);
+        request_end(member, rc);
         break;
     case REQUEST_WRITE:
     case REQUEST_LAST_WRITE:
         finish_write(member, rc ? rc : fail_as_flush(server, pages_status));
         break;
     case REQUEST_LEAVE:
-        request_end(member, rc, NULL);
+        request_end(member, rc);
         if (!rc && !member->peer) {
             member_remove(member);
             held_release_all(server);
@@ -252,6 +252,23 @@ static void finish_request(struct member *member, int pages_status)
         break;
     default:
         break;
+    }
+}
+
+static void finish_waiters(struct member *member)
+{
+    struct server *server = member->server;
+    list_each_safe (at, &member->waiters) {
+        struct waiter *waiter = waiter_at(at);
+        if (!waiter->flush || waiter->flush > server->flushes_begun)
+            continue;
+        int rc = server_health(server);
+        if (!rc)
+            rc = fail_as_flush(server, waiter->status);
+        if (rc)
+            waiter_end(waiter, rc, NULL);
+        else
+            locks_deliver(waiter);
     }
 }
 
@@ -271,6 +288,7 @@ void server_flush_end(struct server *server)
         struct member *member = member_at(at);
         if (member->admitted)
             member->peer->flushed(member->peer); /* notices before the replies that depend on them */
+        finish_waiters(member);
         if (member->request.kind != REQUEST_NONE && member->request.flush <= server->flushes_begun)
             finish_request(member, flush->pages_status);
     }

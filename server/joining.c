@@ -50,6 +50,7 @@ static int check_not_connected(const struct member *member, const struct introdu
 static void part(struct member *member)
 {
     request_begin(member, 0);
+    member_drop_waiters(member);
     member->peer->member = NULL;
     member->peer = NULL;
     member->state = NODE_ABSENT;
@@ -68,7 +69,7 @@ static void expel(struct member *member)
 static int enrol(struct member *member, struct peer *peer, const struct introduction *node)
 {
     struct place *place = &member->place;
-    bool recorded = node->lease_ms || place->host[0];
+    bool recorded = node->lease_ms || node->host[0] || place->host[0];
     if (member->peer)
         expel(member);
     request_begin(member, 0);
@@ -77,7 +78,6 @@ static int enrol(struct member *member, struct peer *peer, const struct introduc
     member->state = NODE_REJOINING;
     member->incarnation = node->incarnation;
     member->heard_ms = member->server->now_ms;
-    member->last_granted = 0; /* a new process numbers its calls afresh */
     (void)snprintf(place->host, sizeof place->host, "%s", node->host);
     (void)snprintf(place->log, sizeof place->log, "%s", node->log);
     place->lease_ms = node->lease_ms;
@@ -118,7 +118,7 @@ void server_join(struct server *server, struct peer *peer, uint32_t call, const 
     if (!rc && !has_work)
         rc = drop_intents(member);
     if (rc || !member) {
-        peer->reply(peer, call, rc, NULL);
+        peer->reply(peer, call, rc);
         return;
     }
     request_begin(member, call);
@@ -168,10 +168,12 @@ static void await_pages(struct peer *peer, uint32_t call, bool leaving)
 {
     int rc = member_admit(peer, leaving ? NODE_JOINED : NODE_REJOINING);
     if (rc) {
-        peer->reply(peer, call, rc, NULL);
+        peer->reply(peer, call, rc);
         return;
     }
     struct member *member = peer->member;
+    if (leaving)
+        member_drop_waiters(member);
     request_begin(member, call);
     member->request.kind = leaving ? REQUEST_LAST_WRITE : REQUEST_WRITE;
     member->server->pages_wanted = true;

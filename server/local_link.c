@@ -11,7 +11,8 @@ struct local_link {
     struct peer peer;
     struct server *server;
     struct clock *clock;
-    uint64_t node, paused_ms;
+    struct introduction node;
+    uint64_t paused_ms;
     struct link_listener *listener;
 
     bool replied;
@@ -29,15 +30,20 @@ static struct local_link *owner_of(struct peer *peer)
     return CONTAINER_OF(peer, struct local_link, peer);
 }
 
-static void hear_reply(struct peer *peer, uint32_t call, int status, const struct granted *granted)
+static void hear_reply(struct peer *peer, uint32_t call, int status)
 {
     (void)call;
     struct local_link *local = owner_of(peer);
     local->replied = true;
     local->outcome.status = status ? failure_keep(&local->outcome, status) : BESS_OK;
     local->link.page_count = local->server->facts.page_count;
+}
+
+static void hear_grant(struct peer *peer, uint32_t call, int status, const struct granted *granted)
+{
+    hear_reply(peer, call, status);
     if (granted)
-        *local->granted = *granted;
+        *owner_of(peer)->granted = *granted;
 }
 
 /* An embedded database has one node, so there is nobody to give a lock up for. */
@@ -101,8 +107,7 @@ static int local_join(struct link *link, struct log_mark mark, bool has_work, st
     struct local_link *local = local_of(link);
     local->listener = listener;
     server_disconnect(&local->peer);
-    server_join(local->server, &local->peer, 0, &(struct introduction){local->node, 0, 0, "", ""}, mark,
-                has_work);
+    server_join(local->server, &local->peer, 0, &local->node, mark, has_work);
     int rc = await_reply(local);
     link->server_block = local->server->facts.log_block;
     return rc;
@@ -132,8 +137,9 @@ static int local_resume(struct link *link, struct log_mark mark, const struct lo
 }
 
 static int local_fetch(struct link *link, struct log_mark mark, const struct fetch *fetch,
-                       struct granted *granted)
+                       struct aside *aside, struct granted *granted)
 {
+    (void)aside; /* only an absent node can keep it waiting */
     struct local_link *local = local_of(link);
     local->peer.bytes = granted->bytes;
     local->granted = granted;
@@ -188,7 +194,7 @@ static void local_close(struct link *link)
     memory_delete(local_of(link));
 }
 
-int server_connect(struct server *server, uint64_t node, struct clock *clock, struct link **link)
+int server_connect(struct server *server, struct introduction node, struct clock *clock, struct link **link)
 {
     static const struct link_calls calls = {
         .connect = local_connect,
@@ -212,8 +218,9 @@ int server_connect(struct server *server, uint64_t node, struct clock *clock, st
     if (!local)
         return fail_memory();
     local->link.calls = &calls;
-    local->peer =
-        (struct peer){hear_reply, hear_callback, hear_stable, hear_nothing, hear_nothing, NULL, NULL};
+    local->link.lease_end_ms = UINT64_MAX;
+    local->peer = (struct peer){hear_reply,   hear_grant,   hear_callback, hear_stable,
+                                hear_nothing, hear_nothing, NULL,          NULL};
     local->server = server;
     local->clock = clock;
     local->node = node;

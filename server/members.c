@@ -1,4 +1,4 @@
-/* The nodes that the server knows, and the call that each may have waiting. */
+/* The nodes that the server knows, and the calls that each may have waiting. */
 #include "server/state.h"
 
 #include "bess/base/memory.h"
@@ -20,7 +20,7 @@ struct member *member_enter(struct server *server, uint64_t id)
     if (member) {
         member->server = server;
         member->id = id;
-        list_init(&member->request.in_queue);
+        list_init(&member->waiters);
         list_append(&server->members, &member->in_server);
     }
     return member;
@@ -42,7 +42,7 @@ void member_remove(struct member *member)
     if (member->peer)
         member->peer->member = NULL;
     member_drop_locks(member);
-    list_remove(&member->request.in_queue);
+    member_drop_waiters(member);
     list_remove(&member->in_server);
     memory_delete(member);
 }
@@ -71,17 +71,33 @@ void member_note_mark(struct member *member, struct log_mark mark)
 
 void request_begin(struct member *member, uint32_t call)
 {
-    list_remove(&member->request.in_queue);
-    member->request.kind = REQUEST_NONE;
-    member->request.call = call;
-    member->request.status = BESS_OK;
+    member->request = (struct pending){.call = call};
 }
 
-void request_end(struct member *member, int status, const struct granted *granted)
+void request_end(struct member *member, int status)
 {
-    list_remove(&member->request.in_queue);
     member->request.kind = REQUEST_NONE;
     member->request.status = status;
     if (member->peer)
-        member->peer->reply(member->peer, member->request.call, status, granted);
+        member->peer->reply(member->peer, member->request.call, status);
+}
+
+void waiter_free(struct waiter *waiter)
+{
+    list_remove(&waiter->in_member);
+    list_remove(&waiter->in_queue);
+    memory_delete(waiter);
+}
+
+void waiter_end(struct waiter *waiter, int status, const struct granted *granted)
+{
+    struct peer *peer = waiter->member->peer;
+    peer->reply_to_fetch(peer, waiter->call, status, granted);
+    waiter_free(waiter);
+}
+
+void member_drop_waiters(struct member *member)
+{
+    list_each_safe (at, &member->waiters)
+        waiter_free(waiter_at(at));
 }

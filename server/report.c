@@ -27,11 +27,15 @@ bool server_report(const struct server *server, uint64_t after, struct node_repo
         .exclusive_pages = lock_set_count(&member->locks, LOCK_EXCLUSIVE),
         .split_pages = member->locks.parts.count,
         .fenced_pages = member->fenced ? member->intents.count * EXTENT_PAGES : 0,
-        .waiting = member->request.kind == REQUEST_LOCK,
-        .waiting_page = member->request.fetch.run.first,
     };
-    list_each (at, &server->queue)
-        report->holds_up += locks_blocked_by(waiter_at(at), member);
+    list_each (at, &server->queue) {
+        const struct waiter *waiter = queued_at(at);
+        report->holds_up += locks_blocked_by(waiter, member);
+        if (waiter->member == member && !report->waiting) {
+            report->waiting = true;
+            report->waiting_page = waiter->fetch.run.first;
+        }
+    }
     return true;
 }
 

@@ -32,11 +32,12 @@ struct server_facts {
 
 /* One connection. These calls must not call the server. */
 struct peer {
-    /* The message for a failure is the present one. `granted` comes with a fetch that succeeded. */
-    void (*reply)(struct peer *peer, uint32_t call, int status, const struct granted *granted);
+    /* The message for a failure is the present one, and then `granted` is NULL. */
+    void (*reply)(struct peer *peer, uint32_t call, int status);
+    void (*reply_to_fetch)(struct peer *peer, uint32_t call, int status, const struct granted *granted);
 
-    /* `after_call` is the node's last fetch that was granted. The reply to it may still be waiting for a
-     * flush. */
+    /* `after_call` is a fetch that has been granted the page, and whose reply is waiting for a flush; or 0.
+     */
     void (*callback)(struct peer *peer, uint32_t page, struct page_lock wanted, uint32_t after_call);
     void (*stable)(struct peer *peer, uint32_t page, uint64_t through);
 
@@ -46,7 +47,7 @@ struct peer {
     /* The server has disconnected the peer. */
     void (*expel)(struct peer *peer);
 
-    uint8_t *bytes;        /* room for FETCH_PAGES_MAX pages, used only during `reply` */
+    uint8_t *bytes;        /* room for FETCH_PAGES_MAX pages, used only during a reply */
     struct member *member; /* the server's, from the join on */
 };
 
@@ -153,6 +154,6 @@ int server_pages_at_risk(const struct server *server, uint64_t node, uint32_t *p
 int server_abandon(struct server *server, uint64_t node);
 bool server_abandon_ended(const struct server *server, uint64_t node, int *status);
 
-/* local_link.c: a link of function calls for the node with this id. It runs the server's flushes itself, and
- * waits only if it has a clock. */
-int server_connect(struct server *server, uint64_t node, struct clock *clock, struct link **link);
+/* local_link.c: a link of function calls for a node without a lease, whose strings it borrows. It runs the
+ * server's flushes itself, and waits only if it has a clock. */
+int server_connect(struct server *server, struct introduction node, struct clock *clock, struct link **link);

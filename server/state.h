@@ -20,31 +20,33 @@
 #include "server/server.h"
 #include "server/storage/storage.h"
 
-/* The one call that a node may have waiting. For an absent node, the leave that abandons it. */
-struct request {
-    enum {
-        REQUEST_NONE,
-        REQUEST_JOIN,
-        REQUEST_LOCK,
-        REQUEST_INTENT,
-        REQUEST_WRITE,
-        REQUEST_LAST_WRITE,
-        REQUEST_LEAVE
-    } kind;
+/* The one call but a fetch that a node may have waiting. For an absent node, the leave that abandons it. */
+struct pending {
+    enum { REQUEST_NONE, REQUEST_JOIN, REQUEST_WRITE, REQUEST_LAST_WRITE, REQUEST_LEAVE } kind;
     uint32_t call;
-    uint64_t flush; /* that must end first; unless the kind is REQUEST_LOCK */
+    uint64_t flush; /* that must end first */
     int status;     /* of its note */
+};
 
+/* A fetch. It waits in the server's queue, and once granted, perhaps for its intent to be forced. */
+struct waiter {
+    struct list in_member, in_queue;
+    struct member *member;
+    uint32_t call;
     struct fetch fetch;
-    bool whole; /* it has been granted whole pages */
-    struct list in_queue;
     uint64_t deadline_ms;
+    uint64_t search; /* the last deadlock search to reach it */
+
+    bool whole;     /* it has been granted whole pages */
+    uint64_t flush; /* that forces its intent, or 0 */
+    int status;     /* of that note */
 };
 
 /* It lasts until nothing that the member holds is wanted. */
 struct callback {
     struct page_lock wanted;
-    bool replied; /* so what it has kept of that is in use */
+    bool replied;   /* so what it has kept of that is in use */
+    uint64_t users; /* by these */
 };
 
 /* A node that is connected, or that the server must remember. */
@@ -66,9 +68,8 @@ struct member {
     struct map intents;      /* a set of extents */
     struct map busy_intents; /* those used since the last sweep */
     struct map callbacks;    /* of struct callback, by page */
-    uint32_t last_granted;   /* call */
-    struct request request;
-    uint64_t search; /* the last deadlock search to reach it */
+    struct pending request;
+    struct list waiters;
 
     struct map held; /* replayed records that wait for a predecessor, by page */
     uint64_t held_bytes;
@@ -78,7 +79,7 @@ struct server {
     struct storage storage;
     struct server_options options;
     struct list members;
-    struct list queue; /* of members that wait for a lock, in order of arrival */
+    struct list queue; /* of waiters that have no lock yet, in order of arrival */
     struct map buffer; /* of struct buffered, by page */
     struct dct dct;
     uint64_t now_ms;
@@ -105,9 +106,14 @@ static inline struct member *member_at(struct list *link)
     return CONTAINER_OF(link, struct member, in_server);
 }
 
-static inline struct member *waiter_at(struct list *link)
+static inline struct waiter *queued_at(struct list *link)
 {
-    return CONTAINER_OF(link, struct member, request.in_queue);
+    return CONTAINER_OF(link, struct waiter, in_queue);
+}
+
+static inline struct waiter *waiter_at(struct list *link)
+{
+    return CONTAINER_OF(link, struct waiter, in_member);
 }
 
 static inline const char *data_path(const struct server *server)
@@ -135,7 +141,12 @@ void member_note_mark(struct member *member, struct log_mark mark);
 
 /* Starts a request in place of any that was waiting, and ends it. */
 void request_begin(struct member *member, uint32_t call);
-void request_end(struct member *member, int status, const struct granted *granted);
+void request_end(struct member *member, int status);
+
+/* Forgets a fetch, and the second replies to it first. */
+void waiter_free(struct waiter *waiter);
+void waiter_end(struct waiter *waiter, int status, const struct granted *granted);
+void member_drop_waiters(struct member *member);
 
 /* joining.c: ends the leases that have run out. */
 void leases_expire(struct server *server);
@@ -144,27 +155,27 @@ void leases_expire(struct server *server);
 
 /* Grants what can be granted, sends callbacks for the rest, and ends deadlocks and waits that are over. */
 void locks_review(struct server *server);
-void locks_deliver(struct member *member);
+void locks_deliver(struct waiter *waiter);
 
 /* Whether what `other` holds, or may hold, keeps `waiter` from its fetch. */
-bool locks_blocked_by(const struct member *waiter, const struct member *other);
+bool locks_blocked_by(const struct waiter *waiter, const struct member *other);
 
 /* Whether `earlier`, which is before it in the queue, must be served first. */
-bool locks_queued_behind(const struct member *waiter, const struct member *earlier);
+bool locks_queued_behind(const struct waiter *waiter, const struct waiter *earlier);
 
 /* callbacks.c */
 
 /* Asks a holder for a lock that is in the way, unless it has been asked. */
 void callback_send(struct member *holder, uint32_t page, struct page_lock wanted);
 
-/* Whether a holder has been asked for this, and has replied that what it keeps is in use. */
-bool callback_refused(const struct member *holder, uint32_t page, struct page_lock wanted);
+/* If a holder has been asked for this, and has replied that what it keeps is in use: by which users. */
+uint64_t callback_users(const struct member *holder, uint32_t page, struct page_lock wanted);
 
 /* contention.c */
 void contention_count(struct server *server, uint32_t page, bool for_whole_page);
 
-/* deadlock.c: a member of some cycle of waits, or NULL. */
-struct member *deadlock_victim(struct server *server);
+/* deadlock.c: a waiter in some cycle, or NULL. */
+struct waiter *deadlock_victim(struct server *server);
 
 /* buffer.c */
 int buffer_read(struct server *server, struct run run, uint64_t *psns, uint8_t *bytes);

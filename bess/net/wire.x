@@ -125,6 +125,7 @@ struct wire_fetch {
     unsigned int retries;
     unsigned hyper wait_ms;
     wire_grains part;
+    unsigned hyper users;
 };
 
 struct wire_page_predecessor {
@@ -145,6 +146,7 @@ struct wire_answer {
     unsigned int page;
     bool is_reply;
     wire_lock kept;
+    unsigned hyper users;
 };
 
 struct wire_answers {
@@ -205,7 +207,7 @@ struct wire_runs {
     wire_run runs<WIRE_LIST_MAX>;
 };
 
-/* ANSWER, CALLBACK and STABLE get no reply. Of the rest, besides SHIP and RENEW, one may be waiting at a time. */
+/* ANSWER, CALLBACK and STABLE get no reply. Of the rest, besides SHIP, RENEW and FETCH, one may be waiting at a time. */
 program BESS_SERVER_PROGRAM {
     version BESS_SERVER_V1 {
         void WIRE_NULL(void) = 0;
@@ -226,7 +228,7 @@ program BESS_SERVER_PROGRAM {
     } = 1;
 } = 0x2be55001;
 
-/* `after_call` is the xid of the node's last FETCH that was granted. Its reply may come after this. */
+/* `after_call` is the xid of a FETCH that was granted the page, and whose reply comes after this; or 0. */
 struct wire_callback {
     unsigned int page;
     unsigned int after_call;

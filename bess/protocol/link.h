@@ -16,15 +16,25 @@ struct link_listener {
      * never before the grant that it refers to has been returned, and may use ship, answer and drop. */
     void (*callback)(struct link_listener *listener, uint32_t page, struct page_lock wanted);
 
-    /* A call has been waiting for a while, and nothing else can use the node meanwhile. This may not use the
-     * link. */
-    void (*waiting)(struct link_listener *listener);
+    /* A fetch that is waiting aside has had its reply, or the link has broken. This may not use the link. */
+    void (*news)(struct link_listener *listener);
+};
+
+enum { ASIDE_BYTES = 4 * PAGE_BYTES };
+
+/* Lets a fetch of one page wait aside, while other threads use the link. One of them must poll. The grant
+ * needs room for ASIDE_BYTES. */
+struct aside {
+    /* Returns after some news or `ms`, with BESS_OK; any other status ends the fetch. Without waiting it
+     * returns BESS_NOT_FOUND, and then the fetch listens for itself. */
+    int (*wait)(struct aside *aside, uint64_t ms);
 };
 
 struct link {
     const struct link_calls *calls;
     bool joined;
     bool leased; /* the last poll found the lease good, which spares a begin the clock; never for a commit */
+    uint64_t lease_end_ms; /* by now_ms; UINT64_MAX if it needs no lease */
     uint32_t page_count;   /* as of the last grant */
     uint64_t server_block; /* how far the server's log had come at the last flush notice */
 };
@@ -41,8 +51,9 @@ struct link_calls {
     int (*resume)(struct link *link, struct log_mark mark, const struct lock_set *claims);
 
     /* BESS_CONFLICT for a deadlock's victim. After the wait, BESS_UNAVAILABLE if the holder is absent, or
-     * BESS_BUSY. */
-    int (*fetch)(struct link *link, struct log_mark mark, const struct fetch *fetch, struct granted *granted);
+     * BESS_BUSY. `aside` may be NULL. No two fetches at once may be for the same page. */
+    int (*fetch)(struct link *link, struct log_mark mark, const struct fetch *fetch, struct aside *aside,
+                 struct granted *granted);
 
     /* These two may be put off until the next of the other calls. Order is kept. */
     int (*ship)(struct link *link, struct log_mark mark, const struct ship *ship);

@@ -7,6 +7,7 @@
 
 enum {
     FETCH_PAGES_MAX = 64,
+    FETCHES_MAX = 256,      /* of one node, waiting */
     PREDECESSORS_MAX = 256, /* in a grant; one that would need more fails until the pages are written */
     HOST_MAX = 255,
     LOG_PATH_MAX = 1023,
@@ -43,6 +44,7 @@ struct fetch {
     bool undoing;  /* the node has had this locked since it changed it, so nothing is in its way */
     uint32_t retries; /* of the transaction; in a deadlock the one with the fewest is the victim */
     uint64_t wait_ms;
+    uint64_t users; /* of the node, a bit each: those whose transactions cannot go on without this */
 };
 
 /* What a fetch needs of each page. */
@@ -52,7 +54,8 @@ static inline struct page_lock fetch_lock(const struct fetch *fetch)
 }
 
 struct granted {
-    bool whole; /* the lock is on whole pages, even if less was asked for */
+    uint32_t count; /* of pages */
+    bool whole;     /* the lock is on whole pages, even if less was asked for */
     uint64_t psns[FETCH_PAGES_MAX];
     struct page_predecessor {
         uint32_t page;
@@ -86,4 +89,5 @@ struct answer {
     uint32_t page;
     struct page_lock kept;
     bool is_reply;
+    uint64_t users; /* as in a fetch: those who are using what remains */
 };

@@ -6,18 +6,21 @@
 
 #include <setjmp.h>
 
+/* What to roll a handle back to. */
+struct mark {
+    uint64_t savepoint, space_changes, type_changes;
+    size_t suspects;
+};
+
 struct attempt {
-    bess_db *db;
+    bess_db *db;            /* that bess_run was given; the attempt is its whole group's */
     struct attempt *outer;  /* in this thread */
-    struct attempt *parent; /* of the same handle; NULL in the outermost, which is the transaction */
+    struct attempt *parent; /* of the same group; NULL in the outermost, which is the transaction */
     bool read_only, lazy, running;
     bool conflicted; /* the library, not the body, ended it with BESS_CONFLICT */
     int status;      /* once not BESS_OK, the attempt cannot go on */
 
-    /* What to roll back to. */
-    uint64_t savepoint, space_changes, type_changes;
-    size_t suspects;
-
+    struct mark marks[GROUP_MAX];
     struct list deferred, scratch;
     sigjmp_buf jump;
 };
@@ -47,12 +50,26 @@ static inline void *call_reference(bess_db *db, uint64_t object)
     if (!in_database(db, object))
         attempt_unwind(db,
                        fail(BESS_CORRUPT, "an index or root of \"%s\" leads outside it; run \"bess check\"",
-                            db->engine->name));
+                            db->port->name));
     return guarded_at(db, object);
 }
 
 /* Copies the name of a root or index, or unwinds. */
 void call_copy_name(bess_db *db, const char *name, char copy[BESS_NAME_MAX + 1]);
+
+static inline bool handle_inherited(const bess_db *db)
+{
+    return *db->port->inherited;
+}
+
+/* transaction.c: what happens to each handle of the group. */
+int transaction_begin(bess_db *db, unsigned flags, uint32_t retries, uint64_t wait_ms);
+int savepoint_begin(const bess_db *db);
+void attempt_enter(struct attempt *attempt);
+
+/* These take the body's status, and return the attempt's. */
+int transaction_end(struct attempt *attempt, int status);
+int savepoint_end(struct attempt *attempt, int status);
 
 /* scratch.c */
 

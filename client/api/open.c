@@ -6,40 +6,102 @@
 #include "client/map/pages.h"
 #include "client/object/types.h"
 
-/* The engine goes last, and its message is the one that stays. */
-static int free_handle(bess_db *db)
+#include <stdio.h>
+#include <stdlib.h>
+
+static void leave_group(bess_db *db)
 {
-    struct engine *engine = db->engine;
-    signals_unwatch(db);
-    pages_close(db);
-    types_forget(db);
-    indexes_free(db);
-    memory_delete(db);
-    return engine_put(engine);
+    struct group *group = db->group;
+    size_t kept = 0;
+    for (size_t i = 0; group && i < group->count; i++)
+        if (group->members[i] != db)
+            group->members[kept++] = group->members[i];
+    if (kept)
+        group->count = kept;
+    else
+        memory_delete(group);
 }
 
-static int check_flags(unsigned flags)
+static void free_text(char *text)
+{
+    memory_free(text, text ? strlen(text) + 1 : 0);
+}
+
+/* The port goes last, and its message is the one that stays. */
+static int free_handle(bess_db *db)
+{
+    struct port *port = db->port;
+    signals_unwatch(db);
+    if (port)
+        pages_close(db);
+    types_forget(db);
+    indexes_free(db);
+    leave_group(db);
+    free_text(db->log);
+    free_text(db->node);
+    int rc = port ? port->calls->close(port) : BESS_OK;
+    memory_delete(db);
+    return rc;
+}
+
+static int check_flags(const char *function, unsigned flags)
 {
     if (flags & ~(unsigned)(BESS_CREATE | BESS_READ_ONLY | BESS_LAZY))
-        return fail(BESS_INVALID, "bess_open takes no flags but BESS_CREATE, BESS_READ_ONLY and BESS_LAZY");
+        return fail(BESS_INVALID, "%s takes no flags but BESS_CREATE, BESS_READ_ONLY and BESS_LAZY",
+                    function);
     if (flags & BESS_CREATE && flags & BESS_READ_ONLY)
         return fail(BESS_INVALID, "BESS_CREATE and BESS_READ_ONLY cannot go together");
     return BESS_OK;
 }
 
-int handle_start(struct disk *disk, const struct options *options, unsigned flags, bess_db **db)
+/* Whole, for the program may change its working folder. */
+static int keep_path(const char *path, char **kept)
+{
+    char whole[PATH_MAX];
+    if (!*path)
+        return BESS_OK;
+    path = realpath(path, whole) ? whole : path;
+    *kept = memory_alloc(strlen(path) + 1);
+    if (!*kept)
+        return fail_memory();
+    memcpy(*kept, path, strlen(path) + 1);
+    return BESS_OK;
+}
+
+static int open_port(struct disk *disk, const struct options *options, unsigned flags, bess_db *db)
+{
+    return direct_port_open(disk, options, flags, &db->user, &db->port, &db->engine);
+}
+
+static int check_newcomer(const bess_db *db)
+{
+    each_member (member, db->group)
+        if (member->port->database == db->port->database)
+            return fail(BESS_INVALID, "\"%s\" is attached already, as \"%s\"", db->port->name,
+                        member->port->name);
+    return BESS_OK;
+}
+
+/* `group` may be NULL. */
+static int start(struct disk *disk, const struct options *options, unsigned flags, struct group *group,
+                 bess_db **db)
 {
     bess_db *opened = memory_new(bess_db);
-    int rc = opened ? engine_get(disk, options, flags, &opened->engine) : fail_memory();
-    if (rc) {
-        memory_delete(opened);
-        return rc;
-    }
+    if (!opened)
+        return fail_memory();
+    opened->group = group ? group : memory_new(struct group);
     opened->flags = flags;
-    opened->alone = !options->networked;
     opened->verify = options->verify;
     opened->wait_ms = options->wait_ms;
-    rc = pages_open(opened);
+    int rc = opened->group ? open_port(disk, options, flags, opened) : fail_memory();
+    if (!rc)
+        rc = pages_open(opened, options->copies);
+    if (!rc)
+        rc = check_newcomer(opened);
+    if (!rc)
+        rc = keep_path(options->log, &opened->log);
+    if (!rc)
+        rc = keep_path(options->node, &opened->node);
     if (!rc)
         rc = signals_watch(opened);
     if (rc) {
@@ -48,20 +110,29 @@ int handle_start(struct disk *disk, const struct options *options, unsigned flag
         (void)free_handle(opened);
         return failure_report(&cause);
     }
-    *db = opened;
+    *db = opened->group->members[opened->group->count++] = opened;
     return BESS_OK;
 }
 
-int handle_open(struct disk *disk, const char *uri, unsigned flags, bess_db **db)
+int handle_start(struct disk *disk, const struct options *options, unsigned flags, bess_db **db)
+{
+    return start(disk, options, flags, NULL, db);
+}
+
+static int parse(const char *function, const char *uri, unsigned flags, bess_db **db, struct options *options)
 {
     if (db)
         *db = NULL;
     if (!db || !uri)
-        return fail(BESS_INVALID, "bess_open needs a path and a place for the handle");
+        return fail(BESS_INVALID, "%s needs a path and a place for the handle", function);
+    int rc = check_flags(function, flags);
+    return rc ? rc : options_parse(uri, options);
+}
+
+int handle_open(struct disk *disk, const char *uri, unsigned flags, bess_db **db)
+{
     struct options options;
-    int rc = check_flags(flags);
-    if (!rc)
-        rc = options_parse(uri, &options);
+    int rc = parse("bess_open", uri, flags, db, &options);
     return rc ? rc : handle_start(disk, &options, flags, db);
 }
 
@@ -72,7 +143,7 @@ int bess_open(const char *uri, unsigned flags, bess_db **db)
 
 int bess_close(bess_db *db)
 {
-    if (!db || db->engine->inherited) /* a forked child has nothing to close, and must not try */
+    if (!db || handle_inherited(db)) /* a forked child has nothing to close, and must not try */
         return BESS_OK;
     if (db->attempt)
         return fail(BESS_INVALID, "cannot close a handle during one of its transactions");
@@ -81,9 +152,28 @@ int bess_close(bess_db *db)
 
 static int check_handle(const bess_db *db, const char *function)
 {
-    if (db && !db->engine->inherited)
+    if (db && !handle_inherited(db))
         return BESS_OK;
     return fail(BESS_INVALID, "%s needs a handle that this process opened", function);
+}
+
+int bess_attach(bess_db *db, const char *uri, unsigned flags, bess_db **other)
+{
+    struct options options;
+    int rc = parse(__func__, uri, flags, other, &options);
+    if (!rc)
+        rc = check_handle(db, __func__);
+    if (rc)
+        return rc;
+    if (db->attempt)
+        return fail(BESS_INVALID, "cannot attach a database during a transaction");
+    if (db->group->count == GROUP_MAX)
+        return fail(BESS_LIMIT, "no more than %d databases can be attached to each other", GROUP_MAX);
+    if (options.networked && !*options.log && !*options.node) {
+        (void)snprintf(options.log, sizeof options.log, "%s", db->log ? db->log : "");
+        (void)snprintf(options.node, sizeof options.node, "%s", db->node ? db->node : "");
+    }
+    return start(system_disk(), &options, flags, db->group, other);
 }
 
 int bess_flush(bess_db *db)
@@ -91,57 +181,34 @@ int bess_flush(bess_db *db)
     int rc = check_handle(db, __func__);
     if (rc)
         return rc;
-    engine_lock(db->engine);
-    rc = node_flush(db->engine->node);
-    engine_unlock(db->engine);
+    each_member (member, db->group)
+        if (!rc)
+            rc = member->port->calls->flush(member->port);
     return rc;
 }
 
 int bess_counter(bess_db *db, const char *name, uint64_t *value)
 {
+    static const char *const own_names[] = {"relocated", "in_place", "node_server",
+                                            "faults",    "protects", "compares"};
+    enum { OWN = COUNT_OF(own_names) };
     int rc = check_handle(db, __func__);
     if (rc || !name || !value)
         return rc ? rc : fail(BESS_INVALID, "bess_counter needs a name and a place for the value");
-    struct engine *engine = db->engine;
-    engine_lock(engine);
-    struct node_facts node = node_facts(engine->node);
-    struct server_facts server = engine->server ? server_facts(engine->server) : (struct server_facts){0};
-    const struct {
-        const char *name;
-        uint64_t value;
-    } counters[] = {
-        {"relocated", !db->user.in_place},
-        {"faults", db->faults},
-        {"protects", db->protects},
-        {"compares", db->compares},
-        {"commits", node.commits},
-        {"pages", node.page_count},
-        {"cached_pages", node.cached_pages},
-        {"dirty_pages", node.dirty_pages},
-        {"evictions", node.evictions},
-        {"pages_read", server.pages_read},
-        {"pages_written", server.pages_written},
-        {"checkpoints", node.checkpoints},
-        {"messages", engine->remote ? engine->remote->messages : 0},
-        {"callbacks", node.callbacks},
-        {"rejoins", node.rejoins},
-        {"log_forces", engine->log->forces},
-        {"log_bytes", engine->log->record_bytes},
-        {"log_written_bytes", engine->log->written_bytes},
-        {"log_file_bytes", engine->log->segments.total_blocks * BLOCK_BYTES},
-        {"server_log_written_bytes", server.log_written_bytes},
-        {"server_log_file_bytes", server.log_file_bytes},
-    };
-    engine_unlock(engine);
-
-    for (size_t i = 0; i < COUNT_OF(counters); i++) {
-        if (!strcmp(name, counters[i].name)) {
-            *value = counters[i].value;
-            return BESS_OK;
-        }
+    size_t index = 0;
+    while (index < OWN + PORT_COUNTERS &&
+           strcmp(name, index < OWN ? own_names[index] : port_counter_names[index - OWN]) != 0)
+        index++;
+    if (index == OWN + PORT_COUNTERS) {
+        error_set("there is no counter \"%.100s\"; the counters are", name);
+        for (size_t i = 0; i < index; i++)
+            error_set("%s%s %s", bess_errmsg(), i ? "," : "",
+                      i < OWN ? own_names[i] : port_counter_names[i - OWN]);
+        return BESS_NOT_FOUND;
     }
-    error_set("there is no counter \"%.100s\"; the counters are", name);
-    for (size_t i = 0; i < COUNT_OF(counters); i++)
-        error_set("%s%s %s", bess_errmsg(), i ? "," : "", counters[i].name);
-    return BESS_NOT_FOUND;
+    uint64_t values[OWN + PORT_COUNTERS] = {db->shift != 0, db->user.in_place, db->port->apart,
+                                            db->faults,     db->protects,      db->compares};
+    rc = index < OWN ? BESS_OK : db->port->calls->count(db->port, values + OWN);
+    *value = values[index];
+    return rc;
 }

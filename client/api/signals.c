@@ -141,18 +141,25 @@ __attribute__((noinline, used)) static void bess_foreign_fault(struct sigaction 
         action.sa_handler(number);
 }
 
+static bess_db *find_owner(const void *address)
+{
+    for (const struct attempt *attempt = attempt_innermost(); attempt; attempt = attempt->outer)
+        each_member (db, attempt->db->group)
+            if (!handle_inherited(db) && fault_is_ours(db, address))
+                return db;
+    return NULL;
+}
+
 static void on_fault(struct sigaction *earlier, int number, siginfo_t *info, ucontext_t *context)
 {
     int saved_errno = errno;
-    const struct attempt *attempt = info->si_code > 0 ? attempt_innermost() : NULL;
-    while (attempt && (attempt->db->engine->inherited || !fault_is_ours(attempt->db, info->si_addr)))
-        attempt = attempt->outer;
-    if (!attempt) {
+    bess_db *db = info->si_code > 0 ? find_owner(info->si_addr) : NULL;
+    if (!db) {
         bess_foreign_fault(earlier, number, info, context);
         errno = saved_errno;
         return;
     }
-    struct fault fault = {attempt->db, info->si_addr, is_store(context), BESS_OK, NULL};
+    struct fault fault = {db, info->si_addr, is_store(context), BESS_OK, NULL};
     fault_in_hand = &fault;
     if (on_alternate_stack(context))
         serve_on_own_stack(&fault);

@@ -48,11 +48,9 @@ void check_stop(struct check *check, int status)
  * maps, slots and types that are in question here. */
 static int fetch(bess_db *db, struct run run, uint64_t offset, void *bytes, size_t size)
 {
-    engine_lock(db->engine);
-    int rc = node_acquire(db->engine->node, &db->user, run, LOCK_SHARED);
+    int rc = db->port->calls->acquire(db->port, run, LOCK_SHARED, false);
     if (!rc && size)
-        memcpy(bytes, db->engine->cache.store.base + offset, size);
-    engine_unlock(db->engine);
+        memcpy(bytes, db->port->cache->store.base + offset, size);
     return rc;
 }
 
@@ -92,11 +90,9 @@ static int run_passes(bess_db *db, void *arg)
         return fail(BESS_CONFLICT, "the check lost its connection to the server; run it again");
 
     /* On a live database others give way in a deadlock, and with the header locked it cannot grow. */
-    engine_lock(db->engine);
     db->user.retries = UINT32_MAX - 1;
-    int rc = node_acquire(db->engine->node, &db->user, (struct run){HEADER_PAGE, 1}, LOCK_SHARED);
-    check->totals.pages = check->page_count = node_page_count(db->engine->node);
-    engine_unlock(db->engine);
+    int rc = fetch(db, (struct run){HEADER_PAGE, 1}, 0, NULL, 0);
+    check->totals.pages = check->page_count = db->user.page_count;
     if (rc && rc != BESS_CORRUPT)
         return rc;
     check->pages = memory_alloc(check->page_count);
@@ -126,7 +122,7 @@ static int run_check(struct check *check, struct check_totals *totals)
         *totals = check->totals;
     if (rc || !check->totals.damage)
         return rc;
-    return fail(BESS_CORRUPT, "\"%s\" has %" PRIu64 " %s %s", check->db->engine->name, check->totals.damage,
+    return fail(BESS_CORRUPT, "\"%s\" has %" PRIu64 " %s %s", check->db->port->name, check->totals.damage,
                 check->totals.damage == 1 ? "problem, on" : "problems, the first on",
                 check->first_damage.message);
 }

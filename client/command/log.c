@@ -133,11 +133,19 @@ static bool is_past_part(const struct listing *listing, uint64_t lsn)
     return !listing->live && lsn >= log_anchor(listing->log)->start_lsn;
 }
 
-static int visit_node_record(const struct record *record, void *arg)
+static int visit_node_record(const struct log_record *raw, void *arg)
 {
     struct listing *listing = arg;
-    return is_past_part(listing, record->lsn) ? STOP
-                                              : show(listing, node_record_value(record, &listing->filter));
+    struct record record;
+    if (is_past_part(listing, raw->lsn))
+        return STOP;
+    if (!record_parse(raw, &record))
+        return log_fail_record(listing->log, raw->lsn);
+    json_t *value = node_record_value(&record, &listing->filter);
+    const struct anchor *anchor = log_anchor(listing->log);
+    if (value && anchor->shares[1].database && record.kind != RECORD_COMMIT)
+        put(value, "share", count_value(record.share));
+    return show(listing, value);
 }
 
 static int visit_server_record(const struct log_record *record, void *arg)
@@ -156,13 +164,24 @@ static int list_part(struct listing *listing, bool live)
     listing->live = live;
     listing->records = listing->shown = 0;
     uint64_t lsn = live ? log_anchor(log)->start_lsn : oldest_lsn(log);
-    int rc = listing->server ? log_scan(log, lsn, visit_server_record, listing)
-                             : record_scan(log, lsn, visit_node_record, listing);
+    int rc = log_scan(log, lsn, listing->server ? visit_server_record : visit_node_record, listing);
     if (rc && rc != STOP)
         return rc;
     if (!listing->json && listing->records && !listing->shown)
         printf("# no %s record matches, of %" PRIu64 "\n", live ? "live" : "old", listing->records);
     return BESS_OK;
+}
+
+static json_t *shares_value(const struct anchor *anchor)
+{
+    json_t *rows = json_array();
+    for (size_t i = 0; i < SHARES_MAX && anchor->shares[i].database; i++) {
+        json_t *row = add_row(rows);
+        put(row, "share", count_value(i));
+        put(row, "database", id_value(anchor->shares[i].database));
+        put(row, "state", text_value(anchor->shares[i].start_lsn ? "open" : "closed"));
+    }
+    return rows;
 }
 
 static void print_heading(const struct listing *listing)
@@ -172,12 +191,15 @@ static void print_heading(const struct listing *listing)
     json_t *heading = json_object();
     put(heading, "kind", text_value(listing->server ? "server_log" : "node_log"));
     put(heading, "id", id_value(anchor->id));
-    put(heading, "database", id_value(anchor->database));
+    if (anchor->database)
+        put(heading, "database", id_value(anchor->database));
     put(heading, "epoch", count_value(anchor->epoch));
     put(heading, "start", id_value(anchor->start_lsn));
     put(heading, "checkpoint", id_value(anchor->checkpoint_lsn));
     put(heading, "end", id_value(log_end(log)));
     put(heading, "closed", json_boolean(anchor->closed));
+    if (!anchor->database)
+        put(heading, "shares", shares_value(anchor));
     if (listing->json) {
         print_json(heading);
         putchar('\n');

@@ -93,6 +93,8 @@ json_t *node_record_value(const struct record *record, const struct record_filte
         return passes(filter, &page, NULL) ? callback_value(record) : NULL;
     if (record->kind != RECORD_COMMIT && record->kind != RECORD_END)
         return checkpoint_value(record, filter);
+    for (size_t i = 1; i < record->entry_count && !passes(filter, NULL, &transaction); i++)
+        transaction = load64(record->ids + i * sizeof transaction);
     if (!passes(filter, NULL, &transaction))
         return NULL;
     json_t *object = begin_record(record->lsn, record->kind == RECORD_COMMIT ? "commit" : "end");

@@ -175,12 +175,16 @@ static int run(const struct arguments *arguments)
         return exit_status;
     json_t *facts = json_object();
     put(facts, "format_version", count_value(DATA_FORMAT_VERSION));
-    put(facts, "id", id_value(log_anchor(db->engine->log)->database));
+    put(facts, "id", id_value(db->port->database));
     put(facts, "home", id_value(db->home));
-    put(facts, "recovered", json_boolean(recovered));
-    int rc = gather_files(&db->engine->folder, facts);
+    put(facts, "recovered", json_boolean(recovered && db->engine));
+    struct file here = current_folder(system_disk()), folder;
+    int rc = file_open(&folder, &here, options.path, DISK_FOLDER);
+    if (!rc)
+        rc = gather_files(&folder, facts);
+    file_close(&folder);
     /* A folder that was being served may still be waiting for nodes, and its contents with it. */
-    if (!rc && !gather_absent_nodes(db->engine->server, facts))
+    if (!rc && !(db->engine && gather_absent_nodes(db->engine->server, facts)))
         rc = gather_contents(db, facts);
     if (rc == BESS_CORRUPT) {
         error_set("%s; run \"bess check\"", bess_errmsg());

@@ -1,18 +1,16 @@
 /* An engine whose page server is in this process. */
 #include "client/engine/engine.h"
 
+#include <stdio.h>
+
 enum { SERVER_BUFFER_MIN = 16, SERVER_BUFFER_MAX = 1024 };
 
-int embedded_find(struct disk *disk, const struct options *options, unsigned flags, struct file *folder)
+static int open_own_log(struct engine *engine, uint64_t limit)
 {
-    return folder_find(disk, options->path, flags & BESS_CREATE, folder);
-}
-
-static int open_node_log(struct engine *engine, uint64_t limit)
-{
+    struct log *log = NULL;
     struct server_facts facts = server_facts(engine->server);
     enum log_access access = engine->writable ? LOG_COMMITS : LOG_INSPECT;
-    int rc = log_open(&engine->folder, NODE_LOG_NAME, access, limit, &engine->log);
+    int rc = log_open(&engine->folder, NODE_LOG_NAME, access, limit, &log);
 
     /* After a clean close the log holds nothing, and the user may delete it. */
     if (rc == BESS_NOT_FOUND && facts.absent_nodes)
@@ -20,11 +18,13 @@ static int open_node_log(struct engine *engine, uint64_t limit)
     if (rc == BESS_NOT_FOUND && engine->writable) {
         rc = log_create(&engine->folder, NODE_LOG_NAME, facts.database);
         if (!rc)
-            rc = log_open(&engine->folder, NODE_LOG_NAME, access, limit, &engine->log);
+            rc = log_open(&engine->folder, NODE_LOG_NAME, access, limit, &log);
     }
     if (!rc)
-        rc = log_check_owner(engine->log, facts.database);
-    if (!rc && !engine->writable && !log_anchor(engine->log)->closed)
+        rc = node_log_adopt(log, &engine->node_log);
+    if (!rc)
+        rc = log_check_owner(log, facts.database);
+    if (!rc && !engine->writable && !log_anchor(log)->closed)
         rc = fail(BESS_DENIED, "\"%s\" was not closed cleanly; open it once as a user who may write to it",
                   engine->folder.path);
     return rc;
@@ -39,20 +39,25 @@ static int open_parts(struct engine *engine)
         .log_bytes = options->log_bytes,
     };
     int rc = server_open(&engine->folder, DATA_NAME, server_options, &engine->server);
-    if (!rc)
-        rc = open_node_log(engine, options->log_bytes);
+    if (!rc && !*options->log)
+        rc = open_own_log(engine, options->log_bytes);
     if (rc)
         return rc;
     struct server_facts facts = server_facts(engine->server);
-    uint64_t node = log_anchor(engine->log)->id;
     engine->home = facts.home;
-    if (facts.absent_nodes && facts.absent_node != node)
-        return fail(BESS_CORRUPT, "\"%s\" is not the log that has the last commits; put that one back",
-                    engine->log->folder.path);
+    engine_introduce(engine);
+    if (facts.absent_nodes && facts.absent_node != engine->self.node)
+        return fail(BESS_CORRUPT, "\"%s/" NODE_LOG_NAME "\" %s", engine->folder.path,
+                    *options->log ? "has commits that could not be recovered"
+                                  : "is not the log that has the last commits; put that one back");
+    rc = engine_claim_database(engine, facts.database);
+    if (rc)
+        return rc == ENGINE_EXISTS ? fail(BESS_BUSY, "a copy of \"%s\" is open already", engine->name) : rc;
+    /* The server need not be told where the folder's own log is. */
+    struct introduction node = {engine->self.node, 0, 0, *options->log ? engine->self.host : "",
+                                engine->self.log};
     rc = server_connect(engine->server, node, system_clock(), &engine->link);
-    return rc ? rc
-              : node_open(engine->log, engine->link, &engine->cache.store, engine->cache_pages,
-                          options->wait_ms, &engine->node);
+    return rc ? rc : engine_open_node(engine);
 }
 
 void embedded_free(struct engine *engine)
@@ -60,40 +65,51 @@ void embedded_free(struct engine *engine)
     node_free(engine->node);
     if (engine->link)
         engine->link->calls->close(engine->link);
-    log_free(engine->log);
     server_free(engine->server);
     engine->node = NULL;
     engine->link = NULL;
-    engine->log = NULL;
     engine->server = NULL;
 }
 
 int embedded_start(struct engine *engine, unsigned flags)
 {
     int rc = folder_claim(&engine->folder, flags & BESS_CREATE, &engine->lock);
-    if (!rc)
-        rc = page_file_open(&engine->cache, engine->cache_pages);
     if (rc)
         return rc;
 
     /* Even for a reader, take the right to write if it can be had: there may be a crash to recover from. */
     engine->writable = true;
     rc = open_parts(engine);
-    if (rc == BESS_DENIED && flags & BESS_READ_ONLY) {
+    if (rc == BESS_DENIED && flags & BESS_READ_ONLY && !*engine->options.log) {
         embedded_free(engine);
+        node_log_put(engine->node_log);
+        engine->node_log = NULL;
         engine->writable = false;
         rc = open_parts(engine);
     }
     return rc;
 }
 
-int embedded_stop(struct engine *engine)
+int embedded_stop_server(struct engine *engine)
 {
-    int rc = server_health(engine->server);
-    if (!rc)
-        rc = node_stop(engine->node);
-    if (rc)
-        return rc;
     engine->link->calls->drop(engine->link);
     return server_stop(engine->server);
+}
+
+int embedded_recover(const char *path)
+{
+    struct options options;
+    options_init(&options);
+    (void)snprintf(options.path, sizeof options.path, "%s", path);
+    struct file here = current_folder(system_disk()), folder = {0}, log = {0};
+    struct anchor_file anchor = {0};
+    bool crashed = file_open(&folder, &here, path, DISK_FOLDER) == BESS_OK &&
+                   file_open(&log, &folder, NODE_LOG_NAME, DISK_FOLDER) == BESS_OK &&
+                   anchor_open(&anchor, &log, false) == BESS_OK && !anchor.anchor.closed;
+    file_close(&anchor.file);
+    file_close(&log);
+    file_close(&folder);
+    struct engine *engine;
+    int rc = crashed ? engine_get(system_disk(), &options, 0, &engine) : BESS_OK;
+    return rc || !crashed ? rc : engine_put(engine);
 }

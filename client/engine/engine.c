@@ -56,16 +56,26 @@ static void watch_forks(void)
     pthread_atfork(lock_engines, unlock_engines, disown_engines);
 }
 
-static void free_engine(struct engine *engine)
+/* Called between begin_change and end_change. */
+static void free_parts(struct engine *engine)
 {
-    list_remove(&engine->in_process);
+    tender_stop(engine);
     (engine->options.networked ? networked_free : embedded_free)(engine);
     page_file_close(&engine->cache);
+    if (engine->node_log && !*engine->node_log->path) { /* before the folder's lock goes */
+        node_log_put(engine->node_log);
+        engine->node_log = NULL;
+    }
     if (engine->lock)
         engine->folder.disk->unlock(engine->folder.disk, engine->lock);
+}
+
+static void free_engine(struct engine *engine)
+{
+    node_log_put(engine->node_log);
     file_close(&engine->folder);
-    pthread_cond_destroy(&engine->changed);
-    pthread_mutex_destroy(&engine->latch);
+    system_latch_destroy(&engine->latch);
+    system_latch_destroy(&engine->tender_latch);
     memory_delete(engine);
 }
 
@@ -78,75 +88,126 @@ static const char *name_of(const struct options *options, char name[PATH_MAX])
     return name;
 }
 
-static int start(struct engine *engine, unsigned flags)
+/* By which a process knows its engines: a folder's identity, or else a shared log and a name or an id. */
+static bool is_same(const struct engine *engine, const struct engine *wanted)
 {
-    if (!engine->options.networked)
-        return embedded_start(engine, flags);
-    int rc = networked_claim(engine, flags);
-    if (rc)
-        return rc;
-    begin_change(engine);
-    rc = networked_start(engine, flags);
-    end_change(engine);
-    return rc;
+    if (engine == wanted || engine->inherited)
+        return false;
+    if (wanted->folder.path && !wanted->database)
+        return engine->folder.disk == wanted->folder.disk &&
+               engine->identity.device == wanted->identity.device &&
+               engine->identity.inode == wanted->identity.inode;
+    return wanted->shared_log && engine->shared_log == wanted->shared_log &&
+           (wanted->database ? engine->database == wanted->database : !strcmp(engine->name, wanted->name));
 }
 
-/* Takes over the folder. */
-static int add_engine(struct file *folder, struct disk_facts identity, const struct options *options,
-                      unsigned flags, struct engine **added)
+static struct engine *find_engine(const struct engine *wanted)
 {
-    struct engine *engine = memory_new(struct engine);
-    if (!engine)
-        return fail_memory();
-    engine->identity = identity;
-    engine->folder = *folder;
-    *folder = (struct file){0};
-    engine->cache_pages = (uint32_t)(options->cache_bytes / PAGE_BYTES);
-    engine->options = *options;
-    name_of(options, engine->name);
-    pthread_mutex_init(&engine->latch, NULL);
-    pthread_cond_init(&engine->changed, NULL);
-    list_init(&engine->waiters);
-    list_append(&engines, &engine->in_process);
-    int rc = start(engine, flags);
-    if (rc) {
-        free_engine(engine);
-        return rc;
-    }
-    *added = engine;
-    return BESS_OK;
-}
-
-static struct engine *find_engine(const struct disk *disk, struct disk_facts identity)
-{
-    list_each (at, &engines) {
-        struct engine *engine = engine_at(at);
-        if (!engine->inherited && engine->folder.disk == disk && engine->identity.device == identity.device &&
-            engine->identity.inode == identity.inode)
-            return engine;
-    }
+    list_each (at, &engines)
+        if (is_same(engine_at(at), wanted))
+            return engine_at(at);
     return NULL;
 }
 
-static struct engine *find_settled_engine(const struct disk *disk, struct disk_facts identity)
+static struct engine *find_settled_engine(const struct engine *wanted)
 {
     put_off_cancellation();
     struct engine *engine;
-    while ((engine = find_engine(disk, identity)) && engine->changing)
+    while ((engine = find_engine(wanted)) && engine->changing)
         pthread_cond_wait(&engines_settled, &engines_mutex);
     return engine;
 }
 
-static int check_shareable(const struct engine *engine, const struct options *options, unsigned flags)
+int engine_claim_database(struct engine *engine, uint64_t database)
 {
-    char name[PATH_MAX];
-    if ((options->networked || engine->options.networked) &&
-        strcmp(name_of(options, name), engine->name) != 0)
-        return fail(BESS_BUSY, "\"%s\" is in use for \"%s\"; each database needs a log of its own",
-                    engine->folder.path, engine->name);
-    if (!engine->writable && !(flags & BESS_READ_ONLY))
-        return fail(BESS_DENIED, "may not write to \"%s\"; open it with BESS_READ_ONLY", engine->name);
-    return BESS_OK;
+    lock_engines();
+    engine->database = database;
+    bool exists = engine->shared_log && find_engine(engine);
+    if (exists)
+        list_remove(&engine->in_process);
+    unlock_engines();
+    if (exists || !engine->shared_log)
+        return exists ? ENGINE_EXISTS : BESS_OK;
+    latch_lock(engine->node_log->log->latch);
+    int rc = log_check_owner(engine->node_log->log, database);
+    latch_unlock(engine->node_log->log->latch);
+    return rc ? rc : address_note(engine->node_log, database, &engine->options);
+}
+
+void engine_introduce(struct engine *engine)
+{
+    engine->self.node = engine->node_log->id;
+    engine->self.incarnation = engine->node_log->incarnation;
+    (void)gethostname(engine->self.host, sizeof engine->self.host - 1);
+    (void)snprintf(engine->self.log, sizeof engine->self.log, "%.*s", LOG_PATH_MAX, engine->node_log->path);
+}
+
+int engine_open_node(struct engine *engine)
+{
+    int rc = engine->cache.region.base ? BESS_OK : page_file_open(&engine->cache, engine->cache_pages);
+    if (!rc)
+        rc = node_open(&(struct node_parts){engine->node_log->log, engine->link, &engine->cache.store,
+                                            engine->database, engine->cache_pages, engine->options.wait_ms,
+                                            &engine->latch.latch},
+                       &engine->node);
+    return rc || (engine->server && !engine->shared_log) ? rc : tender_start(engine);
+}
+
+static int find_log(struct disk *disk, const struct options *options, unsigned flags,
+                    struct node_log **node_log)
+{
+    bool writes = !(flags & BESS_READ_ONLY);
+    if (!*options->log && options->networked && writes)
+        return fail(BESS_INVALID, "a node that writes needs a log of its own: add ?log=DIR to the URI, or "
+                                  "open it with BESS_READ_ONLY");
+    int rc = *options->log ? node_log_get(disk, options->log, options->log_bytes, writes, node_log) : BESS_OK;
+
+    /* A reader needs no log. It recovers the one that it is given, unless another process looks after that.
+     */
+    return !writes && (rc == BESS_NOT_FOUND || rc == BESS_BUSY) ? BESS_OK : rc;
+}
+
+static int prepare(struct engine *engine, struct disk *disk, const struct options *options, unsigned flags)
+{
+    engine->cache_pages = (uint32_t)(options->cache_bytes / PAGE_BYTES);
+    engine->options = *options;
+    name_of(options, engine->name);
+    system_latch_init(&engine->latch);
+    system_latch_init(&engine->tender_latch);
+    int rc = find_log(disk, options, flags, &engine->node_log);
+    engine->shared_log = engine->node_log;
+    if (rc || options->networked)
+        return rc;
+    rc = folder_find(disk, options->path, flags & BESS_CREATE, &engine->folder);
+    return rc ? rc : file_describe(&engine->folder, &engine->identity);
+}
+
+/* Starts `fresh`, or finds the engine that it would be. */
+static int start_or_find(struct engine *fresh, unsigned flags, struct engine **engine)
+{
+    for (;;) {
+        *engine = find_settled_engine(fresh);
+        if (*engine)
+            return (*engine)->writable || flags & BESS_READ_ONLY
+                       ? BESS_OK
+                       : fail(BESS_DENIED, "may not write to \"%s\"; open it with BESS_READ_ONLY",
+                              fresh->name);
+        if (fresh->database)
+            return fail(BESS_BUSY, "\"%s\" was being opened or closed by another name; try again",
+                        fresh->name);
+        list_append(&engines, &fresh->in_process);
+        begin_change(fresh);
+        int rc = (fresh->options.networked ? networked_start : embedded_start)(fresh, flags);
+        if (rc)
+            free_parts(fresh);
+        end_change(fresh);
+        if (rc)
+            list_remove(&fresh->in_process);
+        else
+            *engine = fresh;
+        if (rc != ENGINE_EXISTS)
+            return rc;
+    }
 }
 
 int engine_get(struct disk *disk, const struct options *options, unsigned flags, struct engine **engine)
@@ -158,58 +219,65 @@ int engine_get(struct disk *disk, const struct options *options, unsigned flags,
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     pthread_once(&once, watch_forks);
 
-    struct file folder = {0};
-    struct disk_facts identity = {0};
-    int rc = (options->networked ? networked_find : embedded_find)(disk, options, flags, &folder);
-    if (!rc && folder.path)
-        rc = file_describe(&folder, &identity);
+    struct engine *fresh = memory_new(struct engine), *found = NULL;
+    if (!fresh)
+        return fail_memory();
+    int rc = prepare(fresh, disk, options, flags);
     if (!rc) {
         lock_engines();
-        *engine = folder.path ? find_settled_engine(disk, identity) : NULL;
-        rc = *engine ? check_shareable(*engine, options, flags)
-                     : add_engine(&folder, identity, options, flags, engine);
+        rc = start_or_find(fresh, flags, &found);
         if (!rc)
-            (*engine)->handles++;
+            found->handles++;
         unlock_engines();
     }
-    file_close(&folder);
-    return rc;
-}
-
-static int flush(struct engine *engine)
-{
-    engine_lock(engine);
-    int rc = node_flush(engine->node);
-    engine_unlock(engine);
-    return rc;
+    if (found != fresh)
+        free_engine(fresh);
+    if (rc)
+        return rc;
+    flusher_hasten(&found->node_log->flusher, options->flush_ms);
+    *engine = found;
+    return BESS_OK;
 }
 
 static int stop(struct engine *engine)
 {
-    flusher_stop(engine);
-    int rc = flush(engine);
+    tender_stop(engine);
+    int rc = node_flush(engine->node);
     if (rc)
         return fail_while(rc, "the last commits may be lost");
-    rc = (engine->options.networked ? networked_stop : embedded_stop)(engine);
+    rc = engine->server ? server_health(engine->server) : BESS_OK;
+    if (!rc)
+        rc = node_stop(engine->node);
+    if (!rc && engine->server)
+        rc = embedded_stop_server(engine);
     return rc ? fail_while(rc, "every commit is safe in the log, but closing failed") : BESS_OK;
+}
+
+static int let_go(struct engine *engine, bool cleanly)
+{
+    put_off_cancellation();
+    int rc = node_flush(engine->node);
+    lock_engines();
+    bool last = !--engine->handles;
+    if (last) {
+        begin_change(engine);
+        rc = cleanly ? stop(engine) : rc;
+        free_parts(engine);
+        end_change(engine);
+        list_remove(&engine->in_process);
+    }
+    unlock_engines();
+    if (last)
+        free_engine(engine);
+    return rc;
 }
 
 int engine_put(struct engine *engine)
 {
-    put_off_cancellation();
-    int rc = BESS_OK;
-    lock_engines();
-    if (engine->handles > 1) { /* another handle may have the latch while it waits for the server */
-        unlock_engines();
-        rc = flush(engine);
-        lock_engines();
-    }
-    if (!--engine->handles) {
-        begin_change(engine);
-        rc = stop(engine);
-        end_change(engine);
-        free_engine(engine);
-    }
-    unlock_engines();
-    return rc;
+    return let_go(engine, true);
+}
+
+void engine_abandon(struct engine *engine)
+{
+    (void)let_go(engine, false);
 }

@@ -1,24 +1,21 @@
 /* What every handle on one database in this process shares: a node, and either the page server itself or a
- * connection to one. This is where they get their files, their memory, their threads and their one lock.
+ * connection to one. This is where they get their files, their memory and their threads.
  *
- * The latch is held around each call into the node. No code that can fault in a guarded view runs under it,
- * so the fault handler may take it. The turn is held for a whole transaction. */
+ * No code that can fault in a guarded view runs under the node's latch, so the fault handler may take it. */
 #pragma once
 
 #include "client/engine/folder.h"
-#include "client/engine/options.h"
-#include "client/map/page_file.h"
+#include "client/engine/node_log.h"
+#include "client/port.h"
 #include "client/remote/remote_link.h"
 #include "server/server.h"
-
-#include <pthread.h>
 
 struct engine {
     struct list in_process;
     struct disk_facts identity; /* of the folder */
     struct options options;
     char name[PATH_MAX]; /* for messages */
-    struct file folder;  /* the database's; or with a connection, the log's if there is one */
+    struct file folder;  /* the database's; none with a connection */
     void *lock;
     uint32_t handles;
     bool changing;  /* it is starting or stopping; whoever wants it must wait */
@@ -28,51 +25,55 @@ struct engine {
     struct server *server; /* NULL with a connection */
     struct channel *channel;
     struct remote_link *remote;
+    struct remote_identity self;
     struct link *link;
-    struct log *log;
+    struct node_log *node_log;
+    const struct node_log *shared_log; /* the same if it has a folder of its own, or else NULL */
     struct node *node;
+    struct system_latch latch;
     struct page_file cache;
-    uint64_t home;
+    uint64_t database, home;
     uint32_t cache_pages;
 
-    bool turn_taken;
-    struct list waiters;
-    pthread_mutex_t latch;
-    pthread_cond_t changed; /* the turn has passed on, or the flusher has work */
+    pthread_t tender;
+    struct system_latch tender_latch; /* for `dismissed` and `watcher` */
+    bool tender_started, dismissed;
+    struct engine_watcher *watcher;
+};
 
-    pthread_t flusher, tender;
-    bool flusher_started, flusher_armed, flusher_stopping, tender_started;
+/* Is called by the tender, several times in each lease. */
+struct engine_watcher {
+    void (*tended)(struct engine_watcher *watcher);
 };
 
 /* engine.c */
 
-/* Finds the database's engine, or starts one. Flags are BESS_CREATE and BESS_READ_ONLY. */
+/* Finds the database's engine, or starts one. Flags are BESS_CREATE and BESS_READ_ONLY. A folder whose
+ * options name a log uses that in place of its own. */
 int engine_get(struct disk *disk, const struct options *options, unsigned flags, struct engine **engine);
 
-/* The last handle to let go closes the database. */
+/* The last handle to let go closes the database. The second leaves it as a crash would. */
 int engine_put(struct engine *engine);
+void engine_abandon(struct engine *engine);
 
-static inline void engine_lock(struct engine *engine)
-{
-    pthread_mutex_lock(&engine->latch);
-}
+/* For `start`, once the database's id is known. ENGINE_EXISTS if the log has an engine for it by another
+ * name. */
+enum { ENGINE_EXISTS = 1 };
+int engine_claim_database(struct engine *engine, uint64_t database);
 
-static inline void engine_unlock(struct engine *engine)
-{
-    pthread_mutex_unlock(&engine->latch);
-}
+/* Fills in `self`, and opens the node on the engine's link. */
+void engine_introduce(struct engine *engine);
+int engine_open_node(struct engine *engine);
 
-/* embedded.c and networked.c. `find` opens the folder by which the engine is known, if there is one. `start`
- * opens the parts, and `stop` closes them cleanly. `free` comes last in any case. */
-int embedded_find(struct disk *disk, const struct options *options, unsigned flags, struct file *folder);
+/* embedded.c and networked.c. `start` opens the parts. `free` comes last in any case. */
 int embedded_start(struct engine *engine, unsigned flags);
-int embedded_stop(struct engine *engine);
+int embedded_stop_server(struct engine *engine);
 void embedded_free(struct engine *engine);
 
-int networked_find(struct disk *disk, const struct options *options, unsigned flags, struct file *folder);
-int networked_claim(struct engine *engine, unsigned flags); /* before `start`: locks the log */
+/* If a program crashed while it had the folder to itself, recovers from the log that it left there. */
+int embedded_recover(const char *path);
+
 int networked_start(struct engine *engine, unsigned flags);
-int networked_stop(struct engine *engine);
 void networked_free(struct engine *engine);
 
 /* Connects to the server that the options name, and opens the database there. Close the link, then free the
@@ -80,14 +81,16 @@ void networked_free(struct engine *engine);
 int networked_connect(const struct options *options, bool create, struct channel **channel,
                       struct remote_link **remote);
 
-/* turn.c. All of these need the latch, and those that wait let go of it meanwhile. */
+/* tender.c: the thread that looks after the node while the program computes. */
+int tender_start(struct engine *engine);
+void tender_stop(struct engine *engine);
 
-/* Waits, first come first served, until no other transaction is running. */
-int turn_take(struct engine *engine, uint64_t wait_ms);
-void turn_give(struct engine *engine);
+/* NULL for none. When this returns, no earlier watcher is being called. */
+void tender_watch(struct engine *engine, struct engine_watcher *watcher);
 
-/* Sees to it that lazy commits are forced within flush_ms. */
-void flusher_arm(struct engine *engine);
+/* counters.c */
+void engine_count(struct engine *engine, uint64_t values[PORT_COUNTERS]);
 
-/* Called without the latch. */
-void flusher_stop(struct engine *engine);
+/* direct_port.c */
+int direct_port_open(struct disk *disk, const struct options *options, unsigned flags, struct node_user *user,
+                     struct port **port, struct engine **engine);

@@ -35,7 +35,11 @@ int folder_lock(const struct file *folder, const char *name, void **lock)
         return BESS_OK;
     *lock = NULL;
     if (result == -EWOULDBLOCK)
-        return fail(BESS_BUSY, "\"%s\" is open in another process; close it there first", folder->path);
+        return fail(
+            BESS_BUSY,
+            "\"%s\" is open in another process; close it there first. To share it, run \"bess serve\" on "
+            "the folder that holds it, as in: bess serve \"%s/..\"",
+            folder->path, folder->path);
     if (result == -ENODEV || result == -EISDIR)
         return fail(BESS_CORRUPT, "\"%s/%s\" is not a BeSS database file", folder->path, name);
     return fail_errno(-result, "could not open and lock \"%s/%s\"", folder->path, name);

@@ -7,7 +7,7 @@
 #include <inttypes.h>
 #include <strings.h>
 
-enum { VALUE_MAX = 64, CACHE_BYTES_MIN = 64 << 10 };
+enum { VALUE_MAX = 64 };
 
 #define SIZE_LIMIT (UINT64_C(1) << 43)
 #define DURATION_LIMIT_MS (UINT64_C(1) << 40)
@@ -59,7 +59,7 @@ static bool parse_quantity(const char *text, const struct unit *units, uint64_t 
     return !*at && *value == 0;
 }
 
-static int parse_size(const char *name, const char *text, uint64_t least, uint64_t *bytes)
+int size_parse(const char *name, const char *text, uint64_t least, uint64_t *bytes)
 {
     if (parse_quantity(text, size_units, SIZE_LIMIT, bytes) && *bytes >= least)
         return BESS_OK;
@@ -74,7 +74,7 @@ bool duration_parse(const char *text, uint64_t *ms)
 
 static int parse_path(const struct options *options, const char *name, const char *text, char path[PATH_MAX])
 {
-    if (!options->networked)
+    if (!options->networked && path != options->node)
         return fail(BESS_INVALID, "option %s is for a bess:// URI", name);
     if (!*text)
         return fail(BESS_INVALID, "option %s needs a path", name);
@@ -92,19 +92,28 @@ static int parse_duration(const char *name, const char *text, uint64_t *ms)
 static int set_option(struct options *options, const char *name, const char *value)
 {
     if (!strcmp(name, "cache"))
-        return parse_size(name, value, CACHE_BYTES_MIN, &options->cache_bytes);
+        return size_parse(name, value, CACHE_BYTES_MIN, &options->cache_bytes);
     if (!strcmp(name, "log_size"))
-        return parse_size(name, value, LOG_LIMIT_MIN, &options->log_bytes);
+        return size_parse(name, value, LOG_LIMIT_MIN, &options->log_bytes);
     if (!strcmp(name, "wait"))
         return parse_duration(name, value, &options->wait_ms);
     if (!strcmp(name, "flush"))
         return parse_duration(name, value, &options->flush_ms);
     if (!strcmp(name, "log") || !strcmp(name, "key"))
         return parse_path(options, name, value, !strcmp(name, "log") ? options->log : options->key);
+    if (!strcmp(name, "node"))
+        return parse_path(options, name, value, options->node);
+    if (!strcmp(name, "access")) {
+        options->copies = !strcmp(value, "copy");
+        return options->copies || !strcmp(value, "shared")
+                   ? BESS_OK
+                   : fail(BESS_INVALID, "option access=%s must be shared or copy", value);
+    }
     if (strcmp(name, "verify") != 0)
-        return fail(
-            BESS_INVALID,
-            "unknown option \"%s\"; the options are cache, flush, key, log, log_size, verify and wait", name);
+        return fail(BESS_INVALID,
+                    "unknown option \"%s\"; the options are access, cache, flush, key, log, log_size, node, "
+                    "verify and wait",
+                    name);
     options->verify = !strcmp(value, "on");
     if (options->verify || !strcmp(value, "off"))
         return BESS_OK;
@@ -160,10 +169,15 @@ static int parse_file_uri(const char *rest, struct options *options)
     return parse_path_and_query(rest, options);
 }
 
-int options_parse(const char *uri, struct options *options)
+void options_init(struct options *options)
 {
     *options =
         (struct options){.cache_bytes = 64 << 20, .log_bytes = 32 << 20, .wait_ms = 5000, .flush_ms = 200};
+}
+
+int options_parse(const char *uri, struct options *options)
+{
+    options_init(options);
     int rc = BESS_OK;
     if (!strncmp(uri, "bess://", strlen("bess://")))
         rc = parse_bess_uri(uri + strlen("bess://"), options);
@@ -173,5 +187,7 @@ int options_parse(const char *uri, struct options *options)
         rc = fail(BESS_INVALID, "the path \"%.60s...\" is too long", uri);
     else
         memcpy(options->path, uri, strlen(uri));
+    if (!rc && *options->node && *options->log)
+        return fail(BESS_INVALID, "options node and log cannot go together: the node server keeps the log");
     return rc || *options->path ? rc : fail(BESS_INVALID, "the database's path is empty");
 }

@@ -11,14 +11,21 @@ struct options {
     char path[PATH_MAX]; /* of the folder; or the database's name, if there is a server */
     bool networked;
     struct address server;
-    char log[PATH_MAX], key[PATH_MAX]; /* empty if not given */
+    char log[PATH_MAX], key[PATH_MAX], node[PATH_MAX]; /* empty if not given */
     uint64_t cache_bytes, log_bytes;
     uint64_t wait_ms, flush_ms;
-    bool verify;
+    bool verify, copies;
     bool impatient; /* as in remote_options; no URI sets it */
 };
+
+/* Such as 64M. */
+int size_parse(const char *name, const char *text, uint64_t least, uint64_t *bytes);
+
+enum { CACHE_BYTES_MIN = 64 << 10 };
 
 /* Such as 200ms or 5s. */
 bool duration_parse(const char *text, uint64_t *ms);
 
+/* The defaults. */
+void options_init(struct options *options);
 int options_parse(const char *uri, struct options *options);

@@ -77,7 +77,7 @@ static int check_locked(bess_db *db, const struct page *page, const struct words
     if (page->lock == LOCK_EXCLUSIVE)
         return BESS_OK;
     struct grains stray =
-        grains_without(grains_of_words(changed), node_declared(&db->user, page->number).exclusive);
+        grains_without(grains_of_words(changed), db->port->calls->declared(db->port, page->number).exclusive);
     uint32_t offset, size;
     if (!grains_any(stray) || !grains_take(&stray, &offset, &size))
         return BESS_OK;
@@ -90,7 +90,7 @@ static int log_page(bess_db *db, struct page *page)
     const uint8_t *before = page->twin, *after = page_bytes(db, page);
     uint8_t image[PAGE_BYTES];
     if (!db->user.in_place) {
-        before = db->engine->cache.store.base + page_offset(page->number);
+        before = db->port->cache->store.base + page_offset(page->number);
         after = image;
         int rc = links_copy_out(db, page, image);
         if (rc)
@@ -110,9 +110,7 @@ static int log_page(bess_db *db, struct page *page)
         return rc;
     if (db->user.in_place)
         after = page_bytes(db, page); /* the inspection may have fetched pages */
-    engine_lock(db->engine);
-    rc = node_update(db->engine->node, &db->user, page->number, before, after, &changed);
-    engine_unlock(db->engine);
+    rc = db->port->calls->update(db->port, page->number, before, after, &changed);
     if (rc)
         return rc;
     if (page->twin)
@@ -162,6 +160,8 @@ int changes_log(bess_db *db)
 int changes_spill(bess_db *db)
 {
     int rc = log_tracked(db, true);
+    if (!rc)
+        rc = db->port->calls->send(db->port);
     db->spill_at = max32(tracked_max(db), db->tracked_count + tracked_max(db) / 2); /* held pages stay */
     return rc;
 }

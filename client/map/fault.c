@@ -154,7 +154,7 @@ static int open_around(bess_db *db, const struct map_page *map, uint32_t number,
 
     /* A program that declares its objects still follows their slots, and that must lock none of their pages.
      */
-    unsigned allowed = slotted && !db->alone ? ~(1U << PAGE_DATA) : ~0U;
+    unsigned allowed = slotted && !db->port->whole_pages ? ~(1U << PAGE_DATA) : ~0U;
     struct run run = spread(map, number, window, allowed & (access == ACCESS_READ ? READABLE : WRITABLE));
     streak->end = run.first + run.count;
 

@@ -7,6 +7,8 @@
 
 static int move_links(bess_db *db, uint32_t number, uint64_t lines, uint8_t *image, uint64_t shift)
 {
+    if (!shift)
+        return BESS_OK;
     struct words links;
     for (size_t line = 0; line < PAGE_BYTES / LINE_BYTES; line++)
         ((uint8_t *)links.bits)[line] = lines >> line & 1 ? 0xff : 0;
@@ -24,7 +26,7 @@ static int move_links(bess_db *db, uint32_t number, uint64_t lines, uint8_t *ima
 int links_copy_in(bess_db *db, uint32_t number, struct grains keep)
 {
     uint8_t image[PAGE_BYTES];
-    copy_lines(image, db->engine->cache.store.base + page_offset(number), ALL_LINES);
+    copy_lines(image, db->port->cache->store.base + page_offset(number), ALL_LINES);
     int rc = move_links(db, number, ALL_LINES, image, db->shift);
     copy_grains(image, open_at(db, page_offset(number)), keep);
     return rc ? rc : db->file->store.install(&db->file->store, (struct run){number, 1}, image);

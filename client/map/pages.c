@@ -48,11 +48,33 @@ static bool age(struct node_user *user, uint32_t number)
     return used;
 }
 
+static void give_up(bess_db *db, struct page *page)
+{
+    if (db->port->apart && page->copy != COPY_NONE) {
+        page->lost_lock = page->lock;
+        page->copy = COPY_NONE;
+    }
+    page_invalidate(db, page);
+}
+
 static void recall(struct node_user *user, uint32_t number)
 {
     struct page *page = page_find(db_of(user), number);
     if (page)
-        page_invalidate(db_of(user), page);
+        give_up(db_of(user), page);
+}
+
+static void lose_all(struct node_user *user)
+{
+    bess_db *db = db_of(user);
+    guard_close_all(db);
+    for (size_t i = 0; i < db->pages.capacity;) {
+        size_t count = db->pages.count;
+        if (db->pages.entries[i].value)
+            give_up(db, db->pages.entries[i].value);
+        i += db->pages.count == count; /* or another page may have moved into this place */
+    }
+    guard_flush(db);
 }
 
 static void settle(struct node_user *user)
@@ -81,56 +103,68 @@ int pages_cover(bess_db *db, uint32_t page_count)
     return rc;
 }
 
-static int place(bess_db *db, uint32_t page_count)
+/* A handle with copies may be at home all the same. */
+static int place(bess_db *db, bool copies)
 {
-    size_t size = page_offset(page_count);
-    db->user.in_place = region_place_at(&db->guard.region, db->home, GRAVEYARD_BYTES, size);
-    if (db->user.in_place) {
-        db->file = &db->engine->cache;
-        return BESS_OK;
-    }
-    db->file = &db->copies;
-    int rc = page_file_open(&db->copies, db->cache_pages);
-    return rc ? rc : region_place(&db->guard.region, GRAVEYARD_BYTES, size);
+    size_t size = page_offset(db->user.page_count);
+    bool at_home = region_place_at(&db->guard.region, db->home, GRAVEYARD_BYTES, size);
+    db->user.in_place = at_home && !copies;
+    db->file = db->user.in_place ? db->port->cache : &db->copies;
+    int rc = db->user.in_place ? BESS_OK : page_file_open(&db->copies, db->cache_pages);
+    return rc || at_home ? rc : region_place(&db->guard.region, GRAVEYARD_BYTES, size);
 }
 
-int pages_open(bess_db *db)
+int pages_open(bess_db *db, bool copies)
 {
-    struct engine *engine = db->engine;
-    db->home = engine->home;
-    db->cache_pages = engine->cache_pages;
+    struct port *port = db->port;
+    db->home = port->home;
+    db->cache_pages = port->cache_pages;
     db->call = db->serial = db->tick = 1;
-    db->user = (struct node_user){.age = age, .recall = recall, .settle = settle, .merged = merged};
-    list_init(&db->user.in_node);
+    db->user.age = age;
+    db->user.recall = recall;
+    db->user.settle = settle;
+    db->user.merged = merged;
+    port->lose_all = lose_all;
     list_init(&db->tracked);
 
-    engine_lock(engine);
-    uint32_t page_count = node_page_count(engine->node);
-    int rc = place(db, page_count);
+    int rc = place(db, copies);
     if (!rc)
-        rc = pages_cover(db, page_count);
-    if (!rc)
-        node_attach(engine->node, &db->user);
-    engine_unlock(engine);
+        rc = pages_cover(db, db->user.page_count);
     db->shift = (uintptr_t)db->guard.region.base - db->home;
-    return rc;
+    return rc ? rc : port->calls->attach(port);
+}
+
+/* A store outside any transaction must not stay in the shared cache. */
+static void undo_strays(struct node_user *user)
+{
+    list_each (at, &db_of(user)->tracked)
+        twin_restore(db_of(user), CONTAINER_OF(at, struct page, in_tracked));
 }
 
 void pages_close(bess_db *db)
 {
-    engine_lock(db->engine);
-    node_detach(&db->user);
-    list_each_safe (at, &db->tracked) {
-        struct page *page = CONTAINER_OF(at, struct page, in_tracked);
-        twin_restore(db, page); /* a store outside any transaction must not stay in the shared cache */
-        page_untrack(db, page);
-    }
-    engine_unlock(db->engine);
+    db->port->calls->detach(db->port, undo_strays);
+    list_each_safe (at, &db->tracked)
+        page_untrack(db, CONTAINER_OF(at, struct page, in_tracked));
     twins_free_spares(db, 0);
     guard_free(db);
     page_file_close(&db->copies);
     map_free(&db->pages, sizeof(struct page));
     numbers_free(&db->suspects);
+}
+
+int pages_begin(bess_db *db)
+{
+    if (db->begun)
+        return BESS_OK;
+    int rc = db->port->calls->begin(db->port);
+    db->begun = !rc;
+    return rc ? rc : pages_cover(db, db->user.page_count);
+}
+
+static struct grains own_grains(bess_db *db, uint32_t number)
+{
+    return db->user.in_place ? NO_GRAINS : db->port->calls->declared(db->port, number).exclusive;
 }
 
 static struct page *pin(bess_db *db, uint32_t number)
@@ -165,7 +199,7 @@ static int update_copy(bess_db *db, struct page *page, struct grains own)
 static int take_up(bess_db *db, uint32_t number, enum lock_mode mode)
 {
     struct page *page = map_at(&db->pages, number);
-    int rc = update_copy(db, page, node_declared(&db->user, number).exclusive);
+    int rc = update_copy(db, page, own_grains(db, number));
     if (rc)
         return rc;
     page->lock = (uint8_t)max32(page->lock, mode);
@@ -183,23 +217,21 @@ static void drop_if_unusable(bess_db *db, uint32_t number)
 
 static int acquire(bess_db *db, struct run run, enum lock_mode mode, bool guess)
 {
+    int rc = pages_begin(db);
+    if (rc)
+        return rc;
     /* Address space first: a database must not grow past what its creator can map. */
     uint32_t reach = (extent_of(run.first) + 1) * EXTENT_PAGES;
     if (reach > db->page_count + (mode == LOCK_EXCLUSIVE ? EXTENT_PAGES : 0) || !reach)
-        return fail(BESS_CORRUPT, "\"%s\" refers to page %u, which it does not have", db->engine->name,
+        return fail(BESS_CORRUPT, "\"%s\" refers to page %u, which it does not have", db->port->name,
                     run.first);
-    int rc = region_extend(&db->guard.region, db->file->descriptor, page_offset(reach), PROT_NONE);
+    rc = region_extend(&db->guard.region, db->file->descriptor, page_offset(reach), PROT_NONE);
     for (uint32_t number = run.first; !rc && run_holds(run, number); number++)
         rc = pin(db, number) ? BESS_OK : fail_memory();
-    if (!rc) {
-        engine_lock(db->engine);
-        rc = (guess ? node_guess : node_acquire)(db->engine->node, &db->user, run, mode);
-        reach = node_page_count(
-            db->engine->node); /* links in these pages may lead to another node's new extents */
-        engine_unlock(db->engine);
-    }
     if (!rc)
-        rc = pages_cover(db, reach);
+        rc = db->port->calls->acquire(db->port, run, mode, guess);
+    if (!rc) /* links in these pages may lead to another node's new extents */
+        rc = pages_cover(db, db->user.page_count);
     for (uint32_t number = run.first; !rc && run_holds(run, number); number++)
         rc = take_up(db, number, mode);
 
@@ -208,23 +240,30 @@ static int acquire(bess_db *db, struct run run, enum lock_mode mode, bool guess)
     return rc;
 }
 
-static int declare(bess_db *db, struct page *page, const struct declaration *declaration)
+static int declare(bess_db *db, struct page *page, struct declaration *declaration)
 {
-    struct grains own = db->user.in_place ? NO_GRAINS : node_declared(&db->user, page->number).exclusive;
-    engine_lock(db->engine);
-    if (page->lock != LOCK_NONE && page->whole_till < db->serial) {
-        node_narrow(&db->user, page->number);
+    struct grains own = own_grains(db, page->number);
+    declaration->narrows = page->lock != LOCK_NONE && page->whole_till < db->serial && !db->port->apart;
+    if (declaration->narrows)
         page->lock = LOCK_NONE;
-    }
-    int rc = node_declare(db->engine->node, &db->user, declaration);
-    uint32_t reach = node_page_count(db->engine->node);
-    engine_unlock(db->engine);
+    bool whole;
+    int rc = db->port->calls->declare(db->port, declaration, &whole);
     if (!rc)
-        rc = pages_cover(db, reach);
-    return rc ? rc : update_copy(db, page, own);
+        rc = pages_cover(db, db->user.page_count);
+    if (!rc)
+        rc = update_copy(db, page, own);
+    if (!rc && whole)
+        page->lock = (uint8_t)max32(page->lock, declaration->mode);
+    return rc;
 }
 
-struct page *page_use_object(bess_db *db, const struct declaration *declaration, int *status)
+/* Narrowing would cost a handle that is apart from its node a message. */
+static bool covers(const bess_db *db, const struct page *page, enum lock_mode mode)
+{
+    return page->lock >= mode && (page->whole_till >= db->serial || db->port->apart);
+}
+
+struct page *page_use_object(bess_db *db, struct declaration *declaration, int *status)
 {
     struct page *page = pin(db, declaration->page);
     if (!page) {
@@ -232,9 +271,7 @@ struct page *page_use_object(bess_db *db, const struct declaration *declaration,
         return NULL;
     }
     page->referenced = true;
-    *status = page->lock >= declaration->mode && page->whole_till >= db->serial
-                  ? BESS_OK
-                  : declare(db, page, declaration);
+    *status = covers(db, page, declaration->mode) ? BESS_OK : declare(db, page, declaration);
     if (*status)
         drop_if_unusable(db, declaration->page);
     return *status ? NULL : page;
@@ -244,8 +281,8 @@ static int reload(bess_db *db, struct page *page)
 {
     pages_unpin(db);
     enum lock_mode whole = max32(page->lock, page->lost_lock);
-    struct declaration again = {page->number, LOCK_SHARED, node_declared(&db->user, page->number).held,
-                                NO_GRAINS};
+    struct declaration again = {page->number, LOCK_SHARED,
+                                db->port->calls->declared(db->port, page->number).held, NO_GRAINS, false};
     int rc = whole == LOCK_NONE ? declare(db, page, &again)
                                 : pages_acquire(db, (struct run){page->number, 1}, whole);
     if (rc || !page_lent(db, page))

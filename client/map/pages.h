@@ -17,7 +17,8 @@
  * differ.
  *
  * At home a handle works in place on the node's frames, and a twin keeps the saved lines as logged.
- * Relocated, it works on copies with their links moved, and the node's frame serves as the twin. */
+ * Otherwise it works on copies, with their links moved if it is relocated, and the node's frame serves as the
+ * twin. */
 #pragma once
 
 #include "client/handle.h"
@@ -50,8 +51,11 @@ struct page {
 };
 
 /* Maps the database, at home if that is free, and attaches to the node. */
-int pages_open(bess_db *db);
+int pages_open(bess_db *db, bool copies);
 void pages_close(bess_db *db);
+
+/* Begins the transaction at the node, unless that has been done. */
+int pages_begin(bess_db *db);
 
 /* Makes the guarded view reach `page_count`. */
 int pages_cover(bess_db *db, uint32_t page_count);
@@ -63,7 +67,7 @@ int pages_acquire(bess_db *db, struct run run, enum lock_mode mode);
 bool pages_guess(bess_db *db, struct run run, enum lock_mode mode);
 
 /* Locks an object, and fetches and pins its page; NULL, with the failure in *status, if it cannot. */
-struct page *page_use_object(bess_db *db, const struct declaration *declaration, int *status);
+struct page *page_use_object(bess_db *db, struct declaration *declaration, int *status);
 
 /* Drops the handle's copy of a page, with any change that has not been logged. Call guard_flush afterwards.
  */

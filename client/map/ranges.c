@@ -55,7 +55,8 @@ static struct page *use_object(bess_db *db, uint32_t number, struct piece declar
                                enum lock_mode mode, int *status)
 {
     struct piece locked = piece_of(number, object.offset, object.size);
-    struct declaration declaration = {number, mode, grains_of_range(locked.offset, locked.size), NO_GRAINS};
+    struct declaration declaration = {number, mode, grains_of_range(locked.offset, locked.size), NO_GRAINS,
+                                      false};
     if (mode == LOCK_EXCLUSIVE) { /* by whole lines, as they are compared */
         uint32_t start = declared.offset & -(uint32_t)LINE_BYTES,
                  last = (declared.offset + declared.size - 1) | (LINE_BYTES - 1);
@@ -68,8 +69,8 @@ static int hold(bess_db *db, uint32_t number, struct range range, struct range o
 {
     int rc;
     struct piece piece = piece_of(number, range.offset, range.size);
-    struct page *page =
-        db->alone ? page_use(db, number, mode, &rc) : use_object(db, number, piece, object, mode, &rc);
+    struct page *page = db->port->whole_pages ? page_use(db, number, mode, &rc)
+                                              : use_object(db, number, piece, object, mode, &rc);
     if (!page)
         return rc;
     db->held_count += page->held_in != db->serial;
@@ -90,7 +91,8 @@ int range_declare(bess_db *db, struct range range, struct range object, enum loc
     *address = open_at(db, range.offset);
 
     /* The pages that are the object's alone can come together. */
-    struct run inner = db->alone || run.count < 2 ? run : (struct run){run.first + 1, run.count - 2};
+    struct run inner =
+        db->port->whole_pages || run.count < 2 ? run : (struct run){run.first + 1, run.count - 2};
     int rc = inner.count > 1 ? pages_acquire(db, inner, mode) : BESS_OK;
     for (uint32_t number = run.first; !rc && run_holds(run, number); number++)
         rc = hold(db, number, range, object, mode);

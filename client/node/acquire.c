@@ -43,7 +43,6 @@ static int merge(struct node *node, struct node_user *user, uint32_t page, struc
         return BESS_OK;
     if (!bytes)
         return fail_without_bytes(page);
-    cache_recall(node, user, (struct run){page, 1}, LOCK_NONE);
     copy_grains(frame_bytes(node, page), bytes, fresh);
     if (user)
         user->merged(user, page, fresh);
@@ -76,7 +75,68 @@ static int take_grant(struct node *node, struct node_user *user, const struct fe
                          : lock_set_add(&node->locks, run.first, lock);
 }
 
-static int fetch(struct node *node, struct want want, struct run run, enum need need)
+/* A fetch that lets go of the latch while it waits. */
+struct parked {
+    struct aside aside;
+    struct request *request;
+    uint64_t users; /* as the server was told */
+    uint32_t listens;
+};
+
+enum { ASK_AGAIN = 1, LISTENS_MAX = 2 };
+
+static bool is_alone(const struct node *node, const struct node_user *user)
+{
+    list_each (at, &node->users)
+        if (user_at(at) != user && user_at(at)->running)
+            return false;
+    return true;
+}
+
+/* Most replies come at once, and sooner to a thread that listens for its own. */
+static int wait_aside(struct aside *aside, uint64_t ms)
+{
+    struct parked *parked = CONTAINER_OF(aside, struct parked, aside);
+    struct node_user *user = parked->request->user;
+    if (parked->listens++ < LISTENS_MAX && is_alone(user->node, user))
+        return BESS_NOT_FOUND;
+    user->was_aside = true;
+    int rc = node_pause(user->node, user, ms);
+    if (!rc && user->node->deferred.count && request_holds_up(parked->request) & ~parked->users)
+        return ASK_AGAIN; /* they may be in a deadlock that the server cannot see */
+    return rc;
+}
+
+static int fetch_aside(struct node *node, struct request *request, struct fetch *fetch)
+{
+    uint8_t bytes[ASIDE_BYTES] __attribute__((aligned(LINE_BYTES)));
+    struct granted granted;
+    struct parked parked = {{wait_aside}, request, 0, 0};
+    request_enter(request);
+    request->fetching = true;
+    uint64_t deadline_ms = now_ms_of(node) + fetch->wait_ms;
+    for (;;) {
+        granted.bytes = bytes;
+        parked.users = fetch->users = request_holds_up(request);
+        int rc =
+            node->link->calls->fetch(node->link, share_mark(&node->share), fetch, &parked.aside, &granted);
+        if (rc != ASK_AGAIN)
+            return rc ? rc : take_grant(node, request->user, fetch, &granted);
+        fetch->wait_ms = deadline_ms - min64(deadline_ms, now_ms_of(node));
+        fetch->want_bytes = true; /* the server may think that it has sent them */
+    }
+}
+
+static int fetch_now(struct node *node, struct node_user *user, const struct fetch *fetch)
+{
+    struct granted granted;
+    granted.bytes = node->arrivals;
+    int rc = node->link->calls->fetch(node->link, share_mark(&node->share), fetch, NULL, &granted);
+    return rc ? rc : take_grant(node, user, fetch, &granted);
+}
+
+/* `request` may be NULL for a guess or an undo, which never wait for another node. */
+static int fetch(struct node *node, struct want want, struct request *request, struct run run, enum need need)
 {
     struct fetch fetch = {
         .run = run,
@@ -88,16 +148,13 @@ static int fetch(struct node *node, struct want want, struct run run, enum need 
         .undoing = !want.user,
         .retries = want.user ? want.user->retries : UINT32_MAX,
         .wait_ms = want.wait_ms,
+        .users = UINT64_MAX,
     };
-    struct granted granted;
-    granted.bytes = node->arrivals;
-
     /* A write intent records the log's epoch, which is how a copy from before it can be told. */
-    int rc = want.mode == LOCK_EXCLUSIVE ? log_start(node->log) : BESS_OK;
+    int rc = want.mode == LOCK_EXCLUSIVE ? share_start(&node->share) : BESS_OK;
     if (!rc)
-        rc = node->link->calls->fetch(node->link, log_mark_of(node->log), &fetch, &granted);
-    if (!rc)
-        return take_grant(node, want.user, &fetch, &granted);
+        rc = request && node->latch && !fetch.guess ? fetch_aside(node, request, &fetch)
+                                                    : fetch_now(node, want.user, &fetch);
 
     /* Two readers that both go on to write are the commonest deadlock. */
     bool upgrade = !fetch.guess && need == NEED_LOCK && !grains_any(want.part);
@@ -107,26 +164,51 @@ static int fetch(struct node *node, struct want want, struct run run, enum need 
     return rc;
 }
 
+/* Bytes may come in under a user only if it has the page to itself. And if another node is waiting for those
+ * who have the page, a newcomer must not join them. */
+static enum lock_mode mode_among_users(const struct node *node, const struct want *want, struct run run,
+                                       enum need need)
+{
+    if (want->mode == LOCK_EXCLUSIVE)
+        return LOCK_EXCLUSIVE;
+    for (uint32_t page = run.first; run_holds(run, page); page++) {
+        const struct page_lock *wanted = map_get(&node->deferred, page);
+        if ((need != NEED_NOTHING && lock_set_mode(&node->locks, page) == LOCK_NONE) ||
+            (wanted && grains_any(wanted->exclusive) && user_holds(want->user, page) == LOCK_NONE))
+            return LOCK_EXCLUSIVE;
+    }
+    return LOCK_SHARED;
+}
+
 /* The grant is noted before the link is used again, for a callback may come then. */
-static int grant(struct node *node, struct want want, struct run run, enum need need)
+static int grant(struct node *node, struct want want, struct request *request, struct run run, enum need need)
 {
     if (need == NEED_MERGE && want.guess)
         return BESS_CONFLICT; /* another node has had some of it lately */
-    int rc = need == NEED_NOTHING ? BESS_OK : fetch(node, want, run, need);
-    if (rc)
+    if (request && node->unclaimed_loser)
+        return fail(BESS_CONFLICT, "another transaction of this node has yet to be rolled back");
+
+    /* First, for they could begin while the fetch waits. */
+    cache_recall(node, want.user, run, !request || request->mode == LOCK_EXCLUSIVE ? LOCK_NONE : LOCK_SHARED);
+    int rc = need == NEED_NOTHING ? BESS_OK : fetch(node, want, request, run, need);
+    if (rc || !want.user || grains_any(want.part))
         return rc;
-    cache_recall(node, want.user, run, want.mode == LOCK_EXCLUSIVE ? LOCK_NONE : LOCK_SHARED);
-    if (!want.user || grains_any(want.part))
-        return BESS_OK;
     for (uint32_t page = run.first; node->contended.count && run_holds(run, page); page++)
         if (contention_of(node, page))
             (void)numbers_add(&want.user->watched, page);
     return lock_set_raise(&want.user->granted, run, want.mode);
 }
 
+static bool has_company(const struct node *node)
+{
+    return node->users.next != node->users.previous;
+}
+
 static int grant_run(struct node *node, struct want want, struct run run)
 {
-    int rc = cache_make_room(node, run);
+    int rc = clock_make_room(node, want.user, run);
+    struct request request = {.user = want.user, .mode = want.mode, .arrival = UINT64_MAX};
+    uint64_t deadline_ms = 0;
     uint32_t most = FETCH_PAGES_MAX;
     for (uint32_t page = run.first; !rc && run_holds(run, page);) {
         enum need need = need_of(node, page, &want);
@@ -134,7 +216,20 @@ static int grant_run(struct node *node, struct want want, struct run run)
         while (run_holds(run, page + alike.count) && alike.count < most &&
                need_of(node, page + alike.count, &want) == need)
             alike.count++;
-        rc = grant(node, want, alike, need);
+        request.run = alike;
+        if (want.user)
+            request.mode = mode_among_users(node, &want, alike, need);
+        bool blocked = want.user && has_company(node) && request_is_blocked(&request);
+        if (blocked && alike.count == 1 && !want.guess) {
+            deadline_ms = deadline_ms ? deadline_ms : now_ms_of(node) + want.wait_ms;
+            rc = request_wait(&request, deadline_ms);
+            most = 1;
+            continue;
+        }
+        request.is_victim = false;
+        rc = blocked ? BESS_CONFLICT : grant(node, want, want.user ? &request : NULL, alike, need);
+        if (want.user)
+            request_leave(&request);
         if (rc == BESS_CONFLICT && alike.count > 1 && !want.guess) {
             most = 1; /* only single pages are waited for */
             rc = BESS_OK;
@@ -142,6 +237,8 @@ static int grant_run(struct node *node, struct want want, struct run run)
             page += alike.count;
         }
     }
+    if (want.user)
+        request_leave(&request);
     node->needs_server |= rc && !node->link->joined;
     return rc;
 }
@@ -152,11 +249,15 @@ static int grant_run(struct node *node, struct want want, struct run run)
 static int await_grant(struct node *node, struct want want, struct run run)
 {
     enum { STEP_MS = 500 };
-    for (uint64_t left_ms = want.user->wait_ms;; left_ms -= want.wait_ms) {
+    const struct node_user *user = want.user;
+    bool impatient = user->patience_ms && user->patience_ms < user->wait_ms;
+    for (uint64_t left_ms = impatient ? user->patience_ms : user->wait_ms;; left_ms -= want.wait_ms) {
         want.wait_ms = node->replay.pages.count ? min64(left_ms, STEP_MS) : left_ms;
         int rc = grant_run(node, want, run);
-        if ((rc != BESS_BUSY && rc != BESS_UNAVAILABLE) || want.wait_ms == left_ms)
+        if (rc != BESS_BUSY && rc != BESS_UNAVAILABLE)
             return rc;
+        if (want.wait_ms == left_ms)
+            return impatient ? BESS_CONFLICT : rc;
         rc = catch_up(node);
         if (rc && rc != BESS_UNAVAILABLE)
             return rc;
@@ -173,22 +274,24 @@ static bool is_recovering(const struct node *node, struct run run, uint32_t *pag
     return false;
 }
 
-static int await_recovery(struct node *node, struct run run, uint64_t wait_ms)
+static int await_recovery(struct node *node, struct node_user *user, struct run run)
 {
     enum { PAUSE_MS = 20 };
     uint32_t page;
     if (!is_recovering(node, run, &page))
         return BESS_OK;
-    uint64_t deadline = node->link->calls->now_ms(node->link) + wait_ms;
+    uint64_t deadline = now_ms_of(node) + user->wait_ms;
     for (;;) {
         int rc = catch_up(node);
         if (rc && rc != BESS_UNAVAILABLE)
             return rc;
         if (!is_recovering(node, run, &page))
             return BESS_OK;
-        if (node->link->calls->now_ms(node->link) >= deadline)
+        if (now_ms_of(node) >= deadline)
             return fail_behind(node, page);
-        node->link->calls->pause(node->link, PAUSE_MS);
+        rc = node_pause(node, user, PAUSE_MS);
+        if (rc)
+            return rc;
     }
 }
 
@@ -221,60 +324,106 @@ static void follow_scan(struct node *node, struct node_user *user, struct run ru
     while (node->scan_next && run.first < node->scan_next + size && last >= node->scan_next) {
         struct run block = {node->scan_next, size};
         bool goes_on = all_missing(node, block) && worth_guessing(node, block) &&
-                       cache_make_room(node, block) == BESS_OK &&
+                       !page_is_requested(node, block, false) &&
+                       clock_make_room(node, user, block) == BESS_OK &&
                        fetch(node, (struct want){user, LOCK_SHARED, true, true, NO_GRAINS, user->wait_ms},
-                             block, NEED_PAGE) == BESS_OK;
+                             NULL, block, NEED_PAGE) == BESS_OK;
         node->scan_next = goes_on ? block.first + size : 0;
     }
     if (run.count >= size / 2 && !map_get(&node->frames, last))
         node->scan_next = (last / size + 1) * size;
 }
 
+static void begin_call(struct node *node, struct node_user *user, struct run run)
+{
+    node_lock(node);
+    clock_catch_up(user, run);
+}
+
+static int end_call(struct node *node, struct node_user *user, int status)
+{
+    user->page_count = node->link->page_count;
+    if (has_company(node)) {
+        const struct log *log = share_lock(&node->share);
+        user->seen_lsn = log->promised_lsn > log_durable_end(log) ? log->promised_lsn : 0;
+        share_unlock(&node->share);
+    }
+    /* What had to wait for a fetch that was aside. */
+    if (user->was_aside && !status) {
+        answer_deferred(node);
+        node->link->calls->poll(node->link);
+    }
+    user->was_aside = false;
+    node_unlock(node);
+    return status;
+}
+
 int node_acquire(struct node *node, struct node_user *user, struct run run, enum lock_mode mode)
 {
+    begin_call(node, user, run);
     const struct contention *contention = run.count == 1 ? contention_of(node, run.first) : NULL;
     /* Declaring an object reads its slot and its map. To guess there would shut out the other nodes' objects.
      */
     if (contention && contention->written && !user->read_only && (!user->declares || user->retries))
         mode = LOCK_EXCLUSIVE;
-    int rc = await_recovery(node, run, user->wait_ms);
-    if (rc)
-        return rc;
-    follow_scan(node, user, run, mode);
-    return await_grant(node, (struct want){.user = user, .mode = mode}, run);
+    int rc = await_recovery(node, user, run);
+    if (!rc) {
+        follow_scan(node, user, run, mode);
+        rc = await_grant(node, (struct want){.user = user, .mode = mode}, run);
+    }
+    return end_call(node, user, rc);
 }
 
 int node_guess(struct node *node, struct node_user *user, struct run run, enum lock_mode mode)
 {
-    if (!worth_guessing(node, run))
-        return BESS_CONFLICT;
-    follow_scan(node, user, run, mode);
-    return grant_run(node, (struct want){.user = user, .mode = mode, .guess = true, .wait_ms = user->wait_ms},
-                     run);
+    begin_call(node, user, run);
+    int rc = BESS_CONFLICT;
+    if (worth_guessing(node, run)) {
+        follow_scan(node, user, run, mode);
+        rc = grant_run(
+            node, (struct want){.user = user, .mode = mode, .guess = true, .wait_ms = user->wait_ms}, run);
+    }
+    return end_call(node, user, rc);
 }
 
 static int acquire_object(struct node *node, struct node_user *user, const struct declaration *declaration)
 {
     struct run run = {declaration->page, 1};
-    /* The wait comes first. It may undo a loser, which recalls the page from each user that has entered it.
-     */
-    int rc = await_recovery(node, run, user->wait_ms);
-    if (rc)
-        return rc;
-    struct object_use *use = objects_enter(user, run.first);
-    struct want want = {.user = user, .mode = declaration->mode, .part = declaration->object};
-    rc = use ? await_grant(node, want, run) : fail_memory();
-    if (rc)
-        return rc;
+    clock_catch_up(user, run);
+    int rc = await_recovery(node, user, run);
+    if (!rc)
+        rc = await_grant(
+            node, (struct want){.user = user, .mode = declaration->mode, .part = declaration->object}, run);
+    struct object_use *use = rc ? NULL : objects_enter(user, run.first);
+    if (!use)
+        return rc ? rc : fail_memory();
     ((struct frame *)map_at(&node->frames, run.first))->declared = true;
+    use->mode = max32(use->mode, declaration->mode);
     use->ready = min32(lock_set_mode(&node->locks, run.first), declaration->mode);
     return objects_add(node, user, use, declaration);
 }
 
 int node_declare(struct node *node, struct node_user *user, const struct declaration *declaration)
 {
+    node_lock(node);
+    if (declaration->narrows)
+        objects_narrow(user, declaration->page);
     struct object_use *use = objects_enter_ready(user, declaration->page, declaration->mode);
-    return use ? objects_add(node, user, use, declaration) : acquire_object(node, user, declaration);
+    if (!use)
+        return end_call(node, user, acquire_object(node, user, declaration));
+    int rc = objects_add(node, user, use, declaration);
+    node_unlock(node);
+    return rc;
+}
+
+bool node_widen(struct node *node, struct node_user *user, uint32_t page, enum lock_mode mode)
+{
+    node_lock(node);
+    bool widens = lock_set_mode(&node->locks, page) >= mode && user_holds(user, page) >= mode &&
+                  !contention_of(node, page) && !map_get(&node->deferred, page) &&
+                  lock_set_raise(&user->granted, (struct run){page, 1}, mode) == BESS_OK;
+    node_unlock(node);
+    return widens;
 }
 
 int acquire_for_undo(struct node *node, uint32_t page, struct grains grains)

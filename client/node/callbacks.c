@@ -11,23 +11,39 @@ static struct page_lock used_by(const struct node_user *user, uint32_t page)
     return lock_union(lock_on_page(whole), node_declared(user, page));
 }
 
-static struct page_lock in_use(const struct node *node, uint32_t page)
+struct use {
+    struct page_lock lock;
+    uint64_t users; /* the bits of those who have any of what is wanted */
+    bool has_copy;  /* a running user has the page */
+};
+
+static struct use use_of(const struct node *node, uint32_t page, struct page_lock wanted)
 {
+    struct use use = {lock_set_get(&node->claims, page), 0, false};
     if (node->unclaimed_loser || replay_is_behind(&node->replay, page))
-        return lock_on_page(LOCK_EXCLUSIVE);
-    list_each (at, &node->users)
-        if (user_at(at)->running)
-            return lock_union(lock_set_get(&node->claims, page), used_by(user_at(at), page));
-    return lock_set_get(&node->claims, page);
+        use.lock = lock_on_page(LOCK_EXCLUSIVE);
+    if (locks_conflict(use.lock, wanted))
+        use.users = UINT64_MAX; /* any of them may have to finish the recovery first */
+    list_each (at, &node->users) {
+        struct node_user *user = user_at(at);
+        if (user_holds(user, page) == LOCK_NONE || !user_runs(user))
+            continue;
+        struct page_lock lock = used_by(user, page);
+        use.lock = lock_union(lock, use.lock);
+        use.users |= locks_conflict(lock, wanted) ? user->bit : 0;
+        use.has_copy = true;
+    }
+    return use;
 }
 
 /* Lowers the node's lock to `kept`. False if that failed: then the lock stays with the server, and a rejoin
  * starts from the log. */
-static bool give_up(struct node *node, uint32_t page, struct page_lock kept)
+static bool give_up(struct node *node, uint32_t page, struct page_lock kept, bool has_copy)
 {
-    cache_recall_whole(node, NULL, (struct run){page, 1}, lock_weakest(kept));
-    list_each (at, &node->users)
+    list_each (at, &node->users) {
+        cache_take_whole(user_at(at), (struct run){page, 1}, lock_weakest(kept));
         objects_unready(user_at(at), page, lock_weakest(kept));
+    }
     bool loses_exclusive = !grains_include(kept.exclusive, lock_set_get(&node->locks, page).exclusive);
     /* R2: another node must not build on a lazy commit that a crash could still take back. */
     if ((loses_exclusive && (node_flush(node) || cache_ship(node, page))) ||
@@ -38,35 +54,39 @@ static bool give_up(struct node *node, uint32_t page, struct page_lock kept)
     if (!grains_any(kept.exclusive))
         predecessors_forget(node, page);
     /* A running user cannot be told from here, so the frame stays for it, with nothing in it that counts. */
-    if (!grains_any(kept.held) && !objects_running(node, page))
+    if (!grains_any(kept.held) && !has_copy)
         cache_drop(node, page);
     return true;
 }
 
 /* De-escalation: a page lock that is in the way goes altogether, but for the objects in use. */
-static struct page_lock lock_to_keep(const struct node *node, uint32_t page, struct page_lock wanted)
+static struct page_lock lock_to_keep(struct page_lock held, struct page_lock wanted, struct page_lock used)
 {
-    struct page_lock held = lock_set_get(&node->locks, page);
     if (locks_conflict(lock_on_page(lock_weakest(held)), wanted))
         wanted =
             lock_union(wanted, lock_on_page(grains_any(wanted.exclusive) ? LOCK_EXCLUSIVE : LOCK_SHARED));
-    return lock_union(lock_beside(held, wanted), lock_common(held, in_use(node, page)));
+    return lock_union(lock_beside(held, wanted), lock_common(held, used));
 }
 
 /* Gives up what it can of what is wanted, and returns whether any of that remains. */
 static bool yield(struct node *node, uint32_t page, struct page_lock wanted, bool is_reply)
 {
-    struct page_lock held = lock_set_get(&node->locks, page), kept = lock_to_keep(node, page, wanted);
+    struct use use = use_of(node, page, wanted);
+    struct page_lock held = lock_set_get(&node->locks, page), kept = lock_to_keep(held, wanted, use.lock);
     bool lowers = !lock_includes(kept, held), remains = locks_conflict(kept, wanted);
     struct contention *contention = lowers || !remains ? contention_note(node, page) : NULL;
     if (contention && lock_weakest(held) == LOCK_EXCLUSIVE) {
         const struct frame *frame = map_get(&node->frames, page);
         contention->written = frame && frame->last_lsn && lock_weakest(wanted) != LOCK_NONE;
     }
-    if (lowers && !give_up(node, page, kept))
+    if (lowers && !give_up(node, page, kept, use.has_copy))
         return false;
+    /* Otherwise users that take turns could keep it for ever. */
+    list_each (at, &node->users)
+        if (remains && user_holds(user_at(at), page) != LOCK_NONE && !user_at(at)->running)
+            cache_take(user_at(at), (struct run){page, 1}, LOCK_NONE);
     if (is_reply || lowers || !remains)
-        node->link->calls->answer(node->link, &(struct answer){page, kept, is_reply});
+        node->link->calls->answer(node->link, &(struct answer){page, kept, is_reply, use.users});
     return remains;
 }
 
@@ -97,7 +117,8 @@ void answer_deferred(struct node *node)
     for (size_t i = 0; deferred->count && node->link->joined && i < deferred->capacity;) {
         const struct page_lock *wanted = deferred->entries[i].value;
         uint32_t page = (uint32_t)deferred->entries[i].key;
-        if (!wanted || yield(node, page, *wanted, false))
+        if (!wanted || page_is_requested(node, (struct run){page, 1}, true) ||
+            yield(node, page, *wanted, false))
             i++;
         else
             forget_deferred(node, page); /* another page may move into this place */
@@ -115,13 +136,14 @@ void release_idle_objects(struct node *node)
         struct frame *frame = map_get(&node->frames, entry->key);
         if (frame && frame->declared)
             frame->declared = false;
-        else if (!grains_any(in_use(node, (uint32_t)entry->key).held))
+        else if (!page_is_requested(node, (struct run){(uint32_t)entry->key, 1}, true))
             (void)numbers_add(&idle, entry->key);
     }
     for (size_t i = 0; link->joined && i < idle.count; i++) {
         uint32_t page = (uint32_t)idle.items[i];
-        struct answer answer = {page, lock_on_page(lock_set_mode(&node->locks, page)), false};
-        if (give_up(node, page, answer.kept))
+        struct answer answer = {page, lock_on_page(lock_set_mode(&node->locks, page)), false, 0};
+        struct use use = use_of(node, page, answer.kept);
+        if (!grains_any(use.lock.held) && give_up(node, page, answer.kept, use.has_copy))
             link->calls->answer(link, &answer);
     }
     numbers_free(&idle);

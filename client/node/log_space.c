@@ -12,16 +12,16 @@ enum { STEP_PAGES_MIN = 64 }; /* fewer are not worth the server's log force */
 
 int log_space_checkpoint(struct node *node)
 {
-    node->log->server_block = node->link->server_block;
-    int rc = checkpoint_take(node->log, &node->dpt, &node->transactions);
+    node->share.server_block = node->link->server_block;
+    int rc = checkpoint_take(&node->share, &node->dpt, &node->transactions);
     node->checkpoints += !rc;
     return rc;
 }
 
 int log_space_checkpoint_if_due(struct node *node)
 {
-    if (log_bytes_since(node->log, log_anchor(node->log)->checkpoint_lsn) <
-        log_budget(node->log) + node->dpt.pages.count * 8 * sizeof(struct dirty_page))
+    if (node->share.checkpoint_bytes <
+        log_budget(node->share.log) + node->dpt.pages.count * 8 * sizeof(struct dirty_page))
         return BESS_OK;
     return log_space_checkpoint(node);
 }
@@ -45,8 +45,11 @@ static int clean(struct node *node, uint64_t lsn, uint64_t most)
     list_each (at, &node->dpt.order) {
         if (rc || pages.count == most || entry_at(at)->since_lsn >= lsn)
             break;
-        rc = numbers_add(&pages, entry_at(at)->page);
+        if (!cache_is_being_changed(node, entry_at(at)->page))
+            rc = numbers_add(&pages, entry_at(at)->page);
     }
+    if (!rc && !pages.count && dirty_before(node, lsn))
+        return BESS_OK; /* their users will, when they end */
     numbers_sort(&pages);
     for (size_t i = 0; !rc && i < pages.count; i++)
         rc = cache_ship(node, (uint32_t)pages.items[i]);
@@ -63,29 +66,37 @@ int log_space_clean_all(struct node *node)
 }
 
 /* The dirty pages' share of the way that the log has come, since the last step, towards the round's end. */
-static uint64_t pages_owed(const struct node *node, uint64_t live)
+static uint64_t pages_owed(const struct node *node)
 {
-    uint64_t deadline = log_budget(node->log) / 8 * 5;
+    uint64_t live = node->share.live_bytes;
+    uint64_t deadline = log_budget(node->share.log) / 8 * 5;
     if (live >= deadline)
         return UINT64_MAX;
-    uint64_t grown = log_bytes_since(node->log, node->cleaned_at_lsn);
+    uint64_t grown = live - min64(live, node->cleaned_at_bytes);
     return node->dpt.pages.count * grown / (grown + deadline - live);
+}
+
+bool log_space_is_short(const struct node *node)
+{
+    return share_is_open(&node->share) && node->share.live_bytes > log_budget(node->share.log) / 2;
 }
 
 /* The transaction has ended whatever happens here. A failure that lasts is reported by the next one. */
 void log_space_keep(struct node *node)
 {
-    uint64_t live = log_bytes_since(node->log, log_anchor(node->log)->start_lsn);
-    if (live <= log_budget(node->log) / 2 || !node->link->joined) {
+    uint64_t end = share_end(&node->share);
+    if (!log_space_is_short(node) || !node->link->joined) {
         node->clean_to_lsn = 0;
         return;
     }
-    if (!node->clean_to_lsn)
-        node->clean_to_lsn = node->cleaned_at_lsn = log_end(node->log);
-    uint64_t owed = pages_owed(node, live);
+    if (!node->clean_to_lsn) {
+        node->clean_to_lsn = end;
+        node->cleaned_at_bytes = node->share.live_bytes;
+    }
+    uint64_t owed = pages_owed(node);
     if (owed < min64(STEP_PAGES_MIN, node->dpt.pages.count))
         return;
-    node->cleaned_at_lsn = log_end(node->log);
+    node->cleaned_at_bytes = node->share.live_bytes;
     if (clean(node, node->clean_to_lsn, owed) || dirty_before(node, node->clean_to_lsn))
         return;
     if (log_space_checkpoint(node) == BESS_OK)

@@ -3,17 +3,16 @@
 
 #include "bess/base/memory.h"
 
-enum { PAUSE_MS = 20, SCAN_CACHE_PAGES_MIN = 16 * FETCH_PAGES_MAX };
+enum { PAUSE_MS = 20, REJOIN_STEP_MS = 100, SCAN_CACHE_PAGES_MIN = 16 * FETCH_PAGES_MAX };
 
 static void hear_stable(struct link_listener *listener, uint32_t page, uint64_t through)
 {
     dpt_stable(&CONTAINER_OF(listener, struct node, listener)->dpt, page, through);
 }
 
-/* Lazy commits must not wait for the server. A failure sticks to the log. */
-static void hear_waiting(struct link_listener *listener)
+static void hear_news(struct link_listener *listener)
 {
-    (void)node_flush(CONTAINER_OF(listener, struct node, listener));
+    latch_wake(CONTAINER_OF(listener, struct node, listener)->latch);
 }
 
 /* Analysis, replay and rollback may read for longer than the server waits for a silent node. */
@@ -22,49 +21,101 @@ static void keep_alive(void *link)
     ((struct link *)link)->calls->keep_alive(link);
 }
 
-int node_open(struct log *log, struct link *link, struct frame_store *store, uint32_t cache_pages,
-              uint64_t wait_ms, struct node **node)
+int node_open(const struct node_parts *parts, struct node **node)
 {
     struct node *opened = *node = memory_new(struct node);
     if (!opened)
         return fail_memory();
-    opened->log = log;
-    opened->link = link;
-    log->reader.on_read = keep_alive;
-    log->reader.arg = link;
-    opened->listener = (struct link_listener){hear_stable, hear_callback, hear_waiting};
-    opened->store = store;
-    opened->sweep_at = opened->cache_pages = cache_pages;
-    opened->scan_pages = cache_pages >= SCAN_CACHE_PAGES_MIN ? FETCH_PAGES_MAX : 0;
-    opened->wait_ms = wait_ms;
+    struct link *link = opened->link = parts->link;
+    share_init(&opened->share, parts->log, parts->database);
+    opened->share.reader.on_read = keep_alive;
+    opened->share.reader.arg = link;
+    opened->latch = parts->latch;
+    opened->listener = (struct link_listener){hear_stable, hear_callback, hear_news};
+    opened->store = parts->store;
+    opened->sweep_at = opened->cache_pages = parts->cache_pages;
+    opened->scan_pages = parts->cache_pages >= SCAN_CACHE_PAGES_MIN ? FETCH_PAGES_MAX : 0;
+    opened->wait_ms = parts->wait_ms;
+    list_init(&opened->requests);
     list_init(&opened->users);
     list_init(&opened->clock);
     list_init(&opened->transactions);
     dpt_init(&opened->dpt);
     opened->arrivals = memory_alloc(ARRIVALS_BYTES);
 
-    bool was_closed = log_anchor(log)->closed;
-    int rc = opened->arrivals ? rejoin_within(opened, wait_ms) : fail_memory();
+    bool was_closed = !share_is_open(&opened->share);
+    int rc = opened->arrivals ? rejoin_within(opened, parts->wait_ms) : fail_memory();
     if (rc) {
-        link->calls->drop(link);
         node_free(opened);
         *node = NULL;
-        return fail_while(rc, "could not %s from \"%s\"", was_closed ? "start" : "recover", log->name);
+        return fail_while(rc, "could not %s from \"%s\"", was_closed ? "start" : "recover", parts->log->name);
+    }
+    return BESS_OK;
+}
+
+void node_lock(struct node *node)
+{
+    latch_lock(node->latch);
+}
+
+void node_unlock(struct node *node)
+{
+    latch_unlock(node->latch);
+}
+
+int confirm_lease(struct node *node)
+{
+    int rc = node->link->calls->confirm(node->link);
+    node->needs_server |= rc == BESS_CONFLICT;
+    return rc;
+}
+
+int node_confirm(struct node *node, struct node_user *user)
+{
+    node_lock(node);
+    int rc = confirm_lease(node);
+    node_unlock(node);
+    return rc || !user->seen_lsn ? rc : log_force_together(node->share.log, user->seen_lsn);
+}
+
+static bool anyone_runs(const struct node *node)
+{
+    list_each (at, &node->users)
+        if (user_runs(user_at(at)))
+            return true;
+    return false;
+}
+
+/* In steps, so that the other threads keep their own wait limits. */
+static int await_rejoin(struct node *node, struct node_user *user)
+{
+    for (uint64_t deadline_ms = now_ms_of(node) + user->wait_ms; !node->link->joined;) {
+        uint64_t left_ms = deadline_ms - min64(deadline_ms, now_ms_of(node));
+        bool must_wait = anyone_runs(node);
+        int rc = must_wait
+                     ? fail(BESS_UNAVAILABLE, "the node has lost its page server, and cannot rejoin until "
+                                              "its other transactions have ended")
+                     : rejoin_within(node, node->latch ? min64(left_ms, REJOIN_STEP_MS) : left_ms);
+        if ((rc != BESS_UNAVAILABLE && rc != BESS_BUSY) || !node->latch || now_ms_of(node) >= deadline_ms)
+            return rc;
+        rc = node_pause(node, user, must_wait ? left_ms : 1);
+        if (rc)
+            return rc;
     }
     return BESS_OK;
 }
 
 /* With the link broken, cached locks still serve for as long as the lease lasts. */
-static int get_ready(struct node *node, uint64_t wait_ms)
+static int get_ready(struct node *node, struct node_user *user)
 {
     struct link *link = node->link;
     link->calls->poll(link);
-    int rc = link->leased ? BESS_OK : node_confirm(node);
+    int rc = link->leased ? BESS_OK : confirm_lease(node);
     if (rc && rc != BESS_CONFLICT)
         return rc;
     if (!link->joined && (node->needs_server || link->calls->connect(link, 0) == BESS_OK))
-        rc = rejoin_within(node, wait_ms);
-    if (rc || (list_empty(&node->transactions) && !node->replay.pages.count))
+        rc = await_rejoin(node, user);
+    if (rc || (!node->unclaimed_loser && !node->has_losers && !node->replay.pages.count))
         return rc;
     rc = catch_up(node);
     return rc == BESS_UNAVAILABLE && !node->unclaimed_loser ? BESS_OK : rc;
@@ -72,48 +123,64 @@ static int get_ready(struct node *node, uint64_t wait_ms)
 
 int node_begin(struct node *node, struct node_user *user)
 {
-    int rc = failure_report(&node->log->failure);
+    node_lock(node);
+    int rc = log_health(node->share.log);
     if (!rc)
-        rc = get_ready(node, user->wait_ms);
-    if (rc)
-        return rc;
-    if (user->retries)
+        rc = get_ready(node, user);
+    if (rc ? !user->wait_ms : user->retries)
         cache_recall_all(user);
-    user->running = true;
+    user->running = !rc;
+    user->page_count = node->link->page_count;
     node->begun++;
-    return BESS_OK;
+    node_unlock(node);
+    return rc;
 }
 
-void node_end(struct node *node, struct node_user *user)
+bool node_finds_running(struct node *node, struct node_user *user)
 {
+    node_lock(node);
+    node->begun += !user->running;
+    bool runs = user_runs(user);
+    node_unlock(node);
+    return runs;
+}
+
+void end_transaction(struct node_user *user)
+{
+    struct node *node = user->node;
     user->running = false;
+    user->seen_lsn = 0;
     if (!lock_set_is_unused(&user->used))
         lock_set_free(&user->used);
     user->declares = !list_empty(&user->declared);
     objects_end(node, user);
     for (size_t i = 0; i < user->watched.count; i++)
-        cache_recall_whole(node, NULL, (struct run){(uint32_t)user->watched.items[i], 1}, LOCK_NONE);
+        cache_take_whole(user, (struct run){(uint32_t)user->watched.items[i], 1}, LOCK_NONE);
     user->watched.count = 0;
+    clock_catch_up(user, (struct run){0, 0});
     if (node->deferred.count) {
         answer_deferred(node);
         node->link->calls->poll(node->link);
     }
+    if (!list_empty(&node->requests) || !node->link->joined)
+        requests_serve(user);
 }
 
 void node_tend(struct node *node)
 {
     struct link *link = node->link;
+    node_lock(node);
     link->calls->poll(link);
     release_idle_objects(node);
-    list_each (at, &node->users)
-        if (user_at(at)->running)
-            return;
-    if (!link->joined && !node->log->failure.status)
-        (void)rejoin_within(node, 0);
+    if (!link->joined && !log_health(node->share.log) && link->calls->connect(link, 0) == BESS_OK &&
+        !anyone_runs(node) && rejoin_within(node, 0) == BESS_OK)
+        latch_wake(node->latch);
     if (link->joined) {
         (void)catch_up(node);
+        log_space_keep(node); /* other databases may be filling the log */
         link->calls->poll(link);
     }
+    node_unlock(node);
 }
 
 static int try_to_stop(struct node *node, uint64_t wait_ms)
@@ -125,11 +192,9 @@ static int try_to_stop(struct node *node, uint64_t wait_ms)
     if (!rc)
         rc = log_space_clean_all(node);
     /* The log first: the server takes a log with work in it, from a node that has left, for an old copy. */
-    if (!rc && !log_anchor(node->log)->closed) {
-        node->log->server_block = link->server_block;
-        rc = log_force(node->log, log_end(node->log));
-        if (!rc)
-            rc = log_checkpoint(node->log, log_end(node->log), log_end(node->log), true);
+    if (!rc && share_is_open(&node->share)) {
+        node->share.server_block = link->server_block;
+        rc = share_checkpoint(&node->share, 0, 0, true);
     }
     return rc ? rc : link->calls->leave(link);
 }
@@ -137,13 +202,13 @@ static int try_to_stop(struct node *node, uint64_t wait_ms)
 int node_stop(struct node *node)
 {
     struct link *link = node->link;
-    int rc = failure_report(&node->log->failure);
+    int rc = log_health(node->share.log);
     if (!rc)
         rc = node_flush(node);
     if (rc)
         return rc;
     /* One that has written nothing has only a lease to give back, and that runs out by itself. */
-    if (log_anchor(node->log)->closed) {
+    if (!share_is_open(&node->share)) {
         rc = link->joined ? link->calls->leave(link) : BESS_OK;
         return rc == BESS_CONFLICT || rc == BESS_UNAVAILABLE ? BESS_OK : rc;
     }
@@ -160,7 +225,8 @@ void node_free(struct node *node)
 {
     if (!node)
         return;
-    node->log->reader.on_read = NULL;
+    node->link->calls->drop(node->link);
+    share_free(&node->share);
     transactions_free(&node->transactions);
     replay_free(&node->replay);
     dpt_free(&node->dpt);
@@ -179,6 +245,12 @@ void node_attach(struct node *node, struct node_user *user)
 {
     list_append(&node->users, &user->in_node);
     list_init(&user->declared);
+    user->node = node;
+    user->page_count = node->link->page_count;
+    uint64_t taken = 0;
+    list_each (at, &node->users)
+        taken |= at == &user->in_node ? 0 : user_at(at)->bit;
+    user->bit = UINT64_C(1) << (~taken ? lowest_bit(~taken) : node->attached++ % 64);
 }
 
 void node_detach(struct node_user *user)
@@ -187,17 +259,14 @@ void node_detach(struct node_user *user)
     lock_set_free(&user->granted);
     lock_set_free(&user->used);
     numbers_free(&user->watched);
+    map_free(&user->aging, 0);
     objects_free(user);
 }
 
-uint32_t node_page_count(const struct node *node)
+struct node_facts node_facts(struct node *node)
 {
-    return node->link->page_count;
-}
-
-struct node_facts node_facts(const struct node *node)
-{
-    return (struct node_facts){
+    node_lock(node);
+    struct node_facts facts = {
         .page_count = node->link->page_count,
         .cached_pages = node->frames.count,
         .dirty_pages = node->dpt.pages.count,
@@ -206,5 +275,9 @@ struct node_facts node_facts(const struct node *node)
         .checkpoints = node->checkpoints,
         .callbacks = node->callbacks,
         .rejoins = node->rejoins,
+        .waits = node->waits,
+        .lease_end_ms = node->link->lease_end_ms,
     };
+    node_unlock(node);
+    return facts;
 }

@@ -1,6 +1,9 @@
 /* The node: a cache of pages and locks, and an ARIES log. It knows pages and byte ranges, and nothing of
- * types or of where pages are mapped. It makes no system call but through its seams, and has no thread or
- * lock of its own: its owner lets one call in at a time, and one user's transaction at a time.
+ * types or of where pages are mapped. It makes no system call but through its seams, and has no thread of its
+ * own. A machine has one of these for each database that it uses, and they may share one log.
+ *
+ * Each user belongs to one thread at a time, and their transactions run at once. The calls take the node's
+ * latch themselves, and let go of it to wait for a lock or for a commit's force.
  *
  * A user asks "may I use these pages?" with node_acquire, or "this object?" with node_declare, and says
  * "these words changed" with node_update. */
@@ -8,7 +11,7 @@
 
 #include "bess/base/list.h"
 #include "bess/protocol/link.h"
-#include "log/log.h"
+#include "log/share.h"
 
 struct node;
 struct transaction;
@@ -20,12 +23,13 @@ struct frame_store {
     void (*discard)(struct frame_store *store, struct run run);
 };
 
-/* One handle, as the node sees it. The node makes these calls during any user's call, and during node_tend
- * for a user that is not running. They may not call the node. No page is recalled while its user asks for it.
- */
+/* One handle, as the node sees it. The node makes the first four calls with its latch held: during the user's
+ * own calls, and from any thread while it is not running. They may not call the node. No page is recalled
+ * while its user asks for it. */
 struct node_user {
     /* The clock has reached a page. Returns whether the user wants it kept; a user that does closes the
-     * page if it can, to learn by the next round whether it is still in use. */
+     * page if it can, to learn by the next round whether it is still in use. If this is NULL, such pages
+     * gather in `aging`, for the user to answer with node_release. */
     bool (*age)(struct node_user *user, uint32_t page);
 
     /* The user must give up a page, with any change that it has not logged. */
@@ -37,6 +41,12 @@ struct node_user {
     /* During the user's own call, a grant has put other nodes' changes into these grains of a frame. */
     void (*merged)(struct node_user *user, uint32_t page, struct grains grains);
 
+    /* For a user in another process; otherwise NULL. The first says whether it has begun a transaction
+     * without telling the node. After that it neither begins nor ends one untold, until its owner allows that
+     * again. */
+    bool (*has_begun)(struct node_user *user);
+    bool (*has_gone)(struct node_user *user);
+
     /* The user changes the node's frames themselves, not copies. */
     bool in_place;
 
@@ -44,10 +54,18 @@ struct node_user {
     bool read_only;
     uint32_t retries; /* a retry starts with no pages, so that only those it really uses count as in use */
     uint64_t wait_ms;
+    uint64_t patience_ms; /* unless it is 0, a wait for a lock that lasts this long counts as a deadlock */
+
+    uint32_t page_count; /* of the database, as of the user's last begin or grant */
 
     /* The node's. */
+    struct node *node;
     struct list in_node;
-    bool running;
+    uint64_t bit;            /* stands for it at the server */
+    struct request *request; /* that it waits with */
+    uint64_t seen_lsn; /* it may have seen commits before this that are still on their way to the disk */
+    struct map aging;  /* a set of pages */
+    bool running, has_aged, was_aside;
     bool declares; /* its last transaction declared objects */
     struct lock_set
         granted; /* what it may use without asking again; a running transaction counts as using it all */
@@ -64,36 +82,60 @@ struct declaration {
     enum lock_mode mode;
     struct grains object;
     struct grains changing; /* those of them that the user may now change in place */
+
+    /* The running transaction has not used the page, which the user acquired earlier. Its right to the rest
+     * ends. */
+    bool narrows;
 };
 
 struct node_facts {
     uint32_t page_count;
-    uint64_t cached_pages, dirty_pages, evictions, commits, checkpoints, callbacks, rejoins;
+    uint64_t cached_pages, dirty_pages, evictions, commits, checkpoints, callbacks, rejoins, waits;
+    uint64_t lease_end_ms; /* as in the link */
 };
 
-/* Rejoins: replays the log and rolls back its losers. The node borrows the log, the link and the store. */
-int node_open(struct log *log, struct link *link, struct frame_store *store, uint32_t cache_pages,
-              uint64_t wait_ms, struct node **node);
+/* The node borrows all of these. */
+struct node_parts {
+    struct log *log;
+    struct link *link;
+    struct frame_store *store;
+    uint64_t database;
+    uint32_t cache_pages;
+    uint64_t wait_ms;
+    struct latch
+        *latch; /* NULL for one thread. With a latch, a thread must call node_tend when the link has news */
+};
 
-/* Makes everything stable, closes the log, and leaves the server. */
+/* Rejoins: replays the log and rolls back its losers. */
+int node_open(const struct node_parts *parts, struct node **node);
+
+/* Makes everything stable, closes its share of the log, and leaves the server. No user may be left. */
 int node_stop(struct node *node);
 
 /* Without node_stop before it, this is a crash. */
 void node_free(struct node *node);
 
+/* For whoever touches a user, or the link, between the node's calls. */
+void node_lock(struct node *node);
+void node_unlock(struct node *node);
+
+/* Those two need the latch. */
 void node_attach(struct node *node, struct node_user *user);
 void node_detach(struct node_user *user);
 
 /* Readies the node for a user's transaction: rejoins if the link has broken, and finishes any rollback that
- * could not be finished before. */
+ * could not be finished before. After a failure with no wait, the user has no pages. */
 int node_begin(struct node *node, struct node_user *user);
 
-/* Follows the commit or abort. Gives up the locks that were called back meanwhile. */
-void node_end(struct node *node, struct node_user *user);
+/* Whether the user is in a transaction, which it may have begun untold. */
+bool node_finds_running(struct node *node, struct node_user *user);
 
 /* Call whenever the link has news, and a few times in each lease. Answers callbacks, keeps the lease, and
  * between transactions rejoins. */
 void node_tend(struct node *node);
+
+/* The cache shrinks as far as its users let it, now and at later calls. */
+void node_set_cache_pages(struct node *node, uint32_t cache_pages);
 
 /* Locks a run and has it in the cache. The right lasts until the user is recalled. After BESS_CONFLICT the
  * transaction should be rolled back and run again. */
@@ -109,17 +151,24 @@ int node_declare(struct node *node, struct node_user *user, const struct declara
 /* What the running transaction has declared of a page. The user's own thread may ask at any time. */
 struct page_lock node_declared(const struct node_user *user, uint32_t page);
 
-/* The running transaction has not used a page that the user acquired earlier, and is about to declare some of
- * it. The right to the rest ends. */
-void node_narrow(struct node_user *user, uint32_t page);
+/* Turns a declaration into a right to the whole page, if the node has that and nobody has wanted it lately.
+ */
+bool node_widen(struct node *node, struct node_user *user, uint32_t page, enum lock_mode mode);
 
-/* BESS_CONFLICT if the lease has run out, so that what the transaction read may be stale. */
-int node_confirm(struct node *node);
+/* The user has given up its copy of a page that it has no more use for. */
+void node_release(struct node *node, struct node_user *user, uint32_t page);
+
+/* BESS_CONFLICT if the lease has run out, so that what the transaction read may be stale. Otherwise it waits
+ * for any commit that the transaction has seen, and that is not lazy, to be durable. */
+int node_confirm(struct node *node, struct node_user *user);
 
 /* Logs one record for words that the user has acquired or declared exclusively. On failure nothing has
  * changed. */
 int node_update(struct node *node, struct node_user *user, uint32_t page, const uint8_t *before,
                 const uint8_t *after, const struct words *changed);
+
+/* The same for a patch from another process, which is checked. */
+int node_update_by_patch(struct node *node, struct node_user *user, uint32_t page, struct patch patch);
 
 /* A point in the user's transaction to roll back to. 0 is its beginning. */
 uint64_t node_savepoint(const struct node_user *user);
@@ -127,16 +176,17 @@ uint64_t node_savepoint(const struct node_user *user);
 /* Undoes the updates after a savepoint, recalling each page from every user first. */
 int node_rollback(struct node *node, struct node_user *user, uint64_t savepoint);
 
-/* Ends the user's transaction by rolling it back. What cannot be undone now, node_begin undoes. */
+/* Ends the user's transaction, if it has one, by rolling it back. What cannot be undone now, node_begin
+ * undoes. The second is for a user that has died, and may have left anything in the frames. */
 void node_abort(struct node *node, struct node_user *user);
+void node_abort_orphan(struct node *node, struct node_user *user);
 
-/* Ends the user's transaction. After BESS_OUTCOME_UNKNOWN it has ended too; after another failure it has not.
- */
-int node_commit(struct node *node, struct node_user *user, bool lazy);
+enum { COMMIT_USERS_MAX = 32 };
 
-/* Forces the log through the last commit. */
+/* Commits as one the transactions of users whose nodes share a log. After a failure, abort each. */
+int node_commit(struct node_user *const *users, size_t count, bool lazy);
+
+/* Forces the log through the last commit. It needs no latch but the log's. */
 int node_flush(struct node *node);
-bool node_has_lazy_commits(const struct node *node);
 
-uint32_t node_page_count(const struct node *node);
-struct node_facts node_facts(const struct node *node);
+struct node_facts node_facts(struct node *node);

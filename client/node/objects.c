@@ -100,11 +100,13 @@ void objects_free_spares(struct node *node)
         memory_free(take_spare(node), PAGE_BYTES);
 }
 
-struct object_use *objects_running(const struct node *node, uint32_t page)
+struct object_use *objects_changing(const struct node *node, uint32_t page)
 {
-    list_each (at, &node->users)
-        if (user_at(at)->running)
-            return map_get(&user_at(at)->objects, page);
+    list_each (at, &node->users) {
+        struct object_use *use = map_get(&user_at(at)->objects, page);
+        if (use && use->logged)
+            return use;
+    }
     return NULL;
 }
 
@@ -115,8 +117,12 @@ struct page_lock node_declared(const struct node_user *user, uint32_t page)
 }
 
 /* The user keeps its copy, so a recall must still reach it. For lack of memory the grant stays instead. */
-void node_narrow(struct node_user *user, uint32_t page)
+void objects_narrow(struct node_user *user, uint32_t page)
 {
-    if (lock_set_mode(&user->granted, page) != LOCK_NONE && objects_enter(user, page))
+    enum lock_mode mode = lock_set_mode(&user->granted, page);
+    struct object_use *use = mode == LOCK_NONE ? NULL : objects_enter(user, page);
+    if (use) {
+        use->mode = max32(use->mode, mode);
         lock_set_lower(&user->granted, page, LOCK_NONE);
+    }
 }

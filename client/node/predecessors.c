@@ -23,16 +23,18 @@ int predecessors_note(struct node *node, const struct page_predecessor *named)
 static int log_one(struct node *node, struct frame *frame, struct predecessor after)
 {
     struct callback_head head = {frame->psn, after.node, after.psn, frame->page};
+    struct log *log = node->share.log;
     uint8_t *body;
-    int rc = log_begin_record(node->log, sizeof head, &body);
+    int rc = log_begin_record(log, sizeof head, &body);
     if (rc)
         return rc;
-    struct dpt_entry *entry = dpt_enter(&node->dpt, frame->page, log_end(node->log));
+    uint64_t lsn = log_end(log);
+    struct dpt_entry *entry = dpt_enter(&node->dpt, frame->page, lsn);
     if (!entry)
         return fail_memory();
     memcpy(body, &head, sizeof head);
-    log_finish_record(node->log, RECORD_CALLBACK, sizeof head);
-    frame_note_record(node, frame, entry);
+    log_finish_record(log, RECORD_CALLBACK, sizeof head);
+    frame_note_record(log, frame, entry, lsn);
     return BESS_OK;
 }
 

@@ -37,36 +37,37 @@ static int claim_locks(struct node *node)
     map_each (entry, &node->replay.pages)
         if (!rc)
             rc = lock_set_raise(&node->locks, (struct run){(uint32_t)entry->key, 1}, LOCK_EXCLUSIVE);
-    return rc ? rc : node->link->calls->resume(node->link, log_mark_of(node->log), &node->locks);
+    return rc ? rc : node->link->calls->resume(node->link, share_mark(&node->share), &node->locks);
 }
 
 static int rejoin(struct node *node, bool *has_work)
 {
     struct link *link = node->link;
-    int rc = log_force(node->log, log_end(node->log));
+    int rc = log_force_together(node->share.log, LSN_END);
     if (rc)
         return rc;
     forget_all(node);
     node->needs_server = true;
 
     /* 1. Analysis rebuilds the DPT and finds the losers. */
-    rc = checkpoint_analyse(node->log, &node->dpt, &node->transactions);
+    rc = checkpoint_analyse(&node->share, &node->dpt, &node->transactions);
     list_each (at, &node->transactions)
         if (!rc)
-            rc = claim_changes(node->log, transaction_at(at), &node->claims);
+            rc = claim_changes(&node->share, transaction_at(at), &node->claims);
+    node->has_losers = !list_empty(&node->transactions);
     *has_work = node->dpt.pages.count || !list_empty(&node->transactions);
     if (!rc)
-        rc = link->calls->join(link, log_mark_of(node->log), *has_work, &node->listener);
+        rc = link->calls->join(link, share_mark(&node->share), *has_work, &node->listener);
     if (rc)
         return rc;
 
     /* 2. A new epoch, after which the server refuses any other copy of this log. */
-    node->log->server_block = link->server_block;
-    rc = log_next_epoch(node->log);
+    node->share.server_block = link->server_block;
+    rc = share_next_epoch(&node->share);
 
     /* 3. Learn what the server has of each dirty page, and ship it the rest. */
     if (!rc)
-        rc = replay_begin(&node->replay, node->log, &node->dpt, link);
+        rc = replay_begin(&node->replay, &node->share, &node->dpt, link);
     if (!rc)
         rc = replay_step(&node->replay, NULL);
 
@@ -98,8 +99,6 @@ int rejoin_within(struct node *node, uint64_t wait_ms)
 {
     struct link *link = node->link;
     uint64_t deadline = link->calls->now_ms(link) + wait_ms;
-    if (wait_ms)
-        node->listener.waiting(&node->listener);
     struct failure refusal = {0}; /* says more than a last attempt that had no time to connect */
     for (;;) {
         bool has_work = false;

@@ -4,15 +4,18 @@
  *
  * 1. A frame is current in the grains that the node has locked. Locks outlast pages and transactions.
  * 2. There it holds exactly what the log says, but for the changes that an in-place user has yet to log.
- * Those are never shipped: their user keeps the page from the clock, cleaning waits for a transaction's end,
+ * Those are never shipped: their user keeps the page from the clock, cleaning passes it over,
  * and a callback finds either the whole page in use or a `logged` copy of the objects that are.
  * 3. A frame with records that have not been shipped has a `last_lsn`, and a DPT entry.
  * 4. R1: the log is forced through `last_lsn` before the page is shipped.
  * 5. The log has room for the rollback of every active transaction.
  * 6. A lock is not given up while a transaction is using it, a loser has yet to undo under it, or the page's
  * replay is behind. R2: nor an exclusive one before the log has been forced through the last commit.
- * 7. A rejoin starts from the log and an empty cache, so it happens only between transactions. One that needs
- *    the server while the link is broken fails with BESS_CONFLICT, and is run again. */
+ * 7. A rejoin starts from the log and an empty cache, so it happens only while no transaction runs. One that
+ *    needs the server while the link is broken fails with BESS_CONFLICT, and is run again.
+ * 8. If a running user has a page exclusively, no other user has it. Nothing is taken from a running user but
+ * in its own calls.
+ * 9. While a fetch waits aside, no other user is given its page, and no answer about it goes unasked. */
 #pragma once
 
 #include "client/node/node.h"
@@ -25,6 +28,7 @@ struct frame {
     uint32_t page;
     bool declared;           /* some object in it has been, since the last check for idle ones */
     uint64_t psn;            /* for the page's next record */
+    uint64_t first_lsn;      /* of its earliest record that has not been shipped */
     uint64_t last_lsn;       /* the log's end after its latest record, or 0 if that has been shipped */
     struct grains unshipped; /* what those records changed */
 };
@@ -33,17 +37,32 @@ struct frame {
 struct object_use {
     struct list in_declared;
     uint32_t page;
+    enum lock_mode mode;  /* in which it has the page, as far as the node's other users are concerned */
     enum lock_mode ready; /* up to this, any object may be declared with no more ado */
     uint8_t *logged;      /* for an in-place user, the `changing` grains as the log says */
     struct grains changing;
     struct page_lock lock; /* what the running transaction has declared */
 };
 
+/* What a user is asking for. It is on the node's list only while it waits, and then for one page. */
+struct request {
+    struct list in_node;
+    struct node_user *user;
+    struct run run;
+    enum lock_mode mode;
+    uint64_t arrival; /* UINT64_MAX while it is not on the list */
+    uint64_t search;  /* the last to reach it */
+    bool fetching;    /* it waits for the server, not for other users */
+    bool is_victim;
+};
+
 struct node {
-    struct log *log;
+    struct latch *latch;
     struct link *link;
     struct link_listener listener;
     struct list users;
+    struct list requests;
+    uint64_t attached, arrivals_so_far, searches;
     struct lock_set locks;
     uint64_t wait_ms;
     bool needs_server; /* a transaction has failed for lack of it, so the next should not try without */
@@ -51,6 +70,7 @@ struct node {
     struct replay replay;    /* the pages that are behind */
     uint64_t catch_up_ms;    /* when to try them again */
     struct lock_set claims;  /* what the losers found at the rejoin have to undo */
+    bool has_losers;         /* of those, some have yet to end */
     bool unclaimed_loser;    /* there is a later one, whose pages may be any */
     struct map deferred;     /* callbacks for what was in use: the page_lock that is wanted, by page */
     struct map contended;    /* of struct contention, by page */
@@ -70,12 +90,13 @@ struct node {
 
     struct dpt dpt;
     struct list transactions;
-    uint64_t commit_lsn; /* the log's end after the last commit record */
 
     /* A round of cleaning makes stable the pages dirtied before `clean_to_lsn`; 0 between rounds. */
-    uint64_t clean_to_lsn, cleaned_at_lsn;
+    uint64_t clean_to_lsn;
+    uint64_t cleaned_at_bytes; /* of live log, at its last step */
 
-    uint64_t evictions, commits, checkpoints, callbacks, rejoins;
+    uint64_t evictions, commits, checkpoints, callbacks, rejoins, waits;
+    struct share share;
     uint8_t undo_patch[PATCH_MAX], ship_patch[PATCH_MAX];
 };
 
@@ -91,11 +112,26 @@ static inline uint8_t *frame_bytes(const struct node *node, uint32_t page)
     return node->store->base + page_offset(page);
 }
 
-/* The log has just been given a record for the page. */
-static inline void frame_note_record(const struct node *node, struct frame *frame, struct dpt_entry *entry)
+static inline uint64_t now_ms_of(const struct node *node)
+{
+    return node->link->calls->now_ms(node->link);
+}
+
+/* If it does not, it will not while the latch is held. */
+static inline bool user_runs(struct node_user *user)
+{
+    if (!user->running && user->has_begun)
+        user->running = user->has_begun(user);
+    return user->running;
+}
+
+/* The log, whose latch is held, has just been given a record for the page at `lsn`. */
+static inline void frame_note_record(const struct log *log, struct frame *frame, struct dpt_entry *entry,
+                                     uint64_t lsn)
 {
     entry->through = ++frame->psn;
-    frame->last_lsn = log_end(node->log);
+    frame->first_lsn = frame->last_lsn ? frame->first_lsn : lsn;
+    frame->last_lsn = log_end(log);
 }
 
 /* The clock frees this many pages at once, so that they share one log force. */
@@ -109,11 +145,16 @@ static inline uint32_t sweep_pages(const struct node *node)
 /* Ships a page if it is cached and has records that the server lacks. */
 int cache_ship(struct node *node, uint32_t page);
 
-/* Takes a run away from the users that have more of it than `keep`, but for one. The second spares those that
- * have it only for objects. */
+void cache_note_shipped(struct node *node, struct frame *frame);
+
+/* Whether a running user may have unlogged changes anywhere in the frame, so that it cannot be shipped. */
+bool cache_is_being_changed(const struct node *node, uint32_t page);
+
+/* Takes a run away from a user, as far as it has more of it than `keep`. The second spares what it has only
+ * for objects, and the third does the first to every user but one. */
+void cache_take(struct node_user *user, struct run run, enum lock_mode keep);
+void cache_take_whole(struct node_user *user, struct run run, enum lock_mode keep);
 void cache_recall(struct node *node, const struct node_user *except, struct run run, enum lock_mode keep);
-void cache_recall_whole(struct node *node, const struct node_user *except, struct run run,
-                        enum lock_mode keep);
 
 /* Takes every page away from a user that is not running. */
 void cache_recall_all(struct node_user *user);
@@ -121,12 +162,48 @@ void cache_recall_all(struct node_user *user);
 /* Drops a page, shipped or not. */
 void cache_drop(struct node *node, uint32_t page);
 
-/* Evicts until the pages of a run that are missing will fit, and adds pages that are missing. */
-int cache_make_room(struct node *node, struct run run);
+/* Adds pages that are missing. */
 int cache_add(struct node *node, struct run run, const uint8_t *bytes);
+void cache_replace(struct node *node, struct run run);
+
+/* clock.c */
+
+/* Evicts until the pages of a run that are missing will fit. `caller` may be NULL. */
+int clock_make_room(struct node *node, struct node_user *caller, struct run run);
+
+/* In a user's own call, asks it about the pages that the clock reached while it was running. */
+void clock_catch_up(struct node_user *user, struct run spared);
 
 /* acquire.c */
 int acquire_for_undo(struct node *node, uint32_t page, struct grains grains);
+
+/* waiting.c */
+enum lock_mode user_holds(const struct node_user *user, uint32_t page);
+bool request_is_blocked(const struct request *request);
+
+/* Waits a while for other users. BESS_CONFLICT for a deadlock's victim; BESS_BUSY after the deadline. */
+int request_wait(struct request *request, uint64_t deadline_ms);
+void request_enter(struct request *request);
+void request_leave(struct request *request);
+
+/* The bits of its own user, and of all who wait for that one, directly or not. */
+uint64_t request_holds_up(const struct request *request);
+bool page_is_requested(const struct node *node, struct run run, bool only_fetching);
+
+/* Takes from a user whose transaction has ended what others are waiting for. */
+void requests_serve(struct node_user *user);
+
+/* Lets other threads in, for up to `ms`. It fails if the user has gone. */
+int node_pause(struct node *node, struct node_user *user, uint64_t ms);
+
+/* node.c */
+int confirm_lease(struct node *node);
+
+/* Follows the commit or abort. Gives up what was called back or waited for meanwhile. */
+void end_transaction(struct node_user *user);
+
+/* orphan.c */
+void orphan_drop_frames(struct node_user *user);
 
 /* objects.c */
 
@@ -143,8 +220,9 @@ int objects_add(struct node *node, const struct node_user *user, struct object_u
 /* The node or another user has taken a page from above `keep`. */
 void objects_unready(struct node_user *user, uint32_t page, enum lock_mode keep);
 
-/* The running user's record of a page, or NULL. */
-struct object_use *objects_running(const struct node *node, uint32_t page);
+/* The record of the user that has a `logged` copy of the page, or NULL. */
+struct object_use *objects_changing(const struct node *node, uint32_t page);
+void objects_narrow(struct node_user *user, uint32_t page);
 void objects_forget(struct node_user *user, uint32_t page);
 void objects_end(struct node *node, struct node_user *user);
 void objects_free(struct node_user *user);
@@ -153,7 +231,7 @@ void objects_free_spares(struct node *node);
 /* predecessors.c */
 int predecessors_note(struct node *node, const struct page_predecessor *named);
 
-/* Writes a callback record for each that has been noted for the page. */
+/* Writes a callback record for each that has been noted for the page. It needs the log's latch. */
 int predecessors_log(struct node *node, struct frame *frame);
 void predecessors_forget(struct node *node, uint32_t page);
 void predecessors_free(struct node *node);
@@ -192,12 +270,13 @@ int finish_losers(struct node *node);
 
 /* log_space.c */
 
-/* Call between transactions. Does a share of the work of keeping the log within its limit. */
+/* Does a share of the work of keeping the log within its limit, if the first says that there is any. */
+bool log_space_is_short(const struct node *node);
 void log_space_keep(struct node *node);
 
 /* Takes a checkpoint if the last is far behind. May be called inside a transaction. */
 int log_space_checkpoint_if_due(struct node *node);
 
-/* Call between transactions. Makes every page in the DPT stable. */
+/* Call while no transaction runs. Makes every page in the DPT stable. */
 int log_space_clean_all(struct node *node);
 int log_space_checkpoint(struct node *node);

@@ -1,4 +1,4 @@
-/* Logging a transaction's updates, committing it, and rolling it back. */
+/* Logging a transaction's updates, and rolling it back. */
 #include "client/node/state.h"
 
 #include "log/record.h"
@@ -25,6 +25,7 @@ static uint64_t undo_cost(const struct node *node, size_t patch_size)
            divide_up(BLOCK_BYTES, sweep_pages(node));
 }
 
+/* From here to finish_change the log's latch is held. */
 static int begin_change(struct node *node, uint32_t page, struct grains grains, size_t patch_max,
                         struct change *change)
 {
@@ -35,11 +36,11 @@ static int begin_change(struct node *node, uint32_t page, struct grains grains, 
     /* R4: replay will hold the page's later records back until the predecessors' are in place. */
     int rc = predecessors_log(node, change->frame);
     if (!rc)
-        rc = log_begin_record(node->log, sizeof(struct change_head) + patch_max, &change->body);
+        rc = log_begin_record(node->share.log, sizeof(struct change_head) + patch_max, &change->body);
     if (rc)
         return rc;
     change->patch = change->body + sizeof(struct change_head);
-    change->lsn = log_end(node->log);
+    change->lsn = log_end(node->share.log);
     change->entry = dpt_enter(&node->dpt, page, change->lsn);
     return change->entry ? BESS_OK : fail_memory();
 }
@@ -50,78 +51,133 @@ static void finish_change(struct node *node, const struct change *change, enum r
     struct frame *frame = change->frame;
     struct change_head head = {transaction->id, transaction->undo_next, frame->psn, frame->page};
     memcpy(change->body, &head, sizeof head);
-    log_finish_record(node->log, (uint8_t)kind, sizeof head + patch_size);
-    frame_note_record(node, frame, change->entry);
+    log_finish_record(node->share.log, (uint8_t)kind, sizeof head + patch_size);
+    frame_note_record(node->share.log, frame, change->entry, change->lsn);
     frame->unshipped = grains_or(frame->unshipped, change->grains);
-    const struct object_use *use = objects_running(node, frame->page);
-    if (use && use->logged)
+    const struct object_use *use = objects_changing(node, frame->page);
+    if (use)
         patch_apply((struct patch){change->patch, patch_size}, use->logged);
 }
 
 static int make_room_for_update(struct node *node)
 {
-    uint64_t bytes = 2 * CHANGE_MAX + ENDING_BYTES;
+    struct share *share = &node->share;
+    share->log->undo_bytes -= share->undo_bytes;
+    share->undo_bytes = 0;
     list_each (at, &node->transactions)
-        bytes += transaction_at(at)->undo_bytes;
-    int rc = log_space_checkpoint_if_due(node);
-    return rc ? rc : log_make_room(node->log, bytes);
+        share->undo_bytes += transaction_at(at)->undo_bytes + ENDING_BYTES;
+    share->log->undo_bytes += share->undo_bytes;
+    return log_make_room(share->log, share->log->undo_bytes + 2 * CHANGE_MAX);
 }
 
-int node_update(struct node *node, struct node_user *user, uint32_t page, const uint8_t *before,
-                const uint8_t *after, const struct words *changed)
+/* An update comes as a page before and after, or else as a patch. */
+struct update {
+    uint32_t page;
+    struct grains grains;
+    const uint8_t *before, *after;
+    const struct words *changed;
+    struct patch patch;
+};
+
+static int append_update(struct node *node, struct node_user *user, struct transaction *transaction,
+                         const struct update *update)
 {
+    struct change change;
     int rc = make_room_for_update(node);
+    if (!rc)
+        rc = begin_change(node, update->page, update->grains, PATCH_MAX, &change);
     if (rc)
         return rc;
-    struct transaction *transaction = user->transaction;
-    if (!transaction)
-        transaction = transaction_add(&node->transactions, 0);
-    if (!transaction)
-        return fail_memory();
-    struct change change;
-    rc = begin_change(node, page, grains_of_words(changed), PATCH_MAX, &change);
-    if (rc) {
-        if (!user->transaction)
-            transaction_remove(transaction);
-        return rc;
-    }
     if (!user->transaction)
         transaction->id = change.lsn;
     user->transaction = transaction;
 
-    size_t undo_size, size = patch_encode(change.patch, before, after, changed, &undo_size);
+    size_t undo_size, size = update->patch.size;
+    if (update->changed) {
+        size = patch_encode(change.patch, update->before, update->after, update->changed, &undo_size);
+    } else {
+        memcpy(change.patch, update->patch.bytes, size);
+        undo_size = patch_invert(node->undo_patch, update->patch);
+    }
     if (!user->in_place)
-        patch_apply((struct patch){change.patch, size}, frame_bytes(node, page));
+        patch_apply((struct patch){change.patch, size}, frame_bytes(node, update->page));
     finish_change(node, &change, RECORD_UPDATE, transaction, size);
     transaction->undo_next = change.lsn;
     transaction->undo_bytes += undo_cost(node, undo_size);
     return BESS_OK;
 }
 
+static int log_update(struct node *node, struct node_user *user, const struct update *update)
+{
+    int rc = share_start(&node->share);
+    if (!rc)
+        rc = log_space_checkpoint_if_due(node);
+    if (rc)
+        return rc;
+    struct transaction *transaction =
+        user->transaction ? user->transaction : transaction_add(&node->transactions, 0);
+    if (!transaction)
+        return fail_memory();
+    share_lock(&node->share);
+    rc = append_update(node, user, transaction, update);
+    share_unlock(&node->share);
+    if (!user->transaction)
+        transaction_remove(transaction);
+    return rc;
+}
+
+int node_update(struct node *node, struct node_user *user, uint32_t page, const uint8_t *before,
+                const uint8_t *after, const struct words *changed)
+{
+    struct update update = {page, grains_of_words(changed), before, after, changed, {NULL, 0}};
+    node_lock(node);
+    int rc = log_update(node, user, &update);
+    node_unlock(node);
+    return rc;
+}
+
+int node_update_by_patch(struct node *node, struct node_user *user, uint32_t page, struct patch patch)
+{
+    if (!patch.size || patch.size > PATCH_MAX || !patch_valid(patch))
+        return fail(BESS_INVALID, "the update of page %u makes no sense", page);
+    struct update update = {.page = page, .grains = patch_grains(patch), .patch = patch};
+    node_lock(node);
+    bool locked =
+        map_get(&node->frames, page) && (lock_set_mode(&user->granted, page) == LOCK_EXCLUSIVE ||
+                                         grains_include(node_declared(user, page).exclusive, update.grains));
+    int rc = locked ? log_update(node, user, &update)
+                    : fail(BESS_INVALID, "page %u was changed without its lock", page);
+    node_unlock(node);
+    return rc;
+}
+
 static int undo_one(struct node *node, struct transaction *transaction)
 {
     struct record update;
-    int rc = record_read_update(node->log, transaction->undo_next, &update);
+    int rc = record_read_update(&node->share, transaction->undo_next, &update);
     if (rc)
         return rc;
     struct change_head head = update.head;
     if (head.transaction != transaction->id)
-        return log_fail_record(node->log, update.lsn);
+        return log_fail_record(node->share.log, update.lsn);
     struct patch undo = {node->undo_patch, patch_invert(node->undo_patch, update.patch)};
 
     struct change change;
     struct grains grains = patch_grains(undo);
     rc = acquire_for_undo(node, head.page, grains);
-    if (!rc)
-        rc = begin_change(node, head.page, grains, undo.size, &change);
     if (rc)
         return rc;
-    memcpy(change.patch, undo.bytes, undo.size);
-    patch_apply(undo, frame_bytes(node, head.page));
-    transaction->undo_next = head.undo_next;
-    transaction->undo_bytes -= min64(transaction->undo_bytes, undo_cost(node, undo.size));
-    finish_change(node, &change, RECORD_COMPENSATION, transaction, undo.size);
-    return BESS_OK;
+    share_lock(&node->share);
+    rc = begin_change(node, head.page, grains, undo.size, &change);
+    if (!rc) {
+        memcpy(change.patch, undo.bytes, undo.size);
+        patch_apply(undo, frame_bytes(node, head.page));
+        transaction->undo_next = head.undo_next;
+        transaction->undo_bytes -= min64(transaction->undo_bytes, undo_cost(node, undo.size));
+        finish_change(node, &change, RECORD_COMPENSATION, transaction, undo.size);
+    }
+    share_unlock(&node->share);
+    return rc;
 }
 
 static int undo_to(struct node *node, struct transaction *transaction, uint64_t savepoint)
@@ -132,9 +188,11 @@ static int undo_to(struct node *node, struct transaction *transaction, uint64_t 
     return rc;
 }
 
-static int append_ending(struct node *node, struct transaction *transaction, enum record_kind kind)
+static int append_end(struct node *node, struct transaction *transaction)
 {
-    int rc = log_append(node->log, (uint8_t)kind, &transaction->id, sizeof transaction->id, NULL, 0);
+    int rc =
+        log_append(share_lock(&node->share), RECORD_END, &transaction->id, sizeof transaction->id, NULL, 0);
+    share_unlock(&node->share);
     if (!rc)
         transaction_remove(transaction);
     return rc;
@@ -147,14 +205,14 @@ int finish_losers(struct node *node)
         struct transaction *transaction = transaction_at(at);
         int one = transaction->loser ? undo_to(node, transaction, 0) : BESS_OK;
         if (!one && transaction->loser)
-            one = append_ending(node, transaction, RECORD_END);
+            one = append_end(node, transaction);
         if (one)
             rc = fail_while(one, "could not finish rolling back an earlier transaction");
         if (one && one != BESS_UNAVAILABLE)
             break;
     }
-    if (!rc && (node->unclaimed_loser || !lock_set_is_unused(&node->claims))) {
-        node->unclaimed_loser = false;
+    if (!rc && (node->unclaimed_loser || node->has_losers)) {
+        node->unclaimed_loser = node->has_losers = false;
         lock_set_free(&node->claims);
     }
     return rc;
@@ -167,55 +225,43 @@ uint64_t node_savepoint(const struct node_user *user)
 
 int node_rollback(struct node *node, struct node_user *user, uint64_t savepoint)
 {
-    return user->transaction ? undo_to(node, user->transaction, savepoint) : BESS_OK;
+    node_lock(node);
+    int rc = user->transaction ? undo_to(node, user->transaction, savepoint) : BESS_OK;
+    node_unlock(node);
+    return rc;
+}
+
+static void abort_running(struct node *node, struct node_user *user)
+{
+    struct transaction *transaction = user->transaction;
+    user->transaction = NULL;
+    int rc = transaction ? undo_to(node, transaction, 0) : BESS_OK;
+    if (transaction && !rc)
+        rc = append_end(node, transaction);
+    if (rc)
+        transaction->loser = node->unclaimed_loser = true;
+    end_transaction(user);
+    if (rc)
+        cache_recall_all(user); /* whoever finishes the rollback must not find it running */
+    else if (log_space_is_short(node))
+        log_space_keep(node);
 }
 
 void node_abort(struct node *node, struct node_user *user)
 {
-    if (!user->transaction)
-        return;
-    struct transaction *transaction = user->transaction;
-    user->transaction = NULL;
-    int rc = undo_to(node, transaction, 0);
-    if (!rc)
-        rc = append_ending(node, transaction, RECORD_END);
-    if (rc)
-        transaction->loser = node->unclaimed_loser = true;
-    else
-        log_space_keep(node);
+    node_lock(node);
+    if (user->running || user->transaction)
+        abort_running(node, user);
+    node_unlock(node);
 }
 
-int node_confirm(struct node *node)
+void node_abort_orphan(struct node *node, struct node_user *user)
 {
-    int rc = node->link->calls->confirm(node->link);
-    node->needs_server |= rc == BESS_CONFLICT;
-    return rc;
-}
-
-int node_commit(struct node *node, struct node_user *user, bool lazy)
-{
-    /* All that the transaction read is still locked at this instant, which is where it takes effect. */
-    int rc = node_confirm(node);
-    if (rc || !user->transaction)
-        return rc || lazy ? rc : node_flush(node);
-    rc = append_ending(node, user->transaction, RECORD_COMMIT);
-    if (rc)
-        return rc;
-    user->transaction = NULL;
-    node->commit_lsn = log_end(node->log);
-    if (!lazy && node_flush(node))
-        return fail_while(BESS_OUTCOME_UNKNOWN, "the commit may or may not have reached the disk");
-    node->commits++;
-    log_space_keep(node);
-    return BESS_OK;
-}
-
-int node_flush(struct node *node)
-{
-    return log_force(node->log, node->commit_lsn);
-}
-
-bool node_has_lazy_commits(const struct node *node)
-{
-    return node->commit_lsn > log_durable_end(node->log) && !node->log->failure.status;
+    node_lock(node);
+    if (user_runs(user)) {
+        if (user->in_place)
+            orphan_drop_frames(user);
+        abort_running(node, user);
+    }
+    node_unlock(node);
 }

@@ -7,7 +7,7 @@
 
 void layout_blame_page(const bess_db *db, uint32_t page)
 {
-    error_set("page %u of \"%s/" DATA_NAME "\" makes no sense; run \"bess check\"", page, db->engine->name);
+    error_set("page %u of \"%s/" DATA_NAME "\" makes no sense; run \"bess check\"", page, db->port->name);
 }
 
 int layout_kind(bess_db *db, uint32_t page, enum page_kind *kind)

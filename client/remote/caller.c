@@ -9,6 +9,18 @@ enum {
     CALLBACK_NUMBERS = sizeof(wire_callback) / sizeof(uint64_t),
 };
 
+static struct awaited *awaited_at(struct list *link)
+{
+    return CONTAINER_OF(link, struct awaited, in_caller);
+}
+
+void caller_forget(struct awaited *awaited)
+{
+    if (awaited->xid)
+        list_remove(&awaited->in_caller);
+    awaited->xid = 0;
+}
+
 int caller_break(struct caller *caller, int status)
 {
     if (caller->connected) {
@@ -19,6 +31,10 @@ int caller_break(struct caller *caller, int status)
     caller->connected = caller->link.joined = caller->link.leased = false;
     caller->ship_count = caller->renew_xid = 0;
     caller->callbacks.count = 0;
+    list_each_safe (at, &caller->awaited)
+        caller_forget(awaited_at(at));
+    if (caller->listener)
+        caller->listener->news(caller->listener);
     return failure_report(&caller->failure);
 }
 
@@ -45,7 +61,8 @@ uint32_t caller_send(struct caller *caller, uint32_t procedure, struct rpc_body 
 /* An eighth is given up, for clocks that run at different rates. */
 void caller_extend_lease(struct caller *caller, uint64_t sent_ms)
 {
-    caller->lease_end_ms = max64(caller->lease_end_ms, sent_ms + caller->lease_ms - caller->lease_ms / 8);
+    caller->link.lease_end_ms =
+        max64(caller->link.lease_end_ms, sent_ms + caller->lease_ms - caller->lease_ms / 8);
 }
 
 static int fail_nonsense(void)
@@ -104,9 +121,14 @@ static int hear_reply(struct caller *caller, struct rpc_message *message)
     if (message->status != SUCCESS)
         return fail_nonsense();
 
-    struct awaited *awaited = caller->awaited;
-    if (awaited && !awaited->done && message->xid == awaited->xid) {
-        awaited->done = rpc_decode_body(message, awaited->results);
+    list_each (at, &caller->awaited) {
+        struct awaited *awaited = awaited_at(at);
+        if (awaited->done || message->xid != awaited->xid)
+            continue;
+        awaited->done = (!awaited->size_max || message->size <= awaited->size_max) &&
+                        rpc_decode_body(message, awaited->results);
+        if (awaited->size_max && caller->listener)
+            caller->listener->news(caller->listener);
         return awaited->done ? BESS_OK : fail_nonsense();
     }
     for (uint32_t i = 0; i < caller->ship_count; i++) {
@@ -144,7 +166,7 @@ bool caller_hear(struct caller *caller, uint64_t deadline_ms)
     if (!caller->connected)
         return false;
     uint64_t now_ms = caller_now_ms(caller), beat_ms = max32(caller->lease_ms / 4, 1);
-    caller->link.leased = now_ms < caller->lease_end_ms;
+    caller->link.leased = now_ms < caller->link.lease_end_ms;
     if (!caller->renew_xid && now_ms >= caller->renew_sent_ms + beat_ms) {
         caller->renew_sent_ms = now_ms;
         caller->renew_counts = caller->link.joined;
@@ -154,8 +176,6 @@ bool caller_hear(struct caller *caller, uint64_t deadline_ms)
     size_t size;
     uint64_t wait_ms = min64(deadline_ms - min64(deadline_ms, now_ms), min64(beat_ms, QUIET_MS));
     int rc = caller->channel->receive(caller->channel, wait_ms, &record, &size);
-    if (rc == BESS_NOT_FOUND && wait_ms && caller->listener)
-        caller->listener->waiting(caller->listener);
     if (!rc)
         rc = hear_record(caller, record, size);
     else if (rc == BESS_NOT_FOUND && (!caller->renew_xid || now_ms - caller->renew_sent_ms <=
@@ -168,6 +188,17 @@ bool caller_hear(struct caller *caller, uint64_t deadline_ms)
     return !rc;
 }
 
+static bool follows_a_grant(const struct caller *caller, const wire_callback *callback)
+{
+    list_each (at, &caller->awaited) {
+        const struct awaited *awaited = awaited_at(at);
+        if (awaited->xid == callback->after_call ||
+            (awaited->done && run_holds(awaited->run, callback->page)))
+            return true;
+    }
+    return false;
+}
+
 void caller_pass_callbacks(struct caller *caller)
 {
     /* The listener may ship, and so hear more callbacks, or break the link, which empties the queue. */
@@ -176,7 +207,7 @@ void caller_pass_callbacks(struct caller *caller)
         uint64_t *item = &queue->items[at];
         wire_callback callback;
         memcpy(&callback, item, sizeof callback);
-        if (caller->awaited && callback.after_call == caller->awaited->xid) {
+        if (follows_a_grant(caller, &callback)) {
             at += CALLBACK_NUMBERS;
             continue;
         }
@@ -190,17 +221,20 @@ void caller_start(struct caller *caller, struct awaited *awaited, uint32_t proce
                   struct rpc_body arguments)
 {
     awaited->status = awaited->results.value;
-    awaited->status->message = caller->message;
+    awaited->status->message = awaited->message;
     awaited->done = false;
-    awaited->xid = caller_send(caller, procedure, arguments);
-    caller->awaited = awaited;
+    awaited->xid = caller->connected ? caller_send(caller, procedure, arguments) : 0;
+    if (awaited->xid)
+        list_append(&caller->awaited, &awaited->in_caller);
 }
 
 int caller_finish(struct caller *caller, struct awaited *awaited)
 {
-    caller->awaited = NULL;
-    if (!caller->connected)
-        return caller_check(caller);
+    bool broken = !awaited->xid;
+    caller_forget(awaited);
+    if (broken)
+        return caller->connected ? fail(BESS_CONFLICT, "lost the page server at %s", caller->server)
+                                 : caller_check(caller);
     if (!awaited->done)
         return fail(BESS_UNAVAILABLE, "the page server at %s did not answer in time", caller->server);
     return status_of(awaited->status);
@@ -212,7 +246,7 @@ int caller_call(struct caller *caller, uint32_t procedure, struct rpc_body argum
     struct awaited awaited = {.results = results};
     uint64_t deadline_ms = caller_now_ms(caller) + wait_ms;
     caller_start(caller, &awaited, procedure, arguments);
-    while (!awaited.done && caller->connected)
+    while (!awaited.done && awaited.xid)
         if (!caller_hear(caller, deadline_ms) && caller_now_ms(caller) >= deadline_ms)
             (void)caller_break(caller, fail(BESS_CONFLICT, "it did not answer in time"));
     return caller_finish(caller, &awaited);

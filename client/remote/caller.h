@@ -3,6 +3,7 @@
 #pragma once
 
 #include "bess/base/error.h"
+#include "bess/base/list.h"
 #include "bess/base/numbers.h"
 #include "bess/net/rpc.h"
 #include "bess/protocol/link.h"
@@ -10,10 +11,14 @@
 
 /* A call that is waiting for its reply. `status` is the first member of `results`. */
 struct awaited {
-    uint32_t xid;
+    struct list in_caller;
+    uint32_t xid;    /* 0 once it is no longer awaited */
+    struct run run;  /* of a fetch */
+    size_t size_max; /* of a reply that `results` has room for; 0 for any */
     struct rpc_body results;
     wire_status *status;
     bool done;
+    char message[MESSAGE_MAX];
 };
 
 struct caller {
@@ -25,18 +30,16 @@ struct caller {
     bool connected;
     struct failure failure; /* why not */
     uint32_t last_xid;
-    struct awaited *awaited;
+    struct list awaited;
     uint32_t ship_xids[WIRE_SHIP_WINDOW], ship_count;
 
     uint32_t lease_ms;
-    uint64_t lease_end_ms;
     uint32_t renew_xid; /* 0 if none is out */
     uint64_t renew_sent_ms;
     bool renew_counts; /* the node had resumed when it was sent */
 
     struct numbers callbacks; /* not yet passed on: each a wire_callback, as so many numbers */
     uint8_t record[RECORD_BUFFER_BYTES] __attribute__((aligned(8)));
-    char message[MESSAGE_MAX];
 };
 
 static inline uint64_t caller_now_ms(const struct caller *caller)
@@ -57,13 +60,16 @@ uint32_t caller_send(struct caller *caller, uint32_t procedure, struct rpc_body 
  * whether there was one. */
 bool caller_hear(struct caller *caller, uint64_t deadline_ms);
 
-/* Passes on the callbacks that have come, except those that follow the fetch which is still to return. */
+/* Passes on the callbacks that have come, except those that follow a fetch which is still to return. */
 void caller_pass_callbacks(struct caller *caller);
 
 /* Sends a call, to be waited for by caller_hear until it is done, and ended by caller_finish. */
 void caller_start(struct caller *caller, struct awaited *awaited, uint32_t procedure,
                   struct rpc_body arguments);
 int caller_finish(struct caller *caller, struct awaited *awaited);
+
+/* Its reply will be ignored. */
+void caller_forget(struct awaited *awaited);
 
 /* All three steps. If no reply comes within the wait, the connection is broken. */
 int caller_call(struct caller *caller, uint32_t procedure, struct rpc_body arguments, struct rpc_body results,

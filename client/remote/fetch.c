@@ -6,6 +6,9 @@
 /* The server's own refusal says whom a fetch was waiting for, so it gets time to arrive. */
 enum { FETCH_GRACE_MS = 2000 };
 
+/* A fetch that can wait aside is asked this often whether it would. */
+enum { LISTEN_MS = 2 };
+
 static void send_fetch(struct remote_link *remote, struct log_mark mark, const struct fetch *fetch,
                        struct sent_fetch *sent, uint8_t *bytes)
 {
@@ -13,12 +16,14 @@ static void send_fetch(struct remote_link *remote, struct log_mark mark, const s
                             fetch->run.count,   fetch->mode == LOCK_EXCLUSIVE,
                             fetch->want_bytes,  fetch->guess,
                             fetch->undoing,     fetch->retries,
-                            fetch->wait_ms,     grains_to_wire(fetch->part)};
-    sent->run = fetch->run;
+                            fetch->wait_ms,     grains_to_wire(fetch->part),
+                            fetch->users};
     sent->results = (wire_granted){.psns.psns_val = sent->psns,
                                    .predecessors.predecessors_val = sent->predecessors,
                                    .bytes.bytes_val = (char *)bytes};
-    sent->awaited = (struct awaited){.results = RPC_BODY(wire_granted, &sent->results)};
+    sent->awaited.results = RPC_BODY(wire_granted, &sent->results);
+    sent->awaited.run = fetch->run;
+    caller_forget(&remote->ahead.awaited);
     remote_send_put_off(remote);
     caller_start(&remote->caller, &sent->awaited, WIRE_FETCH, RPC_BODY(wire_fetch, &arguments));
     remote->messages++;
@@ -27,8 +32,9 @@ static void send_fetch(struct remote_link *remote, struct log_mark mark, const s
 /* Its bytes are still the newest only if the node has shipped and given up nothing since. */
 static bool was_sent_ahead(const struct remote_link *remote, const struct fetch *fetch)
 {
-    return fetch->scanning && remote->caller.awaited == &remote->ahead.awaited &&
-           remote->ahead.run.first == fetch->run.first && remote->ahead.run.count == fetch->run.count &&
+    return fetch->scanning && remote->ahead.awaited.xid &&
+           remote->ahead.awaited.run.first == fetch->run.first &&
+           remote->ahead.awaited.run.count == fetch->run.count &&
            remote->ahead_messages == remote->messages && !remote->ships.ships.ships_len &&
            !remote->answer_count && !remote->caller.callbacks.count;
 }
@@ -36,8 +42,8 @@ static bool was_sent_ahead(const struct remote_link *remote, const struct fetch 
 static void send_ahead(struct remote_link *remote, struct log_mark mark, struct fetch next)
 {
     next.run.first += next.run.count;
-    if (next.run.first >= remote->caller.link.page_count)
-        return;
+    if (next.run.first >= remote->caller.link.page_count || !list_empty(&remote->caller.awaited))
+        return; /* it could take the place of a fetch that is waiting aside */
     send_fetch(remote, mark, &next, &remote->ahead, remote->ahead_bytes);
     remote->ahead_messages = remote->messages;
 }
@@ -49,6 +55,7 @@ static int take_grant(struct remote_link *remote, const struct fetch *fetch, con
     if (results->psns.psns_len != fetch->run.count || (size && size != page_offset(fetch->run.count)))
         return caller_break(&remote->caller,
                             fail(BESS_CORRUPT, "the server granted other pages than were asked"));
+    granted->count = fetch->run.count;
     granted->whole = results->whole;
     memcpy(granted->psns, results->psns.psns_val, fetch->run.count * sizeof *granted->psns);
     _Static_assert(WIRE_LIST_MAX == PREDECESSORS_MAX, "whatever arrives fits");
@@ -63,7 +70,32 @@ static int take_grant(struct remote_link *remote, const struct fetch *fetch, con
     return BESS_OK;
 }
 
-int remote_fetch(struct link *link, struct log_mark mark, const struct fetch *fetch, struct granted *granted)
+static int await_reply(struct remote_link *remote, struct awaited *awaited, struct aside *aside,
+                       uint64_t deadline_ms)
+{
+    struct caller *caller = &remote->caller;
+    for (bool heard = true; !awaited->done && awaited->xid;) {
+        uint64_t now_ms = caller_now_ms(caller);
+        if (!heard && now_ms >= deadline_ms)
+            break;
+        /* The node that this one waits for may be waiting for one of these. */
+        caller_pass_callbacks(caller);
+        remote_send_put_off(remote);
+        if (awaited->done || !awaited->xid)
+            break;
+        int rc = aside ? aside->wait(aside, deadline_ms - min64(deadline_ms, now_ms)) : BESS_NOT_FOUND;
+        if (rc && rc != BESS_NOT_FOUND && !awaited->done) {
+            caller_forget(awaited);
+            return rc;
+        }
+        uint64_t listen_to_ms = !rc ? 0 : aside ? min64(deadline_ms, now_ms + LISTEN_MS) : deadline_ms;
+        heard = awaited->done || caller_hear(caller, listen_to_ms);
+    }
+    return caller_finish(caller, awaited);
+}
+
+int remote_fetch(struct link *link, struct log_mark mark, const struct fetch *fetch, struct aside *aside,
+                 struct granted *granted)
 {
     struct remote_link *remote = remote_of(link);
     struct caller *caller = &remote->caller;
@@ -71,16 +103,11 @@ int remote_fetch(struct link *link, struct log_mark mark, const struct fetch *fe
         return caller->connected ? fail(BESS_CONFLICT, "the node has yet to rejoin") : caller_check(caller);
     uint64_t deadline_ms = caller_now_ms(caller) + fetch->wait_ms + FETCH_GRACE_MS;
     struct sent_fetch own, *sent = was_sent_ahead(remote, fetch) ? &remote->ahead : &own;
-    if (sent == &own)
+    if (sent == &own) {
+        own.awaited.size_max = aside ? ASIDE_BYTES : 0;
         send_fetch(remote, mark, fetch, sent, granted->bytes);
-    for (bool heard = true;
-         !sent->awaited.done && caller->connected && (heard || caller_now_ms(caller) < deadline_ms);) {
-        /* The node that this one waits for may be waiting for one of these. */
-        caller_pass_callbacks(caller);
-        remote_send_put_off(remote);
-        heard = sent->awaited.done || caller_hear(caller, deadline_ms);
     }
-    int rc = caller_finish(caller, &sent->awaited);
+    int rc = await_reply(remote, &sent->awaited, aside, deadline_ms);
     if (!rc)
         rc = take_grant(remote, fetch, &sent->results, granted);
     if (!rc && fetch->scanning &&

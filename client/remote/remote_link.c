@@ -54,6 +54,7 @@ void remote_send_put_off(struct remote_link *remote)
 static int call(struct remote_link *remote, uint32_t procedure, struct rpc_body arguments,
                 struct rpc_body results)
 {
+    caller_forget(&remote->ahead.awaited);
     remote_send_put_off(remote);
     remote->messages++;
     return caller_call(&remote->caller, procedure, arguments, results, disk_wait_ms(remote));
@@ -117,7 +118,7 @@ static int remote_join(struct link *link, struct log_mark mark, bool has_work, s
     struct remote_link *remote = remote_of(link);
     struct remote_identity *self = &remote->identity;
     remote->caller.listener = listener;
-    remote->caller.lease_end_ms = 0;
+    remote->caller.link.lease_end_ms = 0;
     wire_join join = {self->node, self->incarnation, mark_to_wire(mark), has_work, self->host, self->log};
     wire_joined joined;
     int rc = call(remote, WIRE_JOIN, RPC_BODY(wire_join, &join), RPC_BODY(wire_joined, &joined));
@@ -199,7 +200,7 @@ static void remote_answer(struct link *link, const struct answer *answer)
     if (remote->answer_count == WIRE_LIST_MAX)
         remote_send_put_off(remote);
     remote->answers[remote->answer_count++] =
-        (wire_answer){answer->page, answer->is_reply, lock_to_wire(answer->kept)};
+        (wire_answer){answer->page, answer->is_reply, lock_to_wire(answer->kept), answer->users};
 }
 
 static int remote_write(struct link *link)
@@ -209,7 +210,7 @@ static int remote_write(struct link *link)
 
 static int remote_leave(struct link *link)
 {
-    remote_of(link)->caller.lease_end_ms = 0;
+    remote_of(link)->caller.link.lease_end_ms = 0;
     return call_for_status(remote_of(link), WIRE_LEAVE, RPC_VOID);
 }
 
@@ -228,12 +229,14 @@ static void remote_poll(struct link *link)
 {
     struct remote_link *remote = remote_of(link);
     remote_keep_alive(link);
-    do { /* waiting for room to ship may bring more */
+    for (size_t held = SIZE_MAX;
+         held != remote->caller.callbacks.count;) { /* waiting for room may bring more */
         if (remote->caller.callbacks.count)
-            remote->caller.awaited = NULL; /* they may be for pages that were fetched ahead */
+            caller_forget(&remote->ahead.awaited); /* they may be for pages that were fetched ahead */
         caller_pass_callbacks(&remote->caller);
+        held = remote->caller.callbacks.count;
         remote_send_put_off(remote);
-    } while (link->joined && remote->caller.callbacks.count);
+    }
 }
 
 static void remote_pause(struct link *link, uint64_t ms)
@@ -255,7 +258,7 @@ static int remote_confirm(struct link *link)
     struct remote_link *remote = remote_of(link);
     struct caller *caller = &remote->caller;
     uint64_t now_ms = caller_now_ms(caller);
-    if (now_ms < caller->lease_end_ms)
+    if (now_ms < caller->link.lease_end_ms)
         return BESS_OK;
     if (link->joined && call_for_status(remote, WIRE_RENEW, RPC_VOID) == BESS_OK) {
         caller_extend_lease(caller, now_ms);
@@ -278,6 +281,7 @@ static void remote_drop(struct link *link)
 
 static void remote_close(struct link *link)
 {
+    remote_of(link)->caller.listener = NULL;
     remote_drop(link);
     numbers_free(&remote_of(link)->caller.callbacks);
     memory_delete(remote_of(link));
@@ -309,6 +313,7 @@ int remote_link_new(struct channel *channel, struct remote_options options, stru
     struct caller *caller = &(*remote)->caller;
     caller->link.calls = &calls;
     caller->channel = channel;
+    list_init(&caller->awaited);
     caller->server = options.server;
     caller->lease_ms = FIRST_LEASE_MS;
     (*remote)->options = options;

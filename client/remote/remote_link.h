@@ -20,7 +20,6 @@ struct remote_identity {
 /* A fetch that has been sent. */
 struct sent_fetch {
     struct awaited awaited;
-    struct run run;
     wire_granted results;
     uint64_t psns[WIRE_RUN_MAX];
     wire_page_predecessor predecessors[WIRE_LIST_MAX];
@@ -57,4 +56,5 @@ static inline struct remote_link *remote_of(struct link *link)
 }
 
 void remote_send_put_off(struct remote_link *remote);
-int remote_fetch(struct link *link, struct log_mark mark, const struct fetch *fetch, struct granted *granted);
+int remote_fetch(struct link *link, struct log_mark mark, const struct fetch *fetch, struct aside *aside,
+                 struct granted *granted);

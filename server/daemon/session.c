@@ -47,33 +47,34 @@ static void call_node(struct session *session, uint32_t procedure, struct rpc_bo
 
 /* From the server */
 
-static void reply_granted(struct session *session, uint32_t call, int status, const struct granted *granted)
+static void hear_grant(struct peer *peer, uint32_t call, int status, const struct granted *granted)
 {
+    struct session *session = session_of(peer);
     wire_page_predecessor predecessors[PREDECESSORS_MAX];
     wire_granted results = {.status = session_status(status)};
     if (granted) {
         results.page_count = granted->page_count;
         results.whole = granted->whole;
         results.psns.psns_val = (uint64_t *)(uintptr_t)granted->psns;
-        results.psns.psns_len = session->fetch_count;
+        results.psns.psns_len = granted->count;
         results.predecessors.predecessors_val = predecessors;
         results.predecessors.predecessors_len = granted->predecessor_count;
         results.bytes.bytes_val = (char *)granted->bytes;
-        results.bytes.bytes_len = granted->has_bytes ? session->fetch_count * PAGE_BYTES : 0;
+        results.bytes.bytes_len = granted->has_bytes ? granted->count * PAGE_BYTES : 0;
         for (uint32_t i = 0; i < granted->predecessor_count; i++) {
             const struct page_predecessor *each = &granted->predecessors[i];
             predecessors[i] = (wire_page_predecessor){each->page, {each->after.node, each->after.psn}};
         }
     }
     session_reply(session, call, RPC_BODY(wire_granted, &results));
+    if (status == BESS_INVALID)
+        hang_up(session);
 }
 
-static void hear_reply(struct peer *peer, uint32_t call, int status, const struct granted *granted)
+static void hear_reply(struct peer *peer, uint32_t call, int status)
 {
     struct session *session = session_of(peer);
-    if (session->waiting_procedure == WIRE_FETCH) {
-        reply_granted(session, call, status, granted);
-    } else if (session->waiting_procedure == WIRE_JOIN) {
+    if (session->waiting_procedure == WIRE_JOIN) {
         struct server_facts facts = server_facts(session->server);
         wire_joined results = {session_status(status), facts.page_count, facts.log_block};
         session_reply(session, call, RPC_BODY(wire_joined, &results));
@@ -286,9 +287,8 @@ static void serve_fetch(struct session *session, uint32_t call, const void *argu
         .undoing = asked->undoing,
         .retries = asked->retries,
         .wait_ms = asked->wait_ms,
+        .users = asked->users,
     };
-    session->waiting_procedure = WIRE_FETCH;
-    session->fetch_count = min32(asked->count, WIRE_RUN_MAX);
     server_fetch(&session->peer, call, mark_from_wire(asked->mark), &fetch);
 }
 
@@ -299,8 +299,8 @@ static void serve_answer(struct session *session, uint32_t call, const void *arg
     int rc = BESS_OK;
     for (uint32_t i = 0; !rc && i < answers->answers.answers_len; i++) {
         const wire_answer *answer = &answers->answers.answers_val[i];
-        rc = server_answer(&session->peer,
-                           &(struct answer){answer->page, lock_from_wire(answer->kept), answer->is_reply});
+        rc = server_answer(&session->peer, &(struct answer){answer->page, lock_from_wire(answer->kept),
+                                                            answer->is_reply, answer->users});
     }
     if (rc)
         hang_up(session);
@@ -400,7 +400,8 @@ void session_begin(struct session *session, struct session_host *host)
 {
     *session = (struct session){
         .host = host,
-        .peer = {hear_reply, hear_callback, hear_stable, hear_flushed, hear_expel, host->pages, NULL},
+        .peer = {hear_reply, hear_grant, hear_callback, hear_stable, hear_flushed, hear_expel, host->pages,
+                 NULL},
     };
 }
 

@@ -29,7 +29,7 @@ struct session {
     struct server *server; /* once open */
     struct peer peer;
     bool opening, over;
-    uint32_t open_call, fetch_count;
+    uint32_t open_call;
     uint32_t waiting_procedure; /* of the call that the server is to answer */
 
     uint32_t ship_calls[WIRE_SHIP_WINDOW]; /* whose replies are withheld */

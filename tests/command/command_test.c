@@ -188,7 +188,7 @@ START_TEST(stat_describes_the_files)
     expect_exit(0, "stat", "--json", "db");
     json_t *facts = printed_object(), *log = row_in(facts, "logs", 0);
     bess_db *db = open_or_create("db");
-    const struct anchor *anchor = log_anchor(db->engine->log);
+    const struct anchor *anchor = log_anchor(db->engine->node_log->log);
     expect_id(facts, "id", anchor->database);
     expect_id(facts, "home", db->home);
     expect_id(log, "id", anchor->id);

@@ -97,9 +97,7 @@ END_TEST
 /* The counter alone may have risen at the end of a segment, before the commit record. */
 static bool forced_since(bess_db *db, uint64_t forces)
 {
-    engine_lock(db->engine);
-    bool waiting = node_has_lazy_commits(db->engine->node);
-    engine_unlock(db->engine);
+    bool waiting = flusher_has_work(&db->engine->node_log->flusher);
     return !waiting && counter(db, "log_forces") > forces;
 }
 

@@ -74,7 +74,7 @@ static int lose(bess_db *db, void *disk)
     expect_status(bess_run(db, 0, act_and_undo, &(struct action){ACTION_NEW, 9, 0}), 1);
     sample_act(db, &(struct action){ACTION_WRITE, 2, 1});
     expect_ok(changes_log(db));
-    expect_ok(log_force(db->engine->log, log_end(db->engine->log)));
+    expect_ok(log_force(db->engine->node_log->log, log_end(db->engine->node_log->log)));
     crashed = simulated_copy(disk, 1);
     return 1;
 }

@@ -147,10 +147,10 @@ static int change(struct node *node, struct node_user *user, const struct frame_
     int rc = BESS_OK;
     for (enum lock_mode mode = page < EXTENT_PAGES ? LOCK_SHARED : LOCK_EXCLUSIVE;
          !rc && mode <= LOCK_EXCLUSIVE; mode++)
-        rc = page % 2
-                 ? node_declare(node, user,
-                                &(struct declaration){page, mode, grains_of_range(0, GRAIN_BYTES), NO_GRAINS})
-                 : node_acquire(node, user, (struct run){page, 1}, mode);
+        rc = page % 2 ? node_declare(node, user,
+                                     &(struct declaration){page, mode, grains_of_range(0, GRAIN_BYTES),
+                                                           NO_GRAINS, false})
+                      : node_acquire(node, user, (struct run){page, 1}, mode);
     if (rc)
         return rc;
     uint8_t after[PAGE_BYTES];
@@ -170,12 +170,11 @@ static int transact(struct node *node, struct node_user *user, const struct fram
     for (uint32_t i = 0; !rc && i < 3; i++)
         rc = change(node, user, store, round == 2 && i == 2 ? EXTENT_PAGES : (2 * round + i) % 7);
     if (!rc)
-        rc = node_confirm(node);
+        rc = node_confirm(node, user);
     if (!rc && round != 3)
-        rc = node_commit(node, user, round % 2);
+        rc = node_commit(&user, 1, round % 2);
     if (rc || round == 3)
         node_abort(node, user);
-    node_end(node, user);
     return rc;
 }
 
@@ -186,7 +185,9 @@ static int live(struct log *log, struct link *link)
     struct node_user user = idle_user();
     user.wait_ms = WAIT_MS;
     expect_ok(page_file_open(&cache, CACHE_PAGES));
-    int status = node_open(log, link, &cache.store, CACHE_PAGES, WAIT_MS, &node);
+    int status = node_open(
+        &(struct node_parts){log, link, &cache.store, log_anchor(log)->database, CACHE_PAGES, WAIT_MS, NULL},
+        &node);
     if (!status) {
         node_attach(node, &user);
         for (uint32_t round = 0; round < ROUNDS; round++) {

@@ -103,8 +103,8 @@ static void resume(struct seed *seed, uint8_t who, uint32_t claimed)
 
 static void fetch_some(struct seed *seed, uint8_t who, struct run run, uint64_t grains, bool exclusive)
 {
-    wire_fetch asked = {mark,          run.first, run.count, exclusive, true,
-                        run.count > 1, false,     0,         500,       {{grains}}};
+    wire_fetch asked = {mark,  run.first, run.count, exclusive,  true, run.count > 1,
+                        false, 0,         500,       {{grains}}, 1};
     call(seed, who, WIRE_FETCH, RPC_BODY(wire_fetch, &asked));
     put(seed, STEP_FLUSH, 1);
 }
@@ -126,7 +126,7 @@ static void ship(struct seed *seed, uint8_t who, wire_ship head)
 
 static void answer(struct seed *seed, uint8_t who, uint32_t page, struct page_lock kept, bool is_reply)
 {
-    wire_answers answers = {{1, &(wire_answer){page, is_reply, lock_to_wire(kept)}}};
+    wire_answers answers = {{1, &(wire_answer){page, is_reply, lock_to_wire(kept), 1}}};
     call(seed, who, WIRE_ANSWER, RPC_BODY(wire_answers, &answers));
 }
 

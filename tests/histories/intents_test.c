@@ -10,11 +10,16 @@ enum { NODE = 7, LEASE_MS = 100 };
 static struct server *server;
 static int grants;
 
-static void hear_reply(struct peer *peer, uint32_t call, int status, const struct granted *granted)
+static void hear_reply(struct peer *peer, uint32_t call, int status)
 {
     (void)peer;
     (void)call;
     expect_ok(status);
+}
+
+static void hear_grant(struct peer *peer, uint32_t call, int status, const struct granted *granted)
+{
+    hear_reply(peer, call, status);
     grants += granted != NULL;
 }
 
@@ -24,7 +29,7 @@ static void hear_nothing(struct peer *peer)
 }
 
 static uint8_t bytes[PAGE_BYTES];
-static struct peer peer = {hear_reply, NULL, NULL, hear_nothing, hear_nothing, bytes, NULL};
+static struct peer peer = {hear_reply, hear_grant, NULL, NULL, hear_nothing, hear_nothing, bytes, NULL};
 
 static void open_server(bool create)
 {

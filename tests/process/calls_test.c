@@ -58,7 +58,7 @@ static const struct workload {
  * count starts where that is far off. */
 static int warm_up(bess_db *db, const struct workload *workload)
 {
-    const struct log *log = db->engine->log;
+    const struct log *log = db->engine->node_log->log;
     uint64_t blocks = (uint64_t)workload->forces * 2 * COUNTED_RUNS;
     int runs = 0;
     for (; runs < WARMING_RUNS || log->block + blocks > log->target.segment.end; runs++) {

@@ -102,7 +102,7 @@ static bess_db *open_own(int which)
 {
     require(getpid() == 1);
     bess_db *db = open_or_create(which ? "second" : "first");
-    const struct anchor *anchor = log_anchor(db->engine->log);
+    const struct anchor *anchor = log_anchor(db->engine->node_log->log);
     identities[which] = (struct identity){anchor->id, anchor->database};
     tally_add(db);
     return db;

@@ -40,7 +40,7 @@ function(break_rule name scenario source kept broken)
 endfunction()
 
 set(set scenario)
-break_rule(r1 r1 client/node/cache.c "log_force(node->log, frame->last_lsn)" "BESS_OK")
+break_rule(r1 r1 client/node/cache.c "log_force_together(node->share.log, frame->last_lsn)" "BESS_OK")
 break_rule(r2 r2 client/node/callbacks.c "node_flush(node) || " "")
 break_rule(r4 r4 server/buffer.c "entry->node == member->id ||" "true ||")
 break_rule(r5 r5 server/storage/write_back.c "if (!rc) /* R5" "if (false) /* R5")

@@ -33,13 +33,12 @@ static int open_log(struct client *client)
 {
     struct disk *disk = &client->process.disk->disk;
     struct file root = current_folder(disk);
-    uint64_t database = client->remote->database;
     if (client->reader)
-        return log_open_none(database, disk->random(disk) | 1, "no log", &client->log);
+        return log_open_none(disk->random(disk) | 1, "no log", &client->log);
     int rc = log_open(&root, LOG_NAME, LOG_COMMITS, client->log_bytes, &client->log);
     if (rc != BESS_NOT_FOUND)
         return rc;
-    rc = log_create(&root, LOG_NAME, database);
+    rc = log_create(&root, LOG_NAME, 0);
     return rc ? rc : log_open(&root, LOG_NAME, LOG_COMMITS, client->log_bytes, &client->log);
 }
 
@@ -60,7 +59,9 @@ static int open_node(struct client *client)
     snprintf(identity->host, sizeof identity->host, "%s",
              client->stand_in ? "elsewhere" : client->process.name);
     client->process.recovering = !log_anchor(client->log)->closed;
-    rc = node_open(client->log, link, &client->store, client->cache_pages, client->wait_ms, &client->node);
+    rc = node_open(&(struct node_parts){client->log, link, &client->store, client->remote->database,
+                                        client->cache_pages, client->wait_ms, NULL},
+                   &client->node);
     marks[MARK_RECOVERY_ELSEWHERE] += !rc && client->stand_in && client->process.recovering;
     client->process.recovering = false;
     return rc;

@@ -162,8 +162,10 @@ static void watch_grant(struct connection *connection, struct watched_fetch *fet
         trace(&client->process, "  is refused: %s", text);
         return;
     }
-    const struct awaited *awaited = client->remote->caller.awaited;
-    marks[MARK_GRANT_AFTER_GIVING_UP] += !awaited || awaited->xid != fetch->xid;
+    bool awaited = false;
+    list_each (at, &client->remote->caller.awaited)
+        awaited |= CONTAINER_OF(at, struct awaited, in_caller)->xid == fetch->xid;
+    marks[MARK_GRANT_AFTER_GIVING_UP] += !awaited;
     marks[MARK_REPLY_CROSSES_CALLBACK] += fetch->crossed && granted.bytes.bytes_len;
     marks[MARK_ESCALATION] += fetch->for_object && granted.whole && connection->held_in_part & fetch->pages;
     marks[MARK_SEVERAL_PREDECESSORS] += !fetch->guess && granted.predecessors.predecessors_len > 1;

@@ -30,10 +30,10 @@ static int use_page(struct client *client, const char *step)
     /* A writer makes the database grow, an extent at a time. A reader has nothing to find there. */
     int index = step[1] - 'A', rc = BESS_OK;
     struct run run = {page_number(index), PAGES_PER_EXTENT - index % PAGES_PER_EXTENT};
-    while (!rc && strchr("wmR", *step) && run.first >= node_page_count(client->node))
-        rc = node_acquire(client->node, &client->user, (struct run){node_page_count(client->node), 1},
+    while (!rc && strchr("wmR", *step) && run.first >= client->node->link->page_count)
+        rc = node_acquire(client->node, &client->user, (struct run){client->node->link->page_count, 1},
                           LOCK_EXCLUSIVE);
-    if (rc || run.first >= node_page_count(client->node))
+    if (rc || run.first >= client->node->link->page_count)
         return rc;
     if (*step == 'g' || *step == 'G') {
         client_check(
@@ -48,16 +48,13 @@ static int use_page(struct client *client, const char *step)
     return write_page(client, index, *step == 'm');
 }
 
-static void end(struct client *client, bool aborting)
+static void end(struct client *client)
 {
     user_discard(client);
     uint32_t *odds = &client->process.memory_odds, odds_before = *odds;
-    if (aborting) {
-        *odds = world.rollback_odds;
-        node_abort(client->node, &client->user);
-        *odds = *odds ? odds_before : 0; /* the shortage may have ended meanwhile */
-    }
-    node_end(client->node, &client->user);
+    *odds = world.rollback_odds;
+    node_abort(client->node, &client->user);
+    *odds = *odds ? odds_before : 0; /* the shortage may have ended meanwhile */
 }
 
 static int commit(struct client *client, bool lazy)
@@ -67,11 +64,9 @@ static int commit(struct client *client, bool lazy)
         return rc;
     uint64_t checkpoints = client->node->checkpoints;
     uint32_t proposal = history_propose(client);
-    rc = client_check(client, node_commit(client->node, &client->user, lazy), "commit");
+    rc = client_check(client, node_commit(&(struct node_user *){&client->user}, 1, lazy), "commit");
     history_decide(proposal, rc, lazy);
     marks[MARK_LOG_SPACE_FREED] += client->node->checkpoints > checkpoints;
-    if (!rc)
-        end(client, false);
     return rc;
 }
 
@@ -94,7 +89,7 @@ static int take_step(struct client *client, const char *step, struct savepoint *
     case 'l':
         return commit(client, *step == 'l');
     case 'x':
-        end(client, true);
+        end(client);
         return BESS_OK;
     case '(': {
         int rc = user_log(client, UINT32_MAX);
@@ -139,7 +134,7 @@ static int attempt(struct client *client)
             rc = take_step(client, step, &savepoint);
     }
     if (client_check(client, rc, "go on") && client->user.running)
-        end(client, true);
+        end(client);
     return rc;
 }
 

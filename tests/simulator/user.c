@@ -91,7 +91,7 @@ static int note_answer(struct client *client, int status)
 static int acquire(struct client *client, uint32_t page, enum lock_mode mode)
 {
     const struct remote_link *remote = client->remote;
-    bool ahead = remote->caller.awaited == &remote->ahead.awaited && remote->ahead.run.first == page &&
+    bool ahead = remote->ahead.awaited.xid && remote->ahead.awaited.run.first == page &&
                  !map_get(&client->node->frames, page);
     uint32_t fetched = client->fetched;
     client->fetched = 0;
@@ -118,10 +118,9 @@ int user_read_page(struct client *client, int index, enum lock_mode mode)
 int user_read_object(struct client *client, int index, int object, enum lock_mode mode)
 {
     uint32_t page = page_number(index);
-    if (!(client->used_whole >> index & 1) && (client->in_place || !one_in(4)))
-        node_narrow(&client->user, page);
+    bool narrows = !(client->used_whole >> index & 1) && (client->in_place || !one_in(4));
     struct page_lock lock = lock_on(object_grains(object), mode);
-    struct declaration declaration = {page, mode, lock.held, lock.exclusive};
+    struct declaration declaration = {page, mode, lock.held, lock.exclusive, narrows};
     client->asking = 1U << index;
     int rc = note_answer(client, node_declare(client->node, &client->user, &declaration));
     if (!rc)

@@ -50,8 +50,10 @@ struct tally {
     uint64_t compensations, next_psn;
 };
 
-static int tally_record(const struct record *record, void *arg)
+static int tally_record(const struct log_record *raw, void *arg)
 {
+    struct record parsed, *record = &parsed;
+    require(record_parse(raw, record));
     struct tally *tally = arg;
     if (record_is_change(record) && record->head.page == tally->page) {
         require(record->head.psn >= tally->next_psn);
@@ -65,7 +67,7 @@ static int tally_record(const struct record *record, void *arg)
 static struct tally tally_of(uint32_t page)
 {
     struct tally tally = {.page = page};
-    expect_ok(record_scan(node.log, lsn_at(0, sizeof(struct frame_head)), tally_record, &tally));
+    expect_ok(log_scan(node.log, lsn_at(0, sizeof(struct frame_head)), tally_record, &tally));
     return tally;
 }
 
@@ -207,8 +209,8 @@ START_TEST(a_transaction_that_commits_after_a_checkpoint_is_kept_whole)
 START_TEST(a_node_that_outlives_the_server_keeps_its_lazy_commits) /* R7 */
 {
     set(&node, P, 0, 1);
-    expect_ok(node_commit(node.node, &node.user, true));
-    require(node_has_lazy_commits(node.node));
+    expect_ok(node_commit(&(struct node_user *){&node.user}, 1, true));
+    require(node.log->commit_lsn > log_durable_end(node.log));
 
     recover_from(SERVER_CRASHES);
     require(get(&node, P, 0) == 1);
@@ -236,7 +238,7 @@ START_TEST(psns_never_fall_whatever_happens)
         psn = psn_on_disk(P);
 
         struct tally tally = {.page = P};
-        expect_ok(record_scan(node.log, log_anchor(node.log)->start_lsn, tally_record, &tally));
+        expect_ok(log_scan(node.log, log_anchor(node.log)->start_lsn, tally_record, &tally));
         require(!tally.next_psn || tally.next_psn >= psn);
     }
 }

@@ -1,6 +1,8 @@
 /* Histories of two nodes on one page server. The rules R1 to R9 are those of docs/recovery.md. */
 #include "tests/unit/stage.h"
 
+#include "client/node/state.h"
+
 #include "recovery/replay.h"
 
 /* P and Q are in the first extent, and FAR in the second. */
@@ -149,7 +151,7 @@ static int ship_ones(struct actor *actor, uint32_t page)
     uint8_t image[PAGE_BYTES];
     memset(image, 1, sizeof image);
     struct ship forged = {.page = page, .through = 100, .image = image};
-    return actor->link->calls->ship(actor->link, log_mark_of(actor->log), &forged);
+    return actor->link->calls->ship(actor->link, share_mark(&actor->node->share), &forged);
 }
 
 START_TEST(a_ship_without_the_exclusive_lock_is_refused)
@@ -171,10 +173,12 @@ START_TEST(a_ship_without_the_exclusive_lock_is_refused)
 START_TEST(a_node_has_one_link_and_must_join_on_it)
 {
     struct link *link;
-    expect_ok(server_connect(the_server(), log_anchor(ann.log)->id, NULL, &link));
-    expect_status(link->calls->join(link, log_mark_of(ann.log), false, NULL), BESS_BUSY);
+    expect_ok(server_connect(the_server(), (struct introduction){log_anchor(ann.log)->id, 0, 0, "", ""}, NULL,
+                             &link));
+    expect_status(link->calls->join(link, share_mark(&ann.node->share), false, NULL), BESS_BUSY);
     struct fetch fetch = {.run = {P, 1}, .mode = LOCK_SHARED};
-    expect_status(link->calls->fetch(link, (struct log_mark){0}, &fetch, &(struct granted){0}), BESS_INVALID);
+    expect_status(link->calls->fetch(link, (struct log_mark){0}, &fetch, NULL, &(struct granted){0}),
+                  BESS_INVALID);
     expect_message("has not joined");
     link->calls->close(link);
 }
@@ -187,7 +191,7 @@ START_TEST(the_database_grows_only_by_a_writer_and_an_extent_at_a_time)
     require(get(&bob, FAR + 1, 0) == 0);
     restart_server(false);
     expect_ok(actor_start(&ann));
-    require(node_page_count(ann.node) == 2 * EXTENT_PAGES);
+    require(node_facts(ann.node).page_count == 2 * EXTENT_PAGES);
 }
 
 void add_tests(TCase *tests)

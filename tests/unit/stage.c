@@ -63,9 +63,12 @@ int actor_start(struct actor *actor)
         expect_ok(log_open(&folder, actor->name, LOG_COMMITS, LOG_BYTES, &actor->log));
     actor->store = (struct frame_store){malloc(page_offset(STAGE_PAGES)), install, discard};
     actor->user = idle_user();
-    int rc = server_connect(server, log_anchor(actor->log)->id, NULL, &actor->link);
+    int rc = server_connect(server, (struct introduction){log_anchor(actor->log)->id, 0, 0, "", ""}, NULL,
+                            &actor->link);
     if (!rc)
-        rc = node_open(actor->log, actor->link, &actor->store, CACHE_PAGES, 0, &actor->node);
+        rc = node_open(&(struct node_parts){actor->log, actor->link, &actor->store,
+                                            server_facts(server).database, CACHE_PAGES, 0, NULL},
+                       &actor->node);
     if (rc)
         actor_crash(actor);
     else
@@ -123,7 +126,7 @@ void set(struct actor *actor, uint32_t page, uint32_t word, uint64_t value)
 
 void commit(struct actor *actor)
 {
-    expect_ok(node_commit(actor->node, &actor->user, false));
+    expect_ok(node_commit(&(struct node_user *){&actor->user}, 1, false));
 }
 
 void force_log(struct actor *actor)

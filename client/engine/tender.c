@@ -1,0 +1,66 @@
+/* The thread that answers callbacks, keeps the lease, rejoins and frees log space while the program computes.
+ */
+#include "client/engine/engine.h"
+
+#include "bess/os/threads.h"
+#include "client/remote/tcp_channel.h"
+
+enum { TEND_EVERY_MS = 100 };
+
+/* False once the thread is to end. */
+static bool await_work(struct engine *engine, uint64_t period_ms)
+{
+    if (engine->channel)
+        return tcp_channel_await_news(engine->channel, period_ms);
+    struct latch *latch = &engine->tender_latch.latch;
+    latch_lock(latch);
+    if (!engine->dismissed)
+        latch->wait(latch, period_ms);
+    bool goes_on = !engine->dismissed;
+    latch_unlock(latch);
+    return goes_on;
+}
+
+static void *tend(void *arg)
+{
+    struct engine *engine = arg;
+    for (uint64_t period_ms = 1; await_work(engine, period_ms);) {
+        node_tend(engine->node);
+        node_lock(engine->node);
+        period_ms =
+            engine->remote ? min64(TEND_EVERY_MS, engine->remote->caller.lease_ms / 8 + 1) : TEND_EVERY_MS;
+        node_unlock(engine->node);
+        latch_lock(&engine->tender_latch.latch);
+        if (engine->watcher)
+            engine->watcher->tended(engine->watcher);
+        latch_unlock(&engine->tender_latch.latch);
+    }
+    return NULL;
+}
+
+int tender_start(struct engine *engine)
+{
+    engine->tender_started = thread_start(&engine->tender, tend, engine);
+    return engine->tender_started ? BESS_OK : fail(BESS_LIMIT, "could not start a thread for the node");
+}
+
+void tender_stop(struct engine *engine)
+{
+    if (!engine->tender_started)
+        return;
+    if (engine->channel)
+        tcp_channel_dismiss(engine->channel);
+    latch_lock(&engine->tender_latch.latch);
+    engine->dismissed = true;
+    latch_wake(&engine->tender_latch.latch);
+    latch_unlock(&engine->tender_latch.latch);
+    pthread_join(engine->tender, NULL);
+    engine->tender_started = false;
+}
+
+void tender_watch(struct engine *engine, struct engine_watcher *watcher)
+{
+    latch_lock(&engine->tender_latch.latch);
+    engine->watcher = watcher;
+    latch_unlock(&engine->tender_latch.latch);
+}

@@ -1,0 +1,91 @@
+/* Committing a transaction, in one database or in several that share a log. */
+#include "client/node/state.h"
+
+#include "log/record.h"
+
+static int append_commit(struct node_user *const *users, size_t count, bool lazy, uint64_t *lsn)
+{
+    uint64_t ids[COMMIT_USERS_MAX];
+    size_t changed = 0;
+    struct share *share = NULL;
+    for (size_t i = 0; i < count; i++) {
+        if (users[i]->transaction) {
+            ids[changed++] = users[i]->transaction->id;
+            share = &users[i]->node->share;
+        }
+    }
+    if (!share) {
+        *lsn = lazy ? users[0]->seen_lsn : LSN_LAST_COMMIT;
+        return BESS_OK;
+    }
+    struct log *log = share_lock(share);
+    int rc = log_append(log, RECORD_COMMIT, ids, changed * sizeof *ids, NULL, 0);
+    if (!rc) {
+        log->commit_lsn = log_end(log);
+        *lsn = lazy ? 0 : (log->promised_lsn = log->commit_lsn);
+    }
+    share_unlock(share);
+    return rc;
+}
+
+/* Two commits must take their latches in the same order. */
+static void lock_all(struct node_user *const *users, size_t count)
+{
+    for (uintptr_t last = 0, locked = 0; locked < count; locked++) {
+        struct node *next = NULL;
+        for (size_t i = 0; i < count; i++)
+            if ((uintptr_t)users[i]->node > last && (!next || users[i]->node < next))
+                next = users[i]->node;
+        invariant(next);
+        node_lock(next);
+        last = (uintptr_t)next;
+    }
+}
+
+int node_commit(struct node_user *const *users, size_t count, bool lazy)
+{
+    invariant(count && count <= COMMIT_USERS_MAX);
+    struct log *log = users[0]->node->share.log;
+    lock_all(users, count);
+
+    /* All that the transaction read is still locked at this instant, which is where it takes effect. */
+    int rc = BESS_OK;
+    for (size_t i = 0; !rc && i < count; i++)
+        rc = confirm_lease(users[i]->node);
+
+    /* No checkpoint may come between the record and the end of a transaction, or it would list that as
+     * active. The pages go to other users before the force, so that those can share it. */
+    uint64_t lsn = 0;
+    if (!rc)
+        rc = append_commit(users, count, lazy, &lsn);
+    bool changed = false, cleans = false;
+    for (size_t i = 0; i < count; i++) {
+        struct node_user *user = users[i];
+        if (!rc && user->transaction) {
+            transaction_remove(user->transaction);
+            user->transaction = NULL;
+            user->node->commits++;
+            changed = true;
+        }
+        if (!rc)
+            end_transaction(user);
+        cleans |= log_space_is_short(user->node);
+        node_unlock(user->node);
+    }
+    if (rc)
+        return rc;
+    if (lsn && log_force_together(log, lsn))
+        return changed ? fail_while(BESS_OUTCOME_UNKNOWN, "the commit may or may not have reached the disk")
+                       : BESS_IO;
+    for (size_t i = 0; cleans && i < count; i++) {
+        node_lock(users[i]->node);
+        log_space_keep(users[i]->node);
+        node_unlock(users[i]->node);
+    }
+    return BESS_OK;
+}
+
+int node_flush(struct node *node)
+{
+    return log_force_together(node->share.log, LSN_LAST_COMMIT);
+}
