@@ -139,7 +139,7 @@ int fail_behind(const struct node *node, uint32_t page)
 static int replay_more(struct node *node)
 {
     struct link *link = node->link;
-    if (!node->replay.pages.count || link->calls->now_ms(link) < node->catch_up_ms)
+    if (!node->replay.pages.count || !link->joined || link->calls->now_ms(link) < node->catch_up_ms)
         return BESS_OK;
     uint64_t start = link->calls->now_ms(link);
     struct numbers done = {0};

@@ -100,7 +100,7 @@ int remote_fetch(struct link *link, struct log_mark mark, const struct fetch *fe
     struct remote_link *remote = remote_of(link);
     struct caller *caller = &remote->caller;
     if (!link->joined)
-        return caller->connected ? fail(BESS_CONFLICT, "the node has yet to rejoin") : caller_check(caller);
+        return remote_check_joined(remote);
     uint64_t deadline_ms = caller_now_ms(caller) + fetch->wait_ms + FETCH_GRACE_MS;
     struct sent_fetch own, *sent = was_sent_ahead(remote, fetch) ? &remote->ahead : &own;
     if (sent == &own) {

@@ -173,6 +173,15 @@ static int remote_resume(struct link *link, struct log_mark mark, const struct l
     return rc;
 }
 
+/* One thread may connect afresh while another's transaction is still running. */
+int remote_check_joined(struct remote_link *remote)
+{
+    struct caller *caller = &remote->caller;
+    if (caller->link.joined)
+        return BESS_OK;
+    return caller->connected ? fail(BESS_CONFLICT, "the node has yet to rejoin") : caller_check(caller);
+}
+
 static int remote_ship(struct link *link, struct log_mark mark, const struct ship *ship)
 {
     struct remote_link *remote = remote_of(link);
@@ -180,7 +189,7 @@ static int remote_ship(struct link *link, struct log_mark mark, const struct shi
     struct patch bytes = ship->image ? (struct patch){ship->image, PAGE_BYTES} : ship->patch;
     if (ships->ships.ships_len == WIRE_RUN_MAX || ships->bytes.bytes_len + bytes.size > WIRE_BYTES_MAX)
         send_ships(remote);
-    int rc = caller_check(&remote->caller);
+    int rc = ship->replayed ? caller_check(&remote->caller) : remote_check_joined(remote);
     if (rc)
         return rc;
     ships->mark = mark_to_wire(mark);
@@ -199,13 +208,16 @@ static void remote_answer(struct link *link, const struct answer *answer)
     struct remote_link *remote = remote_of(link);
     if (remote->answer_count == WIRE_LIST_MAX)
         remote_send_put_off(remote);
+    if (!link->joined)
+        return;
     remote->answers[remote->answer_count++] =
         (wire_answer){answer->page, answer->is_reply, lock_to_wire(answer->kept), answer->users};
 }
 
 static int remote_write(struct link *link)
 {
-    return call_for_status(remote_of(link), WIRE_WRITE, RPC_VOID);
+    int rc = remote_check_joined(remote_of(link));
+    return rc ? rc : call_for_status(remote_of(link), WIRE_WRITE, RPC_VOID);
 }
 
 static int remote_leave(struct link *link)

@@ -55,6 +55,7 @@ static inline struct remote_link *remote_of(struct link *link)
     return CONTAINER_OF(link, struct remote_link, caller.link);
 }
 
+int remote_check_joined(struct remote_link *remote);
 void remote_send_put_off(struct remote_link *remote);
 int remote_fetch(struct link *link, struct log_mark mark, const struct fetch *fetch, struct aside *aside,
                  struct granted *granted);

@@ -101,7 +101,7 @@ START_TEST(mistakes_in_opening_are_named)
     require(access("served/db", F_OK) != 0);
     cells_create(uri("db?log=log"));
     cells_create(uri("other?log=other"));
-    expect_refusal(uri("db?log=other"), 0, BESS_CORRUPT, "another database");
+    expect_refusal(uri("db?log=served/other/log"), 0, BESS_CORRUPT, "another database");
 
     bess_db *db = join("log"), *second = join("./log/"), *reader = join(NULL);
     require(counter(second, "relocated"));

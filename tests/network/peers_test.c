@@ -177,7 +177,7 @@ START_TEST(ship_needs_the_exclusive_lock)
      * object. */
     struct page_lock kept = _i >= 3 ? lock_on(grains_of_range(0, PAGE_BYTES - GRAIN_BYTES), LOCK_EXCLUSIVE)
                                     : lock_on_page(_i == 1 ? LOCK_SHARED : LOCK_NONE);
-    wire_answers answers = {{1, &(wire_answer){1, false, lock_to_wire(kept)}}};
+    wire_answers answers = {{1, &(wire_answer){1, false, lock_to_wire(kept), 1}}};
     raw_send(peer, raw_record, raw_encode(WIRE_ANSWER, RPC_BODY(wire_answers, &answers)));
     memset(pages, 0xff, PAGE_BYTES);
     wire_ship ship = {

@@ -50,7 +50,7 @@ static pid_t start_waiter(bool alternate)
         signal(SIGTERM, SIG_DFL); /* not Check's */
         if (alternate)
             use_alternate_stack();
-        bess_db *db = open_or_create(uri("db?log=waiter&wait=1h&flush=1h"));
+        bess_db *db = open_or_create(uri("db?log=waiter&wait=1h&flush=500ms"));
         expect_ok(bess_run(db, BESS_LAZY, add_one, &(int){1}));
         _exit(bess_run(db, 0, add_one, &(int){0}) || (alternate && !has_alternate_stack()) || bess_close(db));
     }

@@ -62,16 +62,17 @@ static void *expect_busy(void *db)
     return NULL;
 }
 
-static int keep_the_turn(bess_db *db, void *other)
+static int keep_the_page(bess_db *db, void *other)
 {
+    tally_bump(db, NULL);
     join(start_thread(expect_busy, other));
-    return tally_bump(db, NULL);
+    return 0;
 }
 
 START_TEST(wait_limit_gives_busy)
 {
     bess_db *db = open_cold_tally("db"), *other = open_or_create(_i ? "file:db?wait=20ms" : "file:db?wait=0");
-    expect_ok(bess_run(db, 0, keep_the_turn, other));
+    expect_ok(bess_run(db, 0, keep_the_page, other));
     tally_add(other);
     ck_assert_int_eq(tally_count(db), 3);
     expect_ok(bess_close(other));
