@@ -61,7 +61,7 @@ target_link_libraries(bess_environment INTERFACE Threads::Threads PkgConfig::TIR
 
 # The engine with every symbol reachable, for the commands and the tests.
 file(GLOB engine_sources CONFIGURE_DEPENDS bess/*/*.c log/*.c recovery/*.c server/*.c server/storage/*.c
-  client/api/*.c client/engine/*.c client/index/*.c client/map/*.c client/node/*.c client/object/*.c
+  client/api/*.c client/attach/*.c client/engine/*.c client/index/*.c client/map/*.c client/node/*.c client/object/*.c
   client/remote/*.c)
 add_library(bess_objects OBJECT ${engine_sources} ${wire_dir}/wire_xdr.c)
 set_target_properties(bess_objects PROPERTIES POSITION_INDEPENDENT_CODE ON C_VISIBILITY_PRESET hidden)
@@ -77,6 +77,7 @@ if(BESS_COMMANDS OR BESS_TESTS)
   pkg_check_modules(EVENT REQUIRED IMPORTED_TARGET libevent_core)
   pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson)
   add_subdirectory(server/daemon)
+  add_subdirectory(client/node_server)
   add_subdirectory(client/command)
   add_subdirectory(oo1)
   add_subdirectory(docs/examples)

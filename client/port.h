@@ -15,6 +15,8 @@ struct port {
     const bool *inherited; /* this is a forked child's copy, which must touch nothing */
     bool whole_pages;      /* no other node can want its pages, so it never locks less than one */
 
+    bool is_full; /* it takes no more updates before a `send` */
+
     /* The node is in another process. By the time that the user hears of a recall the page may be another's,
      * so it must not write to it. If the node is lost, the user is told to drop every page in the same way.
      */

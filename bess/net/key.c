@@ -6,6 +6,7 @@
 #include <fcntl.h>
 #include <openssl/crypto.h>
 #include <openssl/rand.h>
+#include <openssl/sha.h>
 #include <stdio.h>
 #include <string.h>
 #include <unistd.h>
@@ -60,6 +61,19 @@ int key_read(const char *path, struct shared_key *key)
     if (file >= 0)
         close(file);
     OPENSSL_cleanse(text, sizeof text);
+    return rc;
+}
+
+int key_checksum(const char *path, uint64_t *checksum)
+{
+    struct shared_key key;
+    uint8_t digest[SHA256_DIGEST_LENGTH];
+    int rc = key_read(path, &key);
+    if (!rc && !SHA256(key.bytes, sizeof key.bytes, digest))
+        rc = fail_memory();
+    if (!rc)
+        memcpy(checksum, digest, sizeof *checksum);
+    explicit_bzero(&key, sizeof key);
     return rc;
 }
 

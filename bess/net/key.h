@@ -13,5 +13,8 @@ struct shared_key {
  */
 int key_read(const char *path, struct shared_key *key);
 
+/* Of the key in a file. It tells keys apart, and gives nothing of one away. */
+int key_checksum(const char *path, uint64_t *checksum);
+
 /* A new key, as a line of text. */
 int key_generate(char text[KEY_TEXT_BYTES]);

@@ -3,6 +3,7 @@
 
 #include "bess/base/memory.h"
 #include "client/api/attempt.h"
+#include "client/attach/attach.h"
 #include "client/map/pages.h"
 #include "client/object/types.h"
 
@@ -68,9 +69,24 @@ static int keep_path(const char *path, char **kept)
     return BESS_OK;
 }
 
+/* A daemon that owns the folder comes first. If it has gone, or cannot have the database, the folder's lock
+ * decides. */
 static int open_port(struct disk *disk, const struct options *options, unsigned flags, bess_db *db)
 {
-    return direct_port_open(disk, options, flags, &db->user, &db->port, &db->engine);
+    struct neighbours neighbours = {.count = 0};
+    each_member (member, db->group)
+        neighbours.ports[neighbours.count++] = member->port;
+    if (*options->node)
+        return attach_to_node(options, flags, &neighbours, &db->user, &db->port);
+    int rc = options->networked || disk != system_disk()
+                 ? ATTACH_NO_OWNER
+                 : attach_to_owner(options, flags, &neighbours, &db->user, &db->port);
+    if (rc != ATTACH_NO_OWNER && rc != BESS_UNAVAILABLE && rc != BESS_DENIED && rc != BESS_BUSY)
+        return rc;
+    struct failure refusal;
+    failure_keep(&refusal, rc);
+    rc = direct_port_open(disk, options, flags, &db->user, &db->port, &db->engine);
+    return rc == BESS_BUSY && refusal.status == BESS_DENIED ? failure_report(&refusal) : rc;
 }
 
 static int check_newcomer(const bess_db *db)

@@ -27,8 +27,8 @@ struct command {
     int (*run)(const struct arguments *arguments); /* returns the exit status */
 };
 
-extern const struct command check_command, stat_command, log_command, serve_command, keygen_command,
-    recover_command, abandon_command;
+extern const struct command check_command, stat_command, log_command, serve_command, node_command,
+    keygen_command, recover_command, abandon_command;
 
 /* Prints bess_errmsg on standard error, and returns EXIT_FAILED. */
 int command_failed(void);

@@ -5,9 +5,9 @@
 
 #include <string.h>
 
-static const struct command *const commands[] = {
-    &check_command,  &stat_command,    &log_command,     &serve_command,
-    &keygen_command, &recover_command, &abandon_command, NULL};
+static const struct command *const commands[] = {&check_command,   &stat_command,    &log_command,
+                                                 &serve_command,   &node_command,    &keygen_command,
+                                                 &recover_command, &abandon_command, NULL};
 
 static void print_help(void)
 {
@@ -78,6 +78,8 @@ static int run_command(const struct command *command, char **words)
             options_ended = true;
         else if (is_option)
             rc = take_option(&arguments, &words);
+        else if (!*command->operand)
+            rc = fail(BESS_INVALID, "%s takes only options, and \"%s\" is none", command->name, *words);
         else if (arguments.operand)
             rc = fail(BESS_INVALID, "%s takes one %s, and \"%s\" is a second", command->name,
                       command->operand, *words);

@@ -1,15 +1,15 @@
 /* bess serve. The daemon is in server/daemon/; this gives it its folders. */
 #include "client/command/command.h"
 
-#include "client/engine/folder.h"
-#include "client/engine/options.h"
+#include "client/command/node.h"
+#include "client/engine/engine.h"
 #include "server/daemon/daemon.h"
 
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
 
-enum { OPTION_LISTEN, OPTION_KEY, OPTION_LEASE };
+enum { OPTION_LISTEN, OPTION_KEY, OPTION_LEASE, OPTION_CACHE, OPTION_GROUP };
 enum {
     LEASE_MS = 3000,
     LEASE_MIN_MS = 100,
@@ -17,6 +17,45 @@ enum {
     BUFFER_PAGES = 4096,
     LOG_BYTES = 128 << 20
 };
+
+/* The programs that open a database by its path attach to a node in this process. That is a node like any
+ * other, and its log is the one in the database's folder, so the folder stays whole by itself. */
+static struct {
+    struct node_server_options options;
+    struct address address;
+    struct node_server *server;
+    pthread_mutex_t mutex; /* for `server` */
+    int status;
+} own = {.mutex = PTHREAD_MUTEX_INITIALIZER};
+
+static void start_own_node(const struct daemon_options *options, const struct address *address)
+{
+    own.address = *address;
+    own.options.server = &own.address;
+    own.options.folder = options->folder;
+    if (node_server_start(&own.options, &own.server)) {
+        error_prefix("programs will not be able to attach by path");
+        (void)command_failed();
+    }
+}
+
+static void stop_own_node(const struct daemon_options *options)
+{
+    (void)options;
+    pthread_mutex_lock(&own.mutex);
+    struct node_server *server = own.server;
+    own.server = NULL;
+    pthread_mutex_unlock(&own.mutex);
+    own.status = server ? node_server_stop(server) : BESS_OK;
+}
+
+static void recover_own_log(const char *name)
+{
+    pthread_mutex_lock(&own.mutex);
+    if (own.server)
+        node_server_recover(own.server, name);
+    pthread_mutex_unlock(&own.mutex);
+}
 
 static void close_served(struct served *served)
 {
@@ -42,27 +81,25 @@ static int open_folder(const char *path, bool create, struct served *served)
 static int open_served(const struct daemon_options *options, const char *name, bool create,
                        struct served *served)
 {
-    /* It starts with "./" or "/", so that bess_open cannot take it for a URI. */
     char path[PATH_MAX];
     struct stat status;
-    if (snprintf(path, sizeof path, "%s%s/%s", *options->folder == '/' ? "" : "./", options->folder, name) >=
-        (int)sizeof path)
+    if (snprintf(path, sizeof path, "%s/%s", options->folder, name) >= (int)sizeof path)
         return fail(BESS_LIMIT, "the path of \"%s\" is too long", name);
     if (lstat(path, &status) == 0 && S_ISLNK(status.st_mode))
         return fail(BESS_DENIED, "\"%s\" is a symbolic link, which could lead outside the served folder",
                     name);
     int rc = open_folder(path, create, served);
-    if (rc || !server_facts(served->server).absent_nodes)
-        return rc;
-
-    /* A program crashed while it had the folder open, and left its log there. If that cannot be recovered
-     * now, its node is absent like any other. */
-    server_free(served->server);
-    close_served(served);
-    bess_db *db;
-    if (bess_open(path, 0, &db) || bess_close(db))
-        (void)command_failed();
-    return open_folder(path, false, served);
+    if (!rc && server_facts(served->server).absent_nodes) {
+        /* A program crashed while it had the folder to itself. Others need not wait for that. */
+        server_free(served->server);
+        close_served(served);
+        if (embedded_recover(path))
+            (void)command_failed();
+        rc = open_folder(path, false, served);
+    }
+    if (!rc && folder_log_is_open(path))
+        recover_own_log(name);
+    return rc;
 }
 
 static int parse(const struct arguments *arguments, struct daemon_options *options)
@@ -73,13 +110,19 @@ static int parse(const struct arguments *arguments, struct daemon_options *optio
         return fail(BESS_INVALID, "--lease needs a time from 100ms to 1h, such as 3s");
     options->lease_ms = (uint32_t)lease_ms;
     listen = listen ? listen : "127.0.0.1";
-    return address_parse(listen, strlen(listen), &options->listen);
+    int rc =
+        node_options_parse(arguments->options[OPTION_CACHE], arguments->options[OPTION_GROUP], &own.options);
+    own.options.key = arguments->options[OPTION_KEY];
+    return rc ? rc : address_parse(listen, strlen(listen), &options->listen);
 }
 
 static int run(const struct arguments *arguments)
 {
-    struct daemon_options options = {
-        .open = open_served, .close = close_served, .folder = arguments->operand};
+    struct daemon_options options = {.open = open_served,
+                                     .close = close_served,
+                                     .folder = arguments->operand,
+                                     .start = start_own_node,
+                                     .stop = stop_own_node};
     if (parse(arguments, &options))
         return command_misused(arguments->command);
     struct shared_key key;
@@ -94,6 +137,8 @@ static int run(const struct arguments *arguments)
     if (rc)
         return command_failed();
     rc = daemon_run(&options);
+    if (!rc && own.status)
+        rc = fail(own.status, "a database could not be closed; it will be recovered when it is next opened");
     return rc == BESS_INVALID ? command_misused(arguments->command) : rc ? command_failed() : EXIT_OK;
 }
 
@@ -103,7 +148,9 @@ const struct command serve_command = {
     .summary = "serve the databases in a folder to other processes and machines",
     .description = "Serves each database DIR/NAME as bess://HOST:PORT/NAME. It prints \"listening on "
                    "ADDRESS\" once it is\n"
-                   "ready, stays in the foreground, and stops cleanly on SIGTERM.",
+                   "ready, stays in the foreground, and stops cleanly on SIGTERM. Meanwhile a program that "
+                   "opens the path\n"
+                   "DIR/NAME attaches to it.",
     .options =
         {
             [OPTION_LISTEN] = {"--listen", "HOST:PORT",
@@ -112,6 +159,8 @@ const struct command serve_command = {
                             "require TLS with this key; needed for any address but loopback"},
             [OPTION_LEASE] = {"--lease", "TIME",
                               "how long a silent node keeps its shared locks; 3s by default"},
+            [OPTION_CACHE] = CACHE_OPTION,
+            [OPTION_GROUP] = GROUP_OPTION,
         },
     .run = run,
 };

@@ -101,14 +101,7 @@ int embedded_recover(const char *path)
     struct options options;
     options_init(&options);
     (void)snprintf(options.path, sizeof options.path, "%s", path);
-    struct file here = current_folder(system_disk()), folder = {0}, log = {0};
-    struct anchor_file anchor = {0};
-    bool crashed = file_open(&folder, &here, path, DISK_FOLDER) == BESS_OK &&
-                   file_open(&log, &folder, NODE_LOG_NAME, DISK_FOLDER) == BESS_OK &&
-                   anchor_open(&anchor, &log, false) == BESS_OK && !anchor.anchor.closed;
-    file_close(&anchor.file);
-    file_close(&log);
-    file_close(&folder);
+    bool crashed = folder_log_is_open(path);
     struct engine *engine;
     int rc = crashed ? engine_get(system_disk(), &options, 0, &engine) : BESS_OK;
     return rc || !crashed ? rc : engine_put(engine);

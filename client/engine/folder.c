@@ -122,3 +122,16 @@ int folder_claim(const struct file *folder, bool create, void **lock)
         rc = claim_once(folder, create, lock);
     return rc == LOOK_AGAIN ? fail(BESS_CORRUPT, "\"%s/" DATA_NAME "\" leads nowhere", folder->path) : rc;
 }
+
+bool folder_log_is_open(const char *path)
+{
+    struct file here = current_folder(system_disk()), folder = {0}, log = {0};
+    struct anchor_file anchor = {0};
+    bool is_open = file_open(&folder, &here, path, DISK_FOLDER) == BESS_OK &&
+                   file_open(&log, &folder, NODE_LOG_NAME, DISK_FOLDER) == BESS_OK &&
+                   anchor_open(&anchor, &log, false) == BESS_OK && !anchor.anchor.closed;
+    file_close(&anchor.file);
+    file_close(&log);
+    file_close(&folder);
+    return is_open;
+}

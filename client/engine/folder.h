@@ -17,3 +17,6 @@ int folder_lock(const struct file *folder, const char *name, void **lock);
 
 /* Locks the database in an open folder against other processes. With `create`, makes one if there is none. */
 int folder_claim(const struct file *folder, bool create, void **lock);
+
+/* Whether the node's log in a database's folder is in use, or awaits recovery. */
+bool folder_log_is_open(const char *path);

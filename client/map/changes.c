@@ -146,6 +146,9 @@ static int log_tracked(bess_db *db, bool spilling)
             break;
         if (!stays_tracked(db, page, spilling))
             retire(db, page);
+        rc = db->port->is_full ? db->port->calls->send(db->port) : BESS_OK;
+        if (rc)
+            break;
     }
     guard_flush(db);
     db->tick++;

@@ -54,7 +54,7 @@ static void discard(struct frame_store *store, struct run run)
 int page_file_open(struct page_file *file, uint32_t cache_pages)
 {
     put_off_cancellation();
-    int descriptor = descriptor_above_standard(memfd_create("bess-cache", MFD_CLOEXEC));
+    int descriptor = descriptor_above_standard(memfd_create("bess-cache", MFD_CLOEXEC | MFD_ALLOW_SEALING));
     if (descriptor < 0) {
         int error = errno;
         return fail_errno(error, "could not create the cache");

@@ -1,11 +1,14 @@
 /* Listening, the event loop, and a clean stop. */
 #include "server/daemon/state.h"
 
+#include "bess/os/threads.h"
+
 #include <arpa/inet.h>
 #include <event2/listener.h>
 #include <netdb.h>
 #include <signal.h>
 #include <stdarg.h>
+#include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/resource.h>
@@ -17,6 +20,9 @@ struct loop {
     struct evconnlistener *listener;
     struct event *events[EVENT_COUNT];
     bool accepts_failing;
+    pthread_t stopper;
+    bool stopping;
+    atomic_bool may_stop;
 };
 
 void daemon_say(const char *format, ...)
@@ -68,13 +74,27 @@ static void on_tick(evutil_socket_t unused, short what, void *arg)
         evconnlistener_enable(loop->listener);
     connections_tick(&loop->daemon, now_ms);
     databases_tick(&loop->daemon, now_ms);
+    if (loop->may_stop)
+        event_base_loopbreak(loop->daemon.base);
+}
+
+static void *prepare_to_stop(void *arg)
+{
+    struct loop *loop = arg;
+    loop->daemon.options->stop(loop->daemon.options);
+    loop->may_stop = true;
+    return NULL;
 }
 
 static void on_signal(evutil_socket_t number, short what, void *arg)
 {
     (void)number;
     (void)what;
-    event_base_loopbreak(((struct loop *)arg)->daemon.base);
+    struct loop *loop = arg;
+    if (!loop->stopping)
+        loop->stopping = thread_start(&loop->stopper, prepare_to_stop, loop);
+    if (!loop->stopping) /* as good as a crash, for those who are attached */
+        event_base_loopbreak(loop->daemon.base);
 }
 
 static bool is_loopback(const struct sockaddr *address)
@@ -134,6 +154,24 @@ static int add_events(struct loop *loop)
     return BESS_OK;
 }
 
+static void announce(const struct daemon_options *options, struct sockaddr_storage *bound, socklen_t size)
+{
+    char text[ADDRESS_TEXT_BYTES], reachable[ADDRESS_TEXT_BYTES];
+    describe((struct sockaddr *)bound, size, text);
+    struct sockaddr_in *four = (void *)bound;
+    struct sockaddr_in6 *six = (void *)bound;
+    if (bound->ss_family == AF_INET && four->sin_addr.s_addr == htonl(INADDR_ANY))
+        four->sin_addr.s_addr = htonl(INADDR_LOOPBACK);
+    if (bound->ss_family == AF_INET6 && IN6_IS_ADDR_UNSPECIFIED(&six->sin6_addr))
+        six->sin6_addr = in6addr_loopback;
+    describe((struct sockaddr *)bound, size, reachable);
+    struct address address;
+    if (address_parse(reachable, strlen(reachable), &address) == BESS_OK)
+        options->start(options, &address);
+    printf("listening on %s\n", text);
+    (void)fflush(stdout);
+}
+
 static int serve(struct loop *loop)
 {
     struct daemon *daemon = &loop->daemon;
@@ -146,15 +184,15 @@ static int serve(struct loop *loop)
         return rc;
     struct sockaddr_storage bound = {0};
     socklen_t size = sizeof bound;
-    char text[ADDRESS_TEXT_BYTES];
     (void)getsockname(evconnlistener_get_fd(loop->listener), (struct sockaddr *)&bound, &size);
-    printf("listening on %s\n", describe((struct sockaddr *)&bound, size, text));
-    (void)fflush(stdout);
+    announce(daemon->options, &bound, size);
 
     rc = event_base_dispatch(daemon->base) < 0 ? fail(BESS_IO, "the event loop failed") : BESS_OK;
     evconnlistener_free(loop->listener);
     list_each_safe (at, &daemon->connections)
         connection_free(connection_at(at));
+    if (loop->stopping)
+        pthread_join(loop->stopper, NULL);
     databases_close(daemon);
     return rc || !daemon->status
                ? rc

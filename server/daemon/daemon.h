@@ -28,6 +28,11 @@ struct daemon_options {
     int (*open)(const struct daemon_options *options, const char *name, bool create, struct served *served);
     void (*close)(struct served *served);
     const char *folder;
+
+    /* The first is told an address that this machine can reach the daemon at. The second runs on a thread of
+     * its own, while the daemon still serves. */
+    void (*start)(const struct daemon_options *options, const struct address *address);
+    void (*stop)(const struct daemon_options *options);
 };
 
 /* Prints "listening on ADDRESS" once ready, and serves until SIGTERM or SIGINT. */

@@ -1,0 +1,20 @@
+/* A real "bess node". The one called NAME has the socket NAME, the log NAME.log and the folder NAME.own, and
+ * writes its standard error to the file "said". */
+#pragma once
+
+#include "tests/network/served.h"
+
+/* `more` is options, ended by NULL; or NULL. */
+pid_t node_start(const char *name, const char *const *more);
+
+/* After SIGTERM it must end with status 0. */
+void node_end(pid_t node, int signal);
+
+/* Starts the server and the node "node", and makes "db" with its cells. */
+pid_t machine_start(const char *const *more);
+
+/* Stops both, and checks the database. */
+void machine_end(pid_t node);
+
+/* Opens "db" through "node", in place or with copies, and with a wait limit that no sound run reaches. */
+bess_db *attach(bool copies);
