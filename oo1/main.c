@@ -5,11 +5,13 @@
  *   speed/     OO1 and the update measures
  *   memory/    resident memory under a small cache
  *   network/   commits, fetches and many nodes through a page server
+ *   node/      traversals and group commit through a node server
  *   host/      messages, the clock, the scratch folder */
 #include "oo1/host/host.h"
 #include "oo1/host/workspace.h"
 #include "oo1/memory/memory.h"
 #include "oo1/network/network.h"
+#include "oo1/node/node.h"
 #include "oo1/speed/speed.h"
 
 #include <errno.h>
@@ -25,6 +27,7 @@ union results {
     struct speed_results speed;
     struct memory_results memory;
     struct network_results network;
+    struct node_results node;
 };
 
 static bool measure(const struct settings *settings, union results *results)
@@ -34,6 +37,8 @@ static bool measure(const struct settings *settings, union results *results)
         return memory_measure(settings, all_stores, &results->memory);
     case BENCHMARK_NETWORK:
         return network_measure(settings, &results->network);
+    case BENCHMARK_NODE:
+        return node_measure(settings, &results->node);
     default:
         return speed_measure(settings, all_stores, &results->speed);
     }
@@ -46,6 +51,8 @@ static bool report(const struct settings *settings, const union results *results
         return memory_report(settings, &results->memory);
     case BENCHMARK_NETWORK:
         return network_report(settings, &results->network);
+    case BENCHMARK_NODE:
+        return node_report(settings, &results->node);
     default:
         return speed_report(settings, &results->speed);
     }

@@ -18,10 +18,11 @@ const char settings_usage[] =
     "usage: bess-oo1 [OPTION...]          OO1 on BeSS, LMDB and plain heap pointers\n"
     "       bess-oo1 memory [OPTION...]   resident memory, with a database ten times the cache\n"
     "       bess-oo1 network [OPTION...]  a page server on loopback, beside embedded use and bare TCP\n"
+    "       bess-oo1 node [OPTION...]     programs that share a node server, beside embedded use\n"
     "\n"
-    "  --parts N     parts in the database (20000; OO1's large size is 200000); for OO1 only\n"
+    "  --parts N     parts in the database (20000; OO1's large size is 200000); for OO1 and node\n"
     "  --runs N      runs of each measure (10)\n"
-    "  --cache SIZE  BeSS's cache (64M; 16M for memory); not for network\n"
+    "  --cache SIZE  BeSS's cache (64M; 16M for memory); not for network or node\n"
     "  --scan SIZE   objects that network fetches (64M)\n"
     "  --nodes N     nodes that network connects at once (256)\n"
     "  --seed N      what the database and the transactions are drawn from (1); not for network\n"
@@ -74,9 +75,12 @@ static bool parse_size(const char *name, const char *text, uint64_t *bytes)
 
 static bool parse_benchmark(const char *word, enum benchmark *benchmark)
 {
-    *benchmark = strcmp(word, "network") ? BENCHMARK_MEMORY : BENCHMARK_NETWORK;
-    return *benchmark == BENCHMARK_NETWORK || !strcmp(word, "memory") ||
-           complain("unknown benchmark \"%s\"; see bess-oo1 --help", word);
+    static const char *const names[] = {
+        [BENCHMARK_MEMORY] = "memory", [BENCHMARK_NETWORK] = "network", [BENCHMARK_NODE] = "node"};
+    for (*benchmark = BENCHMARK_MEMORY; *benchmark <= BENCHMARK_NODE; ++*benchmark)
+        if (!strcmp(word, names[*benchmark]))
+            return true;
+    return complain("unknown benchmark \"%s\"; see bess-oo1 --help", word);
 }
 
 static bool take_option(struct settings *settings, int option, const char *word)
@@ -131,6 +135,8 @@ static bool fill_defaults(struct settings *settings)
         return fill_network_defaults(settings);
     if (settings->scan_bytes || settings->nodes)
         return complain("--scan and --nodes are for \"bess-oo1 network\"");
+    if (settings->benchmark == BENCHMARK_NODE && settings->cache_bytes)
+        return complain("the node benchmark takes no --cache");
     bool is_memory = settings->benchmark == BENCHMARK_MEMORY;
     if (is_memory && settings->parts)
         return complain("the memory benchmark takes no --parts; its size follows from --cache");

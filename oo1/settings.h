@@ -6,7 +6,7 @@
 
 enum { RUNS_MAX = 1000, NODES_MAX = 1000 };
 
-enum benchmark { BENCHMARK_SPEED, BENCHMARK_MEMORY, BENCHMARK_NETWORK };
+enum benchmark { BENCHMARK_SPEED, BENCHMARK_MEMORY, BENCHMARK_NETWORK, BENCHMARK_NODE };
 
 struct settings {
     enum benchmark benchmark;

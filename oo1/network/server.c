@@ -58,12 +58,12 @@ bool server_make_key(void)
     return child_start(&child, "bess keygen", run_bess, &line) && finish_bess(&child);
 }
 
-static bool read_address(struct server *server)
+static bool read_address(const struct child *daemon, char address[64])
 {
     char line[128] = "";
-    for (size_t i = 0; i < sizeof line - 1 && receive_whole(server->child.socket, &line[i], 1); i++)
+    for (size_t i = 0; i < sizeof line - 1 && receive_whole(daemon->socket, &line[i], 1); i++)
         if (line[i] == '\n')
-            return sscanf(line, "listening on %63s", server->address) == 1;
+            return sscanf(line, "listening on %63s", address) == 1;
     return false;
 }
 
@@ -73,14 +73,27 @@ bool server_start(struct server *server, const char *folder, enum transport tran
     struct command_line line = {
         {"serve", folder, "--listen", "127.0.0.1:0", transport == TLS ? "--key" : NULL, KEY_FILE}};
     return !stop_signal() && child_start(&server->child, "bess serve", run_bess, &line) &&
-           (read_address(server) || complain("bess serve did not say where it listens"));
+           (read_address(&server->child, server->address) ||
+            complain("bess serve did not say where it listens"));
+}
+
+bool node_server_start(struct child *node, const char *log, const char *socket)
+{
+    struct command_line line = {{"node", "--log", log, "--socket", socket}};
+    return !stop_signal() && child_start(node, "bess node", run_bess, &line) &&
+           (read_address(node, (char[64]){0}) || complain("bess node did not say that it listens"));
+}
+
+bool daemon_stop(struct child *daemon)
+{
+    if (daemon->pid)
+        kill(daemon->pid, SIGTERM);
+    return finish_bess(daemon);
 }
 
 bool server_stop(struct server *server)
 {
-    if (server->child.pid)
-        kill(server->child.pid, SIGTERM);
-    return finish_bess(&server->child);
+    return daemon_stop(&server->child);
 }
 
 const char *server_uri(const struct server *server, uint32_t node, char uri[URI_BYTES])

@@ -26,6 +26,9 @@ bool server_start(struct server *server, const char *folder, enum transport tran
 /* True if it stopped cleanly, or was not running. */
 bool server_stop(struct server *server);
 
+bool node_server_start(struct child *node, const char *log, const char *socket);
+bool daemon_stop(struct child *daemon);
+
 /* Each `node` has a log of its own. More options may be appended after a "&". Returns `uri`. */
 const char *server_uri(const struct server *server, uint32_t node, char uri[URI_BYTES]);
 

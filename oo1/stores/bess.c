@@ -103,7 +103,7 @@ static bool open_store(struct store *store)
         return complain("bess: out of memory");
     char uri[128];
     snprintf(uri, sizeof uri, "file:%s?cache=%" PRIu64, store->kind->name, store->settings->cache_bytes);
-    return succeeded(bess_open(uri, BESS_CREATE, &self->db));
+    return succeeded(bess_open(store->uri ? store->uri : uri, BESS_CREATE, &self->db));
 }
 
 static bool perform(struct store *store, const struct request *request, struct answer *answer)

@@ -9,7 +9,8 @@ enum { STORES_MAX = 8 };
 struct store {
     const struct store_kind *kind;
     const struct settings *settings;
-    void *state; /* the kind's own; NULL while the store is closed */
+    void *state;     /* the kind's own; NULL while the store is closed */
+    const char *uri; /* for BeSS, in place of its folder; or NULL */
 };
 
 struct store_kind {

@@ -146,6 +146,25 @@ START_TEST(the_network_benchmark_looks_for_bess_beside_itself_and_then_on_the_pa
 }
 END_TEST
 
+START_TEST(the_node_benchmark_counts_messages_and_its_ratios_follow)
+{
+    json_t *report = report_of("bess-oo1 node --parts 2000 --runs 2 --json");
+    const json_t *traversal = json_object_get(report, "traversal"),
+                 *shared = json_object_get(traversal, "shared");
+    expect_ratio(number(shared, "fresh_over_embedded"), number(shared, "fresh_us"),
+                 number(json_object_get(traversal, "embedded"), "fresh_us"));
+    const json_t *firsts = json_object_get(report, "first_traversal"),
+                 *groups = json_object_get(report, "group_commit");
+    ck_assert(number(json_object_get(firsts, "first"), "messages") > 0);
+    ck_assert(number(json_object_get(firsts, "second"), "messages") == 0);
+    expect_ratio(number(json_array_get(groups, 1), "over_one"),
+                 number(json_array_get(groups, 1), "commits_per_s"),
+                 number(json_array_get(groups, 0), "commits_per_s"));
+    json_decref(report);
+    ck_assert_str_eq(output_of("ls"), "");
+}
+END_TEST
+
 START_TEST(wrong_usage_exits_2)
 {
     static const char *const cases[][2] = {
@@ -214,6 +233,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, the_memory_benchmark_reports_each_store);
     tcase_add_test(tests, the_network_benchmark_counts_messages_and_its_ratios_follow);
     tcase_add_test(tests, the_network_benchmark_looks_for_bess_beside_itself_and_then_on_the_path);
+    tcase_add_test(tests, the_node_benchmark_counts_messages_and_its_ratios_follow);
     tcase_add_test(tests, wrong_usage_exits_2);
     tcase_add_test(tests, a_failure_exits_1_and_leaves_nothing);
     tcase_add_loop_test(tests, a_signal_stops_the_run_and_leaves_nothing, 0, 2);
