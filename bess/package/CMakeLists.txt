@@ -41,3 +41,8 @@ foreach(section 1 3)
   install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs/man/ DESTINATION ${CMAKE_INSTALL_MANDIR}/man${section}
     FILES_MATCHING PATTERN "*.${section}")
 endforeach()
+
+if(BESS_COMMANDS OR BESS_TESTS)
+  install(FILES systemd/bess-node.service systemd/bess-serve.service DESTINATION lib/systemd/system)
+  install(FILES systemd/bess.conf DESTINATION lib/sysusers.d)
+endif()
