@@ -29,7 +29,7 @@
 /* Zero is success, the library's failures are negative, positive values are the program's own. */
 enum {
     BESS_OK = 0,
-    BESS_NOT_FOUND = -1,        /* no such database or counter */
+    BESS_NOT_FOUND = -1,        /* no such database or counter, or one that is not attached */
     BESS_INVALID = -2,          /* a mistake in the program, or a format newer than this library */
     BESS_BUSY = -3,             /* another process has the folder or log, or the wait limit ran out */
     BESS_CONFLICT = -4,         /* it met deadlocks or lost connections for the whole wait limit */
@@ -96,6 +96,11 @@ BESS_KIND_PAIR_(long long) BESS_KIND_IS_(float, FLOAT) BESS_KIND_IS_(double, FLO
 #define BESS_TYPE(T, fields) {#T, sizeof(T), fields, sizeof(fields) / sizeof *(fields)}
 /* clang-format on */
 
+/* Names an object of any database, in any process. Plain bytes: store, send and compare them as they are. */
+typedef struct {
+    uint32_t words[3];
+} bess_oid;
+
 typedef struct bess_db bess_db;
 typedef struct bess_index bess_index;
 typedef struct bess_cursor bess_cursor;
@@ -154,7 +159,9 @@ int bess_flush(bess_db *db);
 int bess_counter(bess_db *db, const char *name, uint64_t *value);
 
 /* Inside a body only. These do not return on failure: the transaction rolls back and bess_run reports it.
- * Called outside a body they do nothing, return NULL or 0, and set bess_errmsg. */
+ * Called outside a body they do nothing, return NULL or 0, and set bess_errmsg.
+ * bess_delete, bess_count, bess_read and bess_write take what belongs to any handle that is joined to `db`.
+ */
 
 /* A BESS_REF to a zeroed object or array, aligned as by malloc. The first use of a type stores it; after
  * that a type of the same name and another layout fails with BESS_TYPE_MISMATCH. */
@@ -188,6 +195,29 @@ void *bess_scratch(bess_db *db, size_t size);
 /* Has `cleanup` called when the innermost bess_run is about to return `status`, however its body ended;
  * the latest first. The body's local variables are gone by then, and `cleanup` must not use the database. */
 void bess_defer(bess_db *db, void (*cleanup)(void *arg, int status), void *arg);
+
+/* References across databases. A link, root or index holds only references of its own database. A forward is
+ * one that stands for an object of another: (*forward)->field is the target's field, under the target's
+ * locks. Following one fails with BESS_NOT_FOUND if the target's database is not attached, and with
+ * BESS_INVALID if the target has been deleted, even once a new object has its slot. */
+
+/* A reference that `db` can store, for one of any joined handle. That is `ref` itself if it is NULL or
+ * belongs to `db`, and the target if `ref` is a forward into `db`. Otherwise it is a new forward to the final
+ * target, which the program owns like any object: bess_delete frees the forward alone. */
+void *bess_forward(bess_db *db, const void *ref);
+
+/* The reference that a forward's target has in its own database, and in *owner, which may be NULL, that
+ * database's handle. Any other reference is its own target. Both are NULL for NULL and for what is deleted.
+ */
+void *bess_target(bess_db *db, const void *ref, bess_db **owner);
+
+/* The OID of an object of any joined handle, or of a forward's target. All zero for NULL. */
+bess_oid bess_oid_of(bess_db *db, const void *ref);
+
+/* The object's reference in its own database; NULL if the OID is all zero, stale or made up. It must be of
+ * `type`, unless that is NULL. Fails with BESS_NOT_FOUND if no joined handle has that database. An OID is not
+ * seen to be stale if its object's creation was rolled back, or at each 2^24th reuse of its slot. */
+void *bess_oid_ref(bess_db *db, bess_oid oid, const bess_type *type);
 
 /* Indexes: ordered maps from byte keys to references. Keys compare as by memcmp, a prefix first. */
 

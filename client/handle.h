@@ -1,8 +1,8 @@
 /* A handle: one mapping of a database, and the state of the layers that work through it.
  *
  *   api/     the public calls, and the only place that unwinds
- *   object/  space, objects, types and names; index/ has the B+tree
- *   map/     pages, the two views, faults, twins. It asks object/layout.h where the links on a page are.
+ *   object/  space, objects, forwards, types and names; index/ has the B+tree
+ *   map/     pages, the two views, faults, twins, windows. It asks object/ what is on a page.
  *   port.h   the way to the node: engine/ has one in this process, and attach/ goes to a node server
  *
  * One thread uses a handle at a time, except that the node may recall an idle handle's pages from another.
@@ -14,6 +14,8 @@
 #include "client/engine/engine.h"
 #include "client/map/page_file.h"
 
+#include <pthread.h>
+
 /* What the guarded view allows on a page. */
 enum access { ACCESS_NONE, ACCESS_READ, ACCESS_WRITE };
 
@@ -22,6 +24,7 @@ struct guard {
     struct run pending; /* a change of protection that has yet to reach the kernel */
     enum access pending_access;
     int64_t boundaries; /* between neighbours of different access; each costs the process a mapping */
+    uint32_t windowed;  /* counts the pages that may have windows */
 };
 
 /* Bytes of the database. */
@@ -40,6 +43,7 @@ enum { GROUP_MAX = COMMIT_USERS_MAX };
 struct group {
     bess_db *members[GROUP_MAX];
     size_t count;
+    pthread_mutex_t windows_lock; /* see map/windows.h; all zero is an unlocked one */
 };
 
 #define each_member(member, group)                                                                           \

@@ -8,10 +8,11 @@
 #include "bess/bess.h"
 #include "bess/format/space.h"
 
-enum { SEGMENT_SLOTS = 252 };
+enum { SEGMENT_SLOTS = 252, REUSE_MAX = (1 << 27) - 1 };
 
-/* Type numbers. The program's own start at TYPE_FIRST_STORED. */
-enum { TYPE_NONE, TYPE_BYTE, TYPE_REF, TYPE_FIRST_STORED = 16, TYPE_MAX = 0xffff };
+/* Type numbers. The program's own start at TYPE_FIRST_STORED. No slot has TYPE_LOST_TARGET: its grave is for
+ * stale forwards. */
+enum { TYPE_NONE, TYPE_BYTE, TYPE_REF, TYPE_LOST_TARGET, TYPE_FIRST_STORED = 16, TYPE_MAX = 0xffff };
 
 struct slot {
     uint64_t data;       /* the home address of the object, or of a grave */

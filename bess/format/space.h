@@ -30,7 +30,7 @@ struct arena_page {
     uint32_t spares;                 /* slotted pages with no objects and no data segment */
 };
 
-enum page_kind { PAGE_FREE, PAGE_FIXED, PAGE_SLOTTED, PAGE_DATA, PAGE_INDEX };
+enum page_kind { PAGE_FREE, PAGE_FIXED, PAGE_SLOTTED, PAGE_DATA, PAGE_INDEX, PAGE_FORWARD };
 
 /* The first page of every extent. */
 struct map_page {

@@ -102,8 +102,9 @@ void bess_index_put(bess_index *index, const void *key, size_t size, const void 
         return;
     struct key_buffer buffer;
     struct key copy = copy_key(index, &buffer, key, size);
-    int rc;
-    if (!object_slot(db, guarded_offset(db, ref), &rc))
+    struct referent found;
+    int rc = object_expect(db, guarded_offset(db, ref), &found);
+    if (rc)
         attempt_unwind(db, fail_while(rc, "could not put a key in index \"%s\"", index->name));
     or_unwind(db, tree_put(db, index->root, copy, guarded_offset(db, ref)));
 }

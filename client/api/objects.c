@@ -1,11 +1,10 @@
 /* The public calls on objects, roots and declared ranges. */
-#include "client/api/attempt.h"
+#include "client/api/references.h"
 
 #include "client/map/ranges.h"
 #include "client/map/twins.h"
 #include "client/object/catalog.h"
 #include "client/object/layout.h"
-#include "client/object/objects.h"
 
 static const struct stored_type *resolve(bess_db *db, const bess_type *type, bool store)
 {
@@ -14,20 +13,11 @@ static const struct stored_type *resolve(bess_db *db, const bess_type *type, boo
     return stored;
 }
 
-static const struct slot *slot_of(bess_db *db, const void *ref)
+static struct referent referent_of(bess_db *db, const void *ref)
 {
-    int rc;
-    const struct slot *slot = object_slot(db, guarded_offset(db, ref), &rc);
-    if (!slot)
-        attempt_unwind(db, rc);
-    return slot;
-}
-
-static const struct stored_type *type_of(bess_db *db, const struct slot *slot)
-{
-    const struct stored_type *type;
-    or_unwind(db, type_by_id(db, slot->type, &type));
-    return type;
+    struct referent found;
+    or_unwind(db, object_expect(db, guarded_offset(db, ref), &found));
+    return found;
 }
 
 static void *create(bess_db *db, const bess_type *type, size_t count)
@@ -52,17 +42,24 @@ void bess_delete(bess_db *db, const void *ref)
 {
     if (!call_begin(db, __func__) || !ref)
         return;
-    if (slot_of(db, ref)->named)
-        or_unwind(db, root_forget(db, guarded_offset(db, ref)));
-    or_unwind(db, object_delete(db, guarded_offset(db, ref)));
+    db = call_member(db, ref);
+    uint64_t object = guarded_offset(db, ref);
+    struct referent found = referent_of(db, ref);
+    if ((found.slot && found.slot->named) || (found.forward && found.forward->named))
+        or_unwind(db, root_forget(db, object));
+    or_unwind(db, found.forward ? forward_delete(db, object) : object_delete(db, object));
 }
 
 size_t bess_count(bess_db *db, const void *ref)
 {
     if (!call_begin(db, __func__))
         return 0;
-    const struct slot *slot = slot_of(db, ref);
-    return slot->size / type_of(db, slot)->size;
+    struct destination found = call_follow(call_member(db, ref), ref);
+    if (!found.slot)
+        attempt_unwind(db, forward_fail_stale());
+    const struct stored_type *type;
+    or_unwind(db, type_by_id(found.db, found.slot->type, &type));
+    return found.slot->size / type->size;
 }
 
 void *bess_root(bess_db *db, const char *name, const bess_type *type)
@@ -71,16 +68,21 @@ void *bess_root(bess_db *db, const char *name, const bess_type *type)
         return NULL;
     char copy[BESS_NAME_MAX + 1];
     call_copy_name(db, name, copy);
-    const struct stored_type *wanted = type ? resolve(db, type, false) : NULL;
     uint64_t object;
     or_unwind(db, root_get(db, copy, &object));
-    if (!object)
+    if (!object) {
+        if (type)
+            resolve(db, type, false);
         return NULL;
+    }
     void *ref = call_reference(db, object);
-    const struct slot *slot = slot_of(db, ref);
-    if (type && (!wanted || wanted->id != slot->type))
-        attempt_unwind(db, fail(BESS_TYPE_MISMATCH, "root \"%s\" is of type %s, not %s", copy,
-                                type_of(db, slot)->name, type->name));
+    if (!type) { /* a forward's target need not be attached for this */
+        referent_of(db, ref);
+        return ref;
+    }
+    struct destination found = call_follow(db, ref);
+    if (found.slot)
+        call_check_type(found, type, "root", copy);
     return ref;
 }
 
@@ -92,7 +94,7 @@ void bess_set_root(bess_db *db, const char *name, const void *ref)
     call_copy_name(db, name, copy);
     or_unwind(db, check_writable(db));
     if (ref)
-        slot_of(db, ref);
+        referent_of(db, ref);
     or_unwind(db, root_set(db, copy, ref ? guarded_offset(db, ref) : 0));
 }
 
@@ -114,6 +116,7 @@ static void *declare(bess_db *db, const void *data, size_t size, enum lock_mode 
 {
     if (!call_begin(db, function))
         return NULL;
+    db = call_member(db, data);
     uint64_t offset;
     struct range object = {0};
     void *address = (void *)(uintptr_t)data;

@@ -55,6 +55,10 @@ static void check_root(struct check *check, uint32_t page, const char *name, uin
     if (target == TARGET_DELETED || target == TARGET_NO_SLOT)
         check_damage(check, page, "root \"%s\" leads to %s", name,
                      target == TARGET_DELETED ? "a deleted object" : "no slot");
+    if (target == TARGET_LIVE && kind_of(check, page_at(object)) == PAGE_FORWARD) {
+        check_forward_root(check, name, object);
+        return;
+    }
     struct slot slot;
     if (target != TARGET_LIVE || !check_read(check, object, &slot, sizeof slot))
         return;
@@ -86,7 +90,9 @@ static void visit_catalog_entry(struct tree_walk *tree, uint32_t page, struct ke
     /* The types sort before all else, so the other entries find them complete. */
     check_type_end(check, types);
     char name[BESS_NAME_MAX + 1];
-    if (!catalog_name(key, section == CATALOG_ROOT_OF ? 9 : 1, name))
+    if (section == CATALOG_FORWARDS)
+        check_forward_listing(check, page, key, value);
+    else if (!catalog_name(key, section == CATALOG_ROOT_OF ? 9 : 1, name))
         check_damage(check, page, "a catalog entry has no proper name");
     else if (section == CATALOG_INDEX)
         check_index(check, page, name, value);

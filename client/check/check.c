@@ -103,6 +103,7 @@ static int run_passes(bess_db *db, void *arg)
         check_checksums(check);
     check_maps(check);
     check_segments(check);
+    check_forwards(check);
     check_arena(check);
     check_catalog(check);
     check_object_types(check);
@@ -117,6 +118,7 @@ static int run_check(struct check *check, struct check_totals *totals)
     int rc = bess_run(check->db, BESS_READ_ONLY, run_passes, check);
     memory_free(check->pages, check->page_count);
     map_free(&check->segments, sizeof(struct known_segment));
+    map_free(&check->forwards, sizeof(struct known_segment));
     check_free_types(check);
     if (totals)
         *totals = check->totals;

@@ -21,8 +21,9 @@ typedef void check_listener(const struct check_finding *finding, void *arg);
 
 struct check_totals {
     uint64_t damage, notes; /* findings; one note stands for all the cases in one field, index or type */
-    uint64_t pages, pages_by_kind[PAGE_INDEX + 1];
+    uint64_t pages, pages_by_kind[PAGE_FORWARD + 1];
     uint64_t objects, object_bytes, links; /* links that are not NULL */
+    uint64_t forwards;                     /* not among the objects, unless they are unreachable */
     uint64_t types, roots, indexes, index_entries;
     uint64_t dangling_links, dangling_entries;
     uint64_t unreachable_objects; /* counted only where there is no damage */

@@ -26,15 +26,18 @@ enum target check_target(struct check *check, uint64_t offset, bool reach)
     if (offset >= page_offset(check->page_count) || !is_slot_offset(offset))
         return TARGET_NO_SLOT;
     uint32_t kind = kind_of(check, page_at(offset)), index = slot_index(offset);
-    struct known_segment *segment = map_get(&check->segments, page_at(offset));
+    struct known_segment *segment =
+        map_get(kind == PAGE_FORWARD ? &check->forwards : &check->segments, page_at(offset));
     if (!segment)
-        return kind == PAGE_SLOTTED || kind == KIND_UNKNOWN ? TARGET_UNKNOWN : TARGET_NO_SLOT;
+        return kind == PAGE_SLOTTED || kind == PAGE_FORWARD || kind == KIND_UNKNOWN ? TARGET_UNKNOWN
+                                                                                    : TARGET_NO_SLOT;
     if (!bit_test(segment->live, index))
         return TARGET_DELETED;
     if (reach && !bit_test(segment->reached, index)) {
         bit_set(segment->reached, index);
         bit_set(segment->waiting, index);
-        enqueue(check, segment);
+        if (kind != PAGE_FORWARD)
+            enqueue(check, segment);
     }
     return TARGET_LIVE;
 }
@@ -144,4 +147,5 @@ void check_links(struct check *check)
     for (uint32_t id = 0; id <= TYPE_MAX; id++)
         if (check_find_type(check, id))
             note_type(check, check_find_type(check, id));
+    check_unreached_forwards(check);
 }

@@ -3,8 +3,8 @@
 
 #include <inttypes.h>
 
-static const char *const kind_names[] = {"free", "a fixed page", "a slotted page", "a data page",
-                                         "an index page"};
+static const char *const kind_names[] = {"free",        "a fixed page",  "a slotted page",
+                                         "a data page", "an index page", "a forward page"};
 
 static uint32_t fixed_pages_in(uint32_t map_number)
 {
@@ -16,7 +16,7 @@ static uint8_t check_map_entry(struct check *check, uint32_t number, const struc
     uint8_t kind = map->kinds[i];
     uint32_t page = number + i;
     bool fixed = i < fixed_pages_in(number);
-    if (kind > PAGE_INDEX || fixed != (kind == PAGE_FIXED)) {
+    if (kind > PAGE_FORWARD || fixed != (kind == PAGE_FIXED)) {
         check_damage(check, number, "the map gives page %u kind %u, which it cannot have", page, kind);
         return fixed ? PAGE_FIXED : KIND_UNKNOWN;
     }

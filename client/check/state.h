@@ -58,6 +58,7 @@ struct check {
     uint32_t type_count;                /* as the header has it */
     struct map types;                   /* known_type by number */
     struct map segments;                /* known_segment by page, for those that could be read */
+    struct map forwards;                /* the same for forward pages, which are never queued */
     struct known_segment *queue, *last; /* those with waiting slots */
 };
 
@@ -118,6 +119,17 @@ void check_object_types(struct check *check);
 
 /* Whether the slot's object is where it should be, and fits its cell. */
 bool slot_in_place(const struct check *check, const struct slotted_page *segment, uint32_t index);
+
+/* forwards.c */
+
+void check_forwards(struct check *check);
+
+/* An entry of the catalog, on `page`, that lists a forward page; and a root that is a live forward. */
+void check_forward_listing(struct check *check, uint32_t page, struct key key, uint64_t number);
+void check_forward_root(struct check *check, const char *name, uint64_t object);
+
+/* Once every link has been followed. */
+void check_unreached_forwards(struct check *check);
 
 /* tree.c */
 

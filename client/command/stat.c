@@ -44,8 +44,8 @@ static void add_index(struct census *census, const char *name, uint64_t entries,
 
 static int gather_contents(bess_db *db, json_t *facts)
 {
-    static const char *const kinds[] = {"free_pages", "fixed_pages", "slotted_pages", "data_pages",
-                                        "index_pages"};
+    static const char *const kinds[] = {"free_pages", "fixed_pages", "slotted_pages",
+                                        "data_pages", "index_pages", "forward_pages"};
     struct contents contents = {{add_type, add_root, add_index}, json_array(), json_array(), json_array()};
     struct check_totals totals;
     int rc = check_census(db, &contents.census, &totals);
@@ -55,6 +55,7 @@ static int gather_contents(bess_db *db, json_t *facts)
     put(facts, "free_bytes", count_value(totals.pages_by_kind[PAGE_FREE] * PAGE_BYTES));
     put(facts, "objects", count_value(totals.objects));
     put(facts, "object_bytes", count_value(totals.object_bytes));
+    put(facts, "forwards", count_value(totals.forwards));
     put(facts, "types", contents.types);
     put(facts, "roots", contents.roots);
     put(facts, "indexes", contents.indexes);

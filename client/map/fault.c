@@ -4,6 +4,8 @@
 #include "client/map/changes.h"
 #include "client/map/guard.h"
 #include "client/map/twins.h"
+#include "client/map/windows.h"
+#include "client/object/forwards.h"
 #include "client/object/layout.h"
 
 /* A fault costs as much as fetching several pages or saving a dozen twins, so it opens a run. */
@@ -61,16 +63,14 @@ static int open_acquired(bess_db *db, struct run run, enum access access)
 
     /* Running out of mappings closes everything. That is worth a second try only if it freed enough for the
      * several pages that one instruction can touch; otherwise the program would fault for ever. */
-    bool may_retry = db->guard.boundaries > 16;
+    bool may_retry = guard_mappings(db) > 16;
     set_run(db, run, access);
     if (may_retry && !all_open(db, run, access))
         set_run(db, run, access);
     for (uint32_t number = run.first; access == ACCESS_WRITE && run_holds(run, number); number++)
         page_save_all(db, map_at(&db->pages, number));
     if (!all_open(db, run, access))
-        return fail(BESS_LIMIT,
-                    "could not open page %u: the process has too many mappings; see vm.max_map_count",
-                    run.first);
+        return guard_fail_mappings(run.first);
     return BESS_OK;
 }
 
@@ -103,21 +103,21 @@ static struct run dense_block(const bess_db *db, uint32_t number, enum access ac
     return block_around(number, access == ACCESS_READ ? FIRST_READ_PAGES : 1);
 }
 
-/* A window that doubles along a sequential scan. While the cache has room it also grows with dense access;
+/* A reach that doubles along a sequential scan. While the cache has room it also grows with dense access;
  * once pages compete for the cache, guessing costs more than it saves. */
-static struct run choose_window(const bess_db *db, struct streak *streak, uint32_t number, enum access access)
+static struct run choose_reach(const bess_db *db, struct streak *streak, uint32_t number, enum access access)
 {
     uint32_t most = min32(RUN_PAGES_MAX, db->cache_pages / 8);
     bool roomy = db->pages.count + 2 * (size_t)RUN_PAGES_MAX < db->cache_pages && most == RUN_PAGES_MAX;
-    struct run window = roomy ? dense_block(db, number, access) : (struct run){number, 1};
+    struct run reach = roomy ? dense_block(db, number, access) : (struct run){number, 1};
     if (streak->size && number - streak->end < STREAK_GAP_PAGES + streak->size) {
         uint32_t end = number + min32(min32(2 * streak->size, most), EXTENT_PAGES - number % EXTENT_PAGES);
-        window.count = max32(window.first + window.count, end) - window.first;
+        reach.count = max32(reach.first + reach.count, end) - reach.first;
         streak->size = min32(2 * streak->size, most);
     } else {
         streak->size = 1;
     }
-    return window;
+    return reach;
 }
 
 /* Sets of kinds of page, with a bit for each. */
@@ -133,13 +133,13 @@ static bool is_among(const struct map_page *map, uint32_t number, unsigned kinds
     return kind <= PAGE_INDEX && kinds >> kind & 1;
 }
 
-/* A page, and its neighbours within the window for as far as they are of those kinds. */
-static struct run spread(const struct map_page *map, uint32_t number, struct run window, unsigned kinds)
+/* A page, and its neighbours within the reach for as far as they are of those kinds. */
+static struct run spread(const struct map_page *map, uint32_t number, struct run reach, unsigned kinds)
 {
     struct run run = {number, 1};
-    for (; run_holds(window, run.first - 1) && is_among(map, run.first - 1, kinds); run.count++)
+    for (; run_holds(reach, run.first - 1) && is_among(map, run.first - 1, kinds); run.count++)
         run.first--;
-    while (run_holds(window, run.first + run.count) && is_among(map, run.first + run.count, kinds))
+    while (run_holds(reach, run.first + run.count) && is_among(map, run.first + run.count, kinds))
         run.count++;
     return run;
 }
@@ -150,18 +150,18 @@ static int open_around(bess_db *db, const struct map_page *map, uint32_t number,
     bool slotted = map->kinds[number % EXTENT_PAGES] == PAGE_SLOTTED;
     struct streak none = {0, 0};
     struct streak *streak = slotted ? &none : &db->streaks[access];
-    struct run window = choose_window(db, streak, number, access);
+    struct run reach = choose_reach(db, streak, number, access);
 
     /* A program that declares its objects still follows their slots, and that must lock none of their pages.
      */
     unsigned allowed = slotted && !db->port->whole_pages ? ~(1U << PAGE_DATA) : ~0U;
-    struct run run = spread(map, number, window, allowed & (access == ACCESS_READ ? READABLE : WRITABLE));
+    struct run run = spread(map, number, reach, allowed & (access == ACCESS_READ ? READABLE : WRITABLE));
     streak->end = run.first + run.count;
 
-    /* Index pages cannot be opened, but they lie among the slotted ones. Once the window has grown, it pays
+    /* Index pages cannot be opened, but they lie among the slotted ones. Once the reach has grown, it pays
      * to bring them all in one fetch. */
-    bool widely = access == ACCESS_READ && window.count > FIRST_READ_PAGES;
-    struct run fetched = widely ? spread(map, number, window, allowed & WORTH_FETCHING) : run;
+    bool widely = access == ACCESS_READ && reach.count > FIRST_READ_PAGES;
+    struct run fetched = widely ? spread(map, number, reach, allowed & WORTH_FETCHING) : run;
 
     /* The neighbours are only a guess. Whatever is wrong with them must not fail the page that is needed. */
     if (fetched.count > 1 && pages_guess(db, fetched, lock_for(access)) &&
@@ -174,6 +174,15 @@ static int fail_stray(const void *address)
 {
     return fail(BESS_INVALID, "a pointer to %p leads to no object: it is stale, or has run past its object",
                 address);
+}
+
+static int serve_forward(bess_db *db, uint64_t offset, bool is_store)
+{
+    const struct page *page = page_find(db, page_at(offset));
+    if (is_store || (page && window_is_open(db, page)))
+        return fail(BESS_INVALID,
+                    "a store to a forward is not allowed: assign to (*ref)->field, not to *ref");
+    return forward_open_window(db, page_at(offset));
 }
 
 int fault_serve(bess_db *db, const void *address, bool is_store)
@@ -195,6 +204,8 @@ int fault_serve(bess_db *db, const void *address, bool is_store)
     const struct map_page *map = rc ? NULL : page_read(db, map_page_of(number), &rc);
     if (!map)
         return rc;
+    if (map->kinds[number % EXTENT_PAGES] == PAGE_FORWARD)
+        return serve_forward(db, offset, is_store);
     if (!is_among(map, number, READABLE))
         return fail_stray(address);
     if (access == ACCESS_WRITE && !is_among(map, number, WRITABLE))

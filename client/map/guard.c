@@ -1,10 +1,12 @@
 #include "client/map/guard.h"
 
+#include "client/map/windows.h"
+
 #include <stdatomic.h>
 #include <sys/mman.h>
 
 /* Half of the default vm.max_map_count for all handles together, and a share that each can count on. */
-enum { PROCESS_BOUNDARIES_MAX = 32000, HANDLE_BOUNDARIES_MIN = 1000 };
+enum { PROCESS_BOUNDARIES_MAX = 32000, HANDLE_BOUNDARIES_MIN = 1000, WINDOW_BOUNDARIES = 2 };
 
 static _Atomic int64_t process_boundaries;
 
@@ -13,6 +15,22 @@ static void count_boundaries(bess_db *db, int64_t change)
     db->guard.boundaries += change;
     if (change)
         atomic_fetch_add_explicit(&process_boundaries, change, memory_order_relaxed);
+}
+
+void guard_count_windows(int64_t change)
+{
+    atomic_fetch_add_explicit(&process_boundaries, WINDOW_BOUNDARIES * change, memory_order_relaxed);
+}
+
+int64_t guard_mappings(const bess_db *db)
+{
+    return db->guard.boundaries + WINDOW_BOUNDARIES * (int64_t)db->guard.windowed;
+}
+
+bool guard_is_crowded(const bess_db *db)
+{
+    return guard_mappings(db) > HANDLE_BOUNDARIES_MIN &&
+           atomic_load_explicit(&process_boundaries, memory_order_relaxed) > PROCESS_BOUNDARIES_MAX;
 }
 
 static bool protect(bess_db *db, struct run run, enum access access)
@@ -39,6 +57,7 @@ static void note_access(bess_db *db, struct page *page, enum access access)
 
 void guard_close_all(bess_db *db)
 {
+    windows_close_all(db);
     if (!db->guard.boundaries && !db->guard.pending.count)
         return;
     db->guard.pending.count = 0;
@@ -63,9 +82,7 @@ void guard_flush(bess_db *db)
     struct guard *guard = &db->guard;
     if (!guard->pending.count)
         return;
-    bool too_many = guard->boundaries > HANDLE_BOUNDARIES_MIN &&
-                    atomic_load_explicit(&process_boundaries, memory_order_relaxed) > PROCESS_BOUNDARIES_MAX;
-    if (too_many || !protect(db, guard->pending, guard->pending_access))
+    if (guard_is_crowded(db) || !protect(db, guard->pending, guard->pending_access))
         guard_close_all(db);
     guard->pending.count = 0;
 }

@@ -47,7 +47,7 @@ static int is_sound(bess_db *db, uint64_t link, bool *sound)
         return BESS_OK;
     enum page_kind kind;
     int rc = layout_kind(db, page_at(offset), &kind);
-    *sound = !rc && kind == PAGE_SLOTTED;
+    *sound = !rc && (kind == PAGE_SLOTTED || kind == PAGE_FORWARD);
     return rc;
 }
 
@@ -87,6 +87,10 @@ static int judge(bess_db *db, uint64_t offset)
     if (rc || sound)
         return rc;
     char place[PLACE_MAX];
+    const bess_db *member = pages_member_at(db, (const void *)link);
+    if (member && member != db)
+        return fail(BESS_INVALID, "%s in \"%s\" is a link into \"%s\"; store what bess_forward makes of it",
+                    layout_describe(db, offset, place), db->port->name, member->port->name);
     return fail(BESS_INVALID,
                 "%s is a link but holds %#" PRIx64 ", which is not a reference of this handle; "
                 "store only NULL or a BESS_REF there",

@@ -5,6 +5,7 @@
 #include "client/map/guard.h"
 #include "client/map/links.h"
 #include "client/map/twins.h"
+#include "client/map/windows.h"
 #include "client/object/layout.h"
 
 #include <sys/mman.h>
@@ -16,6 +17,7 @@ static bess_db *db_of(struct node_user *user)
 
 void page_invalidate(bess_db *db, struct page *page)
 {
+    windows_close(db, page);
     guard_set(db, page, ACCESS_NONE);
     if (page->copy != COPY_NONE) {
         twin_restore(db, page);
@@ -42,6 +44,7 @@ static bool age(struct node_user *user, uint32_t number)
         return false;
     if (page_tracked(page) || page_held(db, page) || (db->attempt && page->call == db->call))
         return true;
+    windows_close(db, page);
     bool used = page->referenced || page->access != ACCESS_NONE;
     page->referenced = false;
     guard_set(db, page, ACCESS_NONE);
@@ -91,6 +94,20 @@ static void merged(struct node_user *user, uint32_t number, struct grains grains
         copy_grains(page->twin, open_at(db, page_offset(number)), grains);
     if (page && page->copy == COPY_CURRENT && !user->in_place)
         page->copy = COPY_STALE;
+}
+
+static bool has_address(const bess_db *db, const void *address)
+{
+    return guarded_offset(db, address) + GRAVEYARD_BYTES < page_offset(db->page_count) + GRAVEYARD_BYTES ||
+           in_database(db, (uintptr_t)address - (uintptr_t)open_at(db, 0));
+}
+
+bess_db *pages_member_at(bess_db *db, const void *address)
+{
+    each_member (member, db->group)
+        if (has_address(member, address))
+            return member;
+    return NULL;
 }
 
 int pages_cover(bess_db *db, uint32_t page_count)
@@ -144,6 +161,7 @@ static void undo_strays(struct node_user *user)
 void pages_close(bess_db *db)
 {
     db->port->calls->detach(db->port, undo_strays);
+    windows_close_all(db);
     list_each_safe (at, &db->tracked)
         page_untrack(db, CONTAINER_OF(at, struct page, in_tracked));
     twins_free_spares(db, 0);
@@ -176,6 +194,7 @@ static struct page *pin(bess_db *db, uint32_t number)
             return NULL;
         page->number = number;
         list_init(&page->in_tracked);
+        list_init(&page->windows);
     }
     page->call = db->call;
     return page;

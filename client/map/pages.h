@@ -35,10 +35,12 @@ struct page {
     bool loan_paused;    /* it has changed its kind since it was lent, which a rollback may undo */
     bool referenced;     /* used through the open view since the clock last came by */
     bool sound_tree;     /* checked as a page of a B+tree, and changed only as one since */
+    bool windowed;       /* may have windows */
     uint64_t call;       /* the last that used it */
     uint64_t whole_till; /* the serial of the last transaction that may have used the whole page */
     uint64_t held_in;    /* the serial of the last transaction that was given its address in the open view */
     uint64_t lent_till;  /* the lent_count until which it must stay open in the guarded view */
+    struct list windows;
 
     struct list in_tracked;
     uint64_t saved;
@@ -56,6 +58,9 @@ void pages_close(bess_db *db);
 
 /* Begins the transaction at the node, unless that has been done. */
 int pages_begin(bess_db *db);
+
+/* The member of the handle's group that has the address in a view or in its graveyard, or NULL. */
+bess_db *pages_member_at(bess_db *db, const void *address);
 
 /* Makes the guarded view reach `page_count`. */
 int pages_cover(bess_db *db, uint32_t page_count);

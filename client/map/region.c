@@ -86,6 +86,16 @@ int region_place(struct region *region, size_t lead, size_t size)
     return fail(BESS_LIMIT, "could not reserve %zu MiB of address space; see ulimit -v", (lead + size) >> 20);
 }
 
+static bool map_file(uint8_t *start, size_t length, int file, size_t offset, int protection)
+{
+    /* Readable for a moment: valgrind reports each fault in memory that never was. */
+    if (!mapping_make(start, length, PROT_READ, MAP_SHARED | MAP_FIXED, file, offset) ||
+        mprotect(start, length, protection) || madvise(start, length, MADV_DONTFORK))
+        return false;
+    (void)madvise(start, length, MADV_DONTDUMP); /* a core dump would fill in every hole */
+    return true;
+}
+
 int region_extend(struct region *region, int file, size_t size, int protection)
 {
     if (size <= region->mapped)
@@ -103,13 +113,20 @@ int region_extend(struct region *region, int file, size_t size, int protection)
     }
     uint8_t *start = region->base + region->mapped;
     size_t length = min64(with_slack(size), region->reserved) - region->mapped;
-    /* Readable for a moment: valgrind reports each fault in memory that never was. */
-    if (!mapping_make(start, length, PROT_READ, MAP_SHARED | MAP_FIXED, file, region->mapped) ||
-        mprotect(start, length, protection) || madvise(start, length, MADV_DONTFORK))
+    if (!map_file(start, length, file, region->mapped, protection))
         return fail_errno(ENOMEM, "could not map the cache");
-    (void)madvise(start, length, MADV_DONTDUMP); /* a core dump would fill in every hole */
     region->mapped += length;
     return BESS_OK;
+}
+
+void region_restore(const struct region *region, int file, size_t offset, size_t size)
+{
+    uint8_t *start = region->base + offset;
+    if (map_file(start, size, file, offset, PROT_NONE))
+        return;
+    mapping_remove(start, size); /* a process at its limit may not even replace a mapping */
+    bool restored = map_file(start, size, file, offset, PROT_NONE);
+    invariant(restored);
 }
 
 void region_free(struct region *region)

@@ -25,4 +25,7 @@ int region_place(struct region *region, size_t lead, size_t size);
 
 /* Maps the file up to at least `size`, with `protection` for the new part. */
 int region_extend(struct region *region, int file, size_t size, int protection);
+
+/* Shows the file again, with no access, where exactly one other mapping was put over it. */
+void region_restore(const struct region *region, int file, size_t offset, size_t size);
 void region_free(struct region *region);

@@ -2,6 +2,7 @@
 
 #include "bess/base/memory.h"
 #include "bess/format/diff.h"
+#include "client/map/windows.h"
 
 enum { DECLARED_BYTES = PAGE_BYTES / 8 };
 
@@ -65,6 +66,7 @@ void twin_refresh(bess_db *db, const struct page *page, uint64_t lines)
 void twin_restore(bess_db *db, struct page *page)
 {
     struct words changed;
+    windows_close(db, page);
     page->sound_tree = false;
     if (page->twin && page->copy != COPY_NONE &&
         page_diff(page->twin, page_bytes(db, page), page->saved, &changed))
@@ -112,6 +114,8 @@ void *page_edit(bess_db *db, uint32_t number, int *status)
 {
     *status = check_writable(db);
     struct page *page = *status ? NULL : page_use(db, number, LOCK_EXCLUSIVE, status);
+    if (page)
+        windows_close(db, page);
     if (page && (page->saved != ALL_LINES || page->declared)) {
         *status = page_track(db, page);
         if (*status)

@@ -1,8 +1,8 @@
 #include "client/object/catalog.h"
 
 #include "client/map/changes.h"
+#include "client/object/forwards.h"
 #include "client/object/layout.h"
-#include "client/object/objects.h"
 
 struct key catalog_key(struct catalog_key *buffer, enum catalog_section section, uint64_t number,
                        size_t number_bytes, const char *name)
@@ -13,6 +13,14 @@ struct key catalog_key(struct catalog_key *buffer, enum catalog_section section,
         *at++ = (uint8_t)(number >> (8 * number_bytes));
     at = mempcpy(at, name, strlen(name));
     buffer->size = (size_t)(at - buffer->bytes);
+    return (struct key){buffer->bytes, buffer->size};
+}
+
+struct key catalog_forward_key(struct catalog_key *buffer, uint64_t database, uint32_t segment, uint32_t page)
+{
+    catalog_key(buffer, CATALOG_FORWARDS, database, 8, "");
+    store64(buffer->bytes + buffer->size, __builtin_bswap64((uint64_t)segment << 32 | page));
+    buffer->size += 8;
     return (struct key){buffer->bytes, buffer->size};
 }
 
@@ -55,7 +63,10 @@ int root_set(bess_db *db, const char *name, uint64_t object)
     rc = tree_put(db, CATALOG_PAGE, catalog_key(&key, CATALOG_ROOT, 0, 0, name), object);
     if (!rc)
         rc = tree_put(db, CATALOG_PAGE, catalog_key(&key, CATALOG_ROOT_OF, object, 8, name), 0);
-    return rc ? rc : object_mark_named(db, object);
+    enum page_kind kind = PAGE_FREE;
+    if (!rc)
+        rc = layout_kind(db, page_at(object), &kind);
+    return rc ? rc : kind == PAGE_FORWARD ? forward_mark_named(db, object) : object_mark_named(db, object);
 }
 
 int root_forget(bess_db *db, uint64_t object)

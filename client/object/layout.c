@@ -181,7 +181,7 @@ int layout_check_range(bess_db *db, struct range range, struct range *object)
     if (inside)
         return fail(BESS_INVALID, "%zu bytes from %s run past the end of the object", range.size, place);
     return fail(BESS_INVALID, "the address is that of %s, not of an object's data%s", place,
-                kind == PAGE_SLOTTED ? "; pass *ref, not ref" : "");
+                kind == PAGE_SLOTTED || kind == PAGE_FORWARD ? "; pass *ref, not ref" : "");
 }
 
 static void describe_field(const struct stored_type *type, uint64_t at, char place[PLACE_MAX])
@@ -217,6 +217,8 @@ const char *layout_describe(bess_db *db, uint64_t offset, char place[PLACE_MAX])
     const struct stored_type *type;
     if (kind == PAGE_SLOTTED)
         describe_slot(db, offset, place);
+    else if (kind == PAGE_FORWARD)
+        (void)snprintf(place, PLACE_MAX, "a forward");
     else if (!cell.slot || type_by_id(db, cell.slot->type, &type))
         (void)snprintf(place, PLACE_MAX, "free space or a deleted object on page %u", page_at(offset));
     else if (offset - cell.start >= cell.slot->size)
@@ -231,7 +233,9 @@ const char *layout_describe_grave(bess_db *db, uint64_t offset_in_graveyard, cha
     uint32_t id = (uint32_t)(offset_in_graveyard / BESS_OBJECT_MAX);
     uint32_t at = (uint32_t)(offset_in_graveyard % BESS_OBJECT_MAX);
     const struct stored_type *type;
-    if (id != TYPE_NONE && type_by_id(db, id, &type) == BESS_OK)
+    if (id == TYPE_LOST_TARGET)
+        (void)snprintf(place, PLACE_MAX, "byte %u of a forward's target", at);
+    else if (id != TYPE_NONE && type_by_id(db, id, &type) == BESS_OK)
         describe_field(type, at, place);
     else
         (void)snprintf(place, PLACE_MAX, "byte %u of it", at);

@@ -5,7 +5,7 @@
 #include "client/object/layout.h"
 #include "client/object/space.h"
 
-static uint64_t grave_of(const bess_db *db, uint32_t type)
+uint64_t object_grave(const bess_db *db, uint32_t type)
 {
     return (uintptr_t)guarded_at(db, 0) - grave_depth(type);
 }
@@ -23,7 +23,7 @@ static int take_slotted_page(bess_db *db, struct arena_page *arena, uint32_t *nu
     memset(segment, 0, sizeof *segment);
     segment->arena = FIRST_ARENA_PAGE;
     for (size_t i = 0; i < SEGMENT_SLOTS; i++)
-        segment->slots[i].data = grave_of(db, TYPE_NONE);
+        segment->slots[i].data = object_grave(db, TYPE_NONE);
     return BESS_OK;
 }
 
@@ -98,7 +98,7 @@ int object_new(bess_db *db, const struct stored_type *type, size_t count, uint64
         .data = (uintptr_t)guarded_at(db, cell_offset(segment, index)),
         .size = size & 0xfffff,
         .type = type->id & TYPE_MAX,
-        .reuse = (slot->reuse + 1U) & 0x7ffffff,
+        .reuse = (slot->reuse + 1U) & REUSE_MAX,
     };
     bit_set(segment->live, index);
     *object = slot_offset(number, index);
@@ -108,22 +108,51 @@ int object_new(bess_db *db, const struct stored_type *type, size_t count, uint64
     return arena ? chain_remove(db, &arena->segments[size_class], number) : rc;
 }
 
-const struct slot *object_slot(bess_db *db, uint64_t object, int *status)
+static int fail_reference(bess_db *db, uint64_t object, enum page_kind kind)
 {
+    const void *ref = (const void *)((uintptr_t)guarded_at(db, 0) + object);
+    const bess_db *member = pages_member_at(db, ref);
+    if (member && member != db)
+        return fail(BESS_INVALID, "%p leads into \"%s\", not \"%s\"; pass what bess_forward makes of it", ref,
+                    member->port->name, db->port->name);
+    return fail(BESS_INVALID, "%p is not a reference of this handle%s", ref,
+                kind == PAGE_DATA ? "; pass ref, not *ref" : "");
+}
+
+int object_find(bess_db *db, uint64_t object, struct referent *found)
+{
+    *found = (struct referent){NULL, NULL};
     enum page_kind kind = PAGE_FREE;
-    *status = in_database(db, object) ? layout_kind(db, page_at(object), &kind) : BESS_OK;
-    if (!*status && (kind != PAGE_SLOTTED || !is_slot_offset(object)))
-        *status = fail(BESS_INVALID, "%p is not a reference of this handle%s",
-                       (void *)((uintptr_t)guarded_at(db, 0) + object),
-                       kind == PAGE_DATA ? "; pass ref, not *ref" : "");
-    const struct slotted_page *segment = *status ? NULL : page_read(db, page_at(object), status);
-    if (!segment)
+    int rc = in_database(db, object) ? layout_kind(db, page_at(object), &kind) : BESS_OK;
+    if (!rc && ((kind != PAGE_SLOTTED && kind != PAGE_FORWARD) || !is_slot_offset(object)))
+        rc = fail_reference(db, object, kind);
+    if (rc || !page_read(db, page_at(object), &rc))
+        return rc;
+    const struct slot *slot = (const void *)open_at(db, object);
+    const struct forward *forward = (const void *)slot;
+    if (kind == PAGE_SLOTTED && slot->type != TYPE_NONE)
+        found->slot = slot;
+    if (kind == PAGE_FORWARD && forward->live)
+        found->forward = forward;
+    return BESS_OK;
+}
+
+int object_expect(bess_db *db, uint64_t object, struct referent *found)
+{
+    int rc = object_find(db, object, found);
+    if (rc || found->slot || found->forward)
+        return rc;
+    return fail(BESS_INVALID, "the reference is to an object that has been deleted");
+}
+
+const struct slotted_page *object_segment(bess_db *db, uint32_t page, int *status)
+{
+    /* Another node may have added the extent. It changed the header then, and that lock brings the news. */
+    if (page >= db->page_count && (!page_read(db, HEADER_PAGE, status) || page >= db->page_count))
         return NULL;
-    const struct slot *slot = &segment->slots[slot_index(object)];
-    if (slot->type != TYPE_NONE)
-        return slot;
-    *status = fail(BESS_INVALID, "the reference is to an object that has been deleted");
-    return NULL;
+    enum page_kind kind;
+    *status = layout_kind(db, page, &kind);
+    return kind == PAGE_SLOTTED ? page_read(db, page, status) : NULL;
 }
 
 /* A segment is on its size class's list while it has both objects and room, and is a spare when empty. */
@@ -167,7 +196,7 @@ int object_delete(bess_db *db, uint64_t object)
     rc = zero_cell(db, segment, index, slot->size);
     if (rc)
         return rc;
-    *slot = (struct slot){.data = grave_of(db, slot->type), .reuse = slot->reuse};
+    *slot = (struct slot){.data = object_grave(db, slot->type), .reuse = slot->reuse};
     bit_clear(segment->live, index);
     segment->live_count--;
     return relist(db, number, segment);

@@ -1,0 +1,26 @@
+/* Making, following and deleting forwards. Like an object, a forward is known by its offset. */
+#pragma once
+
+#include "client/object/objects.h"
+
+/* An object of some member of the group. Its slot is good for this call, and NULL if it has been deleted. */
+struct destination {
+    bess_db *db;
+    uint64_t object;
+    const struct slot *slot;
+};
+
+/* For a live object of another database. */
+int forward_new(bess_db *db, struct destination target, uint64_t *object);
+
+/* These three take a forward that object_find has found. Following one begins a call of the target's handle,
+ * and fails with BESS_NOT_FOUND if the group has none. */
+int forward_follow(bess_db *db, uint64_t object, struct destination *target);
+int forward_delete(bess_db *db, uint64_t object);
+int forward_mark_named(bess_db *db, uint64_t object);
+
+/* Makes a forward page readable as slots, for a fault on it. */
+int forward_open_window(bess_db *db, uint32_t number);
+
+/* BESS_INVALID, for the use of a forward whose target has been deleted. */
+int forward_fail_stale(void);
