@@ -106,7 +106,7 @@ START_TEST(mistakes_in_opening_are_named)
     bess_db *db = join("log"), *second = join("./log/"), *reader = join(NULL);
     require(counter(second, "relocated"));
     expect_end(child_start(open_the_same_log, 0), 0);
-    expect_refusal(uri("other?log=log"), 0, BESS_BUSY, "in use");
+    expect_ok(bess_close(open_or_create(uri("other?log=log"))));
     expect_exit(0, "check", uri("db?log=log"));
     expect_status(cell_try_add(reader, 0, 1), BESS_INVALID);
     add_five(second);
