@@ -77,6 +77,9 @@ int node_commit(struct node_user *const *users, size_t count, bool lazy)
     if (lsn && log_force_together(log, lsn))
         return changed ? fail_while(BESS_OUTCOME_UNKNOWN, "the commit may or may not have reached the disk")
                        : BESS_IO;
+    /* Until then it keeps what it saw, for its next transaction may read those pages without asking. */
+    for (size_t i = 0; lsn && i < count; i++)
+        users[i]->seen_lsn = 0;
     for (size_t i = 0; cleans && i < count; i++) {
         node_lock(users[i]->node);
         log_space_keep(users[i]->node);

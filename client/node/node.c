@@ -149,7 +149,6 @@ void end_transaction(struct node_user *user)
 {
     struct node *node = user->node;
     user->running = false;
-    user->seen_lsn = 0;
     if (!lock_set_is_unused(&user->used))
         lock_set_free(&user->used);
     user->declares = !list_empty(&user->declared);
