@@ -101,11 +101,14 @@ static int direct_commit(struct port *const *ports, size_t count, bool lazy)
     struct node_user *users[COMMIT_USERS_MAX];
     for (size_t i = 0; i < count; i++)
         users[i] = ports[i]->user;
-    bool arms = lazy && direct_has_changes(ports[0]);
+    bool changes = direct_has_changes(ports[0]);
     int rc = node_commit(users, count, lazy);
-    if (!rc && arms)
+    if (rc || !changes)
+        return rc;
+    if (lazy)
         flusher_arm(&engine_of(ports[0])->node_log->flusher);
-    return rc;
+    tender_keep_log(engine_of(ports[0]));
+    return BESS_OK;
 }
 
 static void direct_abort(struct port *port)

@@ -36,6 +36,7 @@ struct engine {
     uint32_t cache_pages;
 
     pthread_t tender;
+    struct list in_tended;
     struct system_latch tender_latch; /* for `dismissed` and `watcher` */
     bool tender_started, dismissed;
     struct engine_watcher *watcher;
@@ -84,6 +85,10 @@ int networked_connect(const struct options *options, bool create, struct channel
 /* tender.c: the thread that looks after the node while the program computes. */
 int tender_start(struct engine *engine);
 void tender_stop(struct engine *engine);
+
+/* Call after a commit with changes, with no latch. If the log is filling, it has the other databases free
+ * their parts now: their tenders come round too seldom to keep up with a fast writer. */
+void tender_keep_log(struct engine *engine);
 
 /* NULL for none. When this returns, no earlier watcher is being called. */
 void tender_watch(struct engine *engine, struct engine_watcher *watcher);

@@ -48,6 +48,8 @@ static struct node_log *allocate(void)
     list_init(&node_log->in_process);
     system_latch_init(&node_log->latch);
     system_latch_init(&node_log->write_latch);
+    system_latch_init(&node_log->tended_latch);
+    list_init(&node_log->tended);
     flusher_init(&node_log->flusher);
     return node_log;
 }
@@ -70,6 +72,7 @@ static void release(struct node_log *node_log)
     file_close(&node_log->folder);
     system_latch_destroy(&node_log->latch);
     system_latch_destroy(&node_log->write_latch);
+    system_latch_destroy(&node_log->tended_latch);
     memory_delete(node_log);
 }
 

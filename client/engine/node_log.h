@@ -21,6 +21,12 @@ struct node_log {
     struct log *log;
     struct system_latch latch, write_latch;
     struct flusher flusher;
+
+    /* The engines that have a tender, if it has a folder of its own. */
+    struct list tended;
+    struct system_latch tended_latch;
+    _Atomic uint32_t tended_count;
+    uint64_t tended_lsn; /* its end when a commit last tended them all; under `latch` */
 };
 
 /* For a log that nothing else will look for. It takes over `log`, even if it fails. */

@@ -2,6 +2,7 @@
  */
 #include "client/engine/engine.h"
 
+#include "bess/os/cancel.h"
 #include "bess/os/threads.h"
 #include "client/remote/tcp_channel.h"
 
@@ -41,13 +42,25 @@ static void *tend(void *arg)
 int tender_start(struct engine *engine)
 {
     engine->tender_started = thread_start(&engine->tender, tend, engine);
-    return engine->tender_started ? BESS_OK : fail(BESS_LIMIT, "could not start a thread for the node");
+    if (!engine->tender_started)
+        return fail(BESS_LIMIT, "could not start a thread for the node");
+    struct node_log *node_log = engine->node_log;
+    latch_lock(&node_log->tended_latch.latch);
+    list_append(&node_log->tended, &engine->in_tended);
+    node_log->tended_count++;
+    latch_unlock(&node_log->tended_latch.latch);
+    return BESS_OK;
 }
 
 void tender_stop(struct engine *engine)
 {
     if (!engine->tender_started)
         return;
+    struct node_log *node_log = engine->node_log;
+    latch_lock(&node_log->tended_latch.latch);
+    list_remove(&engine->in_tended);
+    node_log->tended_count--;
+    latch_unlock(&node_log->tended_latch.latch);
     if (engine->channel)
         tcp_channel_dismiss(engine->channel);
     latch_lock(&engine->tender_latch.latch);
@@ -56,6 +69,33 @@ void tender_stop(struct engine *engine)
     latch_unlock(&engine->tender_latch.latch);
     pthread_join(engine->tender, NULL);
     engine->tender_started = false;
+}
+
+/* A round of cleaning runs from half the budget to five eighths, so this gives it a few steps. */
+static bool is_step_due(struct node_log *node_log)
+{
+    enum { STEPS = 32 };
+    const struct log *log = node_log->log;
+    latch_lock(log->latch);
+    bool due = log_bytes_since(log, log_anchor(log)->start_lsn) > log_budget(log) / 2 &&
+               log_bytes_since(log, node_log->tended_lsn) >= log_budget(log) / STEPS;
+    if (due)
+        node_log->tended_lsn = log_end(log);
+    latch_unlock(log->latch);
+    return due;
+}
+
+void tender_keep_log(struct engine *engine)
+{
+    struct node_log *node_log = engine->node_log;
+    if (node_log->tended_count < 2 || !is_step_due(node_log))
+        return;
+    put_off_cancellation();
+    latch_lock(&node_log->tended_latch.latch);
+    list_each (at, &node_log->tended)
+        if (at != &engine->in_tended)
+            node_tend(CONTAINER_OF(at, struct engine, in_tended)->node);
+    latch_unlock(&node_log->tended_latch.latch);
 }
 
 void tender_watch(struct engine *engine, struct engine_watcher *watcher)
