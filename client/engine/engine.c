@@ -79,15 +79,6 @@ static void free_engine(struct engine *engine)
     memory_delete(engine);
 }
 
-static const char *name_of(const struct options *options, char name[PATH_MAX])
-{
-    if (options->networked)
-        (void)snprintf(name, PATH_MAX, "bess://%s/%.*s", options->server.text, BESS_NAME_MAX, options->path);
-    else
-        memcpy(name, options->path, PATH_MAX);
-    return name;
-}
-
 /* By which a process knows its engines: a folder's identity, or else a shared log and a name or an id. */
 static bool is_same(const struct engine *engine, const struct engine *wanted)
 {
@@ -171,7 +162,7 @@ static int prepare(struct engine *engine, struct disk *disk, const struct option
 {
     engine->cache_pages = (uint32_t)(options->cache_bytes / PAGE_BYTES);
     engine->options = *options;
-    name_of(options, engine->name);
+    options_name(options, engine->name);
     system_latch_init(&engine->latch);
     system_latch_init(&engine->tender_latch);
     int rc = find_log(disk, options, flags, &engine->node_log);
@@ -182,7 +173,8 @@ static int prepare(struct engine *engine, struct disk *disk, const struct option
     return rc ? rc : file_describe(&engine->folder, &engine->identity);
 }
 
-/* Starts `fresh`, or finds the engine that it would be. */
+/* Starts `fresh`, or finds the engine that it would be. ENGINE_EXISTS if it gave way to one by another name,
+ * which has closed since. */
 static int start_or_find(struct engine *fresh, unsigned flags, struct engine **engine)
 {
     for (;;) {
@@ -193,8 +185,7 @@ static int start_or_find(struct engine *fresh, unsigned flags, struct engine **e
                        : fail(BESS_DENIED, "may not write to \"%s\"; open it with BESS_READ_ONLY",
                               fresh->name);
         if (fresh->database)
-            return fail(BESS_BUSY, "\"%s\" was being opened or closed by another name; try again",
-                        fresh->name);
+            return ENGINE_EXISTS;
         list_append(&engines, &fresh->in_process);
         begin_change(fresh);
         int rc = (fresh->options.networked ? networked_start : embedded_start)(fresh, flags);
@@ -210,15 +201,9 @@ static int start_or_find(struct engine *fresh, unsigned flags, struct engine **e
     }
 }
 
-int engine_get(struct disk *disk, const struct options *options, unsigned flags, struct engine **engine)
+static int try_to_get(struct disk *disk, const struct options *options, unsigned flags,
+                      struct engine **engine)
 {
-    long page_bytes = sysconf(_SC_PAGESIZE);
-    if (page_bytes != PAGE_BYTES)
-        return fail(BESS_LIMIT, "this kernel's pages are %ld bytes, and BeSS needs pages of %d", page_bytes,
-                    PAGE_BYTES);
-    static pthread_once_t once = PTHREAD_ONCE_INIT;
-    pthread_once(&once, watch_forks);
-
     struct engine *fresh = memory_new(struct engine), *found = NULL;
     if (!fresh)
         return fail_memory();
@@ -237,6 +222,20 @@ int engine_get(struct disk *disk, const struct options *options, unsigned flags,
     flusher_hasten(&found->node_log->flusher, options->flush_ms);
     *engine = found;
     return BESS_OK;
+}
+
+int engine_get(struct disk *disk, const struct options *options, unsigned flags, struct engine **engine)
+{
+    long page_bytes = sysconf(_SC_PAGESIZE);
+    if (page_bytes != PAGE_BYTES)
+        return fail(BESS_LIMIT, "this kernel's pages are %ld bytes, and BeSS needs pages of %d", page_bytes,
+                    PAGE_BYTES);
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, watch_forks);
+    int rc = ENGINE_EXISTS;
+    while (rc == ENGINE_EXISTS)
+        rc = try_to_get(disk, options, flags, engine);
+    return rc;
 }
 
 static int stop(struct engine *engine)

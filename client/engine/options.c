@@ -5,6 +5,7 @@
 #include "log/log.h"
 
 #include <inttypes.h>
+#include <stdio.h>
 #include <strings.h>
 
 enum { VALUE_MAX = 64 };
@@ -190,4 +191,13 @@ int options_parse(const char *uri, struct options *options)
     if (!rc && *options->node && *options->log)
         return fail(BESS_INVALID, "options node and log cannot go together: the node server keeps the log");
     return rc || *options->path ? rc : fail(BESS_INVALID, "the database's path is empty");
+}
+
+const char *options_name(const struct options *options, char name[PATH_MAX])
+{
+    if (options->networked)
+        (void)snprintf(name, PATH_MAX, "bess://%s/%.*s", options->server.text, BESS_NAME_MAX, options->path);
+    else
+        memcpy(name, options->path, PATH_MAX);
+    return name;
 }

@@ -29,3 +29,6 @@ bool duration_parse(const char *text, uint64_t *ms);
 /* The defaults. */
 void options_init(struct options *options);
 int options_parse(const char *uri, struct options *options);
+
+/* The URI without its options, for messages. Returns `name`. */
+const char *options_name(const struct options *options, char name[PATH_MAX]);
