@@ -2,6 +2,10 @@
 #include "client/command/command.h"
 
 #include "client/command/nodes.h"
+#include "client/command/output.h"
+#include "client/engine/engine.h"
+
+#include <inttypes.h>
 
 /* A log that is not there may be a typing mistake, and then success would mislead. */
 static int check_nobody_is_absent(const struct options *options)
@@ -45,6 +49,94 @@ static int read_anchor(const struct options *options, struct anchor *anchor)
     return rc;
 }
 
+/* All the databases are opened before any is closed. A close may wait for another dead node's recovery, which
+ * may be taking them in another order. */
+struct recovery {
+    struct anchor anchor; /* as the node left it */
+    struct engine *engines[1 + SHARES_MAX];
+    size_t count;
+    int exit_status;
+};
+
+static void complain(struct recovery *recovery, const char *name)
+{
+    (void)fail_while(BESS_IO, "could not recover \"%s\"", name);
+    recovery->exit_status = command_failed();
+}
+
+static void open_one(struct recovery *recovery, const struct options *options)
+{
+    char name[PATH_MAX];
+    if (engine_get(system_disk(), options, 0, &recovery->engines[recovery->count]))
+        complain(recovery, options_name(options, name));
+    else
+        recovery->count++;
+}
+
+static bool is_open(const struct recovery *recovery, uint64_t database)
+{
+    for (size_t i = 0; i < recovery->count; i++)
+        if (recovery->engines[i]->database == database)
+            return true;
+    return false;
+}
+
+/* For its own database the URI counts, and not what the log has noted: the server may have moved. */
+static void open_all(struct recovery *recovery, const struct options *named)
+{
+    struct node_log *node_log = NULL;
+    if (*named->log && node_log_get(system_disk(), named->log, named->log_bytes, false, &node_log)) {
+        recovery->exit_status = command_failed();
+        return;
+    }
+    open_one(recovery, named);
+    bool opened = recovery->count;
+    char tried[PATH_MAX], name[PATH_MAX];
+    options_name(named, tried);
+    for (size_t place = 0; node_log;) {
+        struct options options = *named;
+        uint64_t database;
+        int rc = address_next_open(node_log, &place, &database, &options);
+        if (!database)
+            break;
+        if (is_open(recovery, database))
+            continue;
+        if (rc)
+            recovery->exit_status = command_failed();
+        else if (strcmp(options_name(&options, name), tried) != 0 || opened)
+            open_one(recovery, &options);
+    }
+    node_log_put(node_log);
+}
+
+static bool had_changes(const struct anchor *anchor, uint64_t database)
+{
+    for (size_t i = 0; i < SHARES_MAX; i++)
+        if (anchor->shares[i].database == database)
+            return anchor->shares[i].start_lsn != 0;
+    return false;
+}
+
+/* Returns how many it has recovered. */
+static size_t close_all(struct recovery *recovery)
+{
+    size_t recovered = 0;
+    for (size_t i = 0; i < recovery->count; i++) {
+        char name[PATH_MAX];
+        memcpy(name, recovery->engines[i]->name, sizeof name);
+        bool needed = had_changes(&recovery->anchor, recovery->engines[i]->database);
+        if (engine_put(recovery->engines[i])) {
+            complain(recovery, name);
+        } else if (needed) {
+            printf("recovered node 0x%016" PRIx64 " in \"", recovery->anchor.id);
+            print_escaped(stdout, name);
+            puts("\": its commits are in the database, and its locks are free");
+            recovered++;
+        }
+    }
+    return recovered;
+}
+
 static int run(const struct arguments *arguments)
 {
     struct options options;
@@ -54,28 +146,24 @@ static int run(const struct arguments *arguments)
     if (rc)
         return command_misused(arguments->command);
 
-    struct anchor anchor;
-    bool has_log = read_anchor(&options, &anchor) != BESS_NOT_FOUND;
-    bess_db *db = NULL;
-    rc = options.networked && !has_log ? check_nobody_is_absent(&options)
-                                       : bess_open(arguments->operand, 0, &db);
-    if (rc || bess_close(db))
+    struct recovery recovery = {.exit_status = EXIT_OK};
+    if (read_anchor(&options, &recovery.anchor) != BESS_NOT_FOUND || !options.networked)
+        open_all(&recovery, &options);
+    else if (check_nobody_is_absent(&options))
         return command_failed();
-    if (has_log && !anchor.closed)
-        printf("recovered node 0x%016llx: its commits are in the database, and its locks are free\n",
-               (unsigned long long)anchor.id);
-    else
+    if (!close_all(&recovery) && recovery.exit_status == EXIT_OK)
         puts("nothing to recover");
-    return EXIT_OK;
+    return recovery.exit_status;
 }
 
 const struct command recover_command = {
     .name = "recover",
     .operand = "URI",
     .summary = "finish a dead node's work from its log, and free its locks",
-    .description = "Rejoins for the node whose log the URI names, as bess://HOST:PORT/NAME?log=DIR, on any "
-                   "machine that has\n"
-                   "that log or a copy made since the node died. If several nodes died together, recover "
-                   "them at the same time.",
+    .description =
+        "Rejoins for the node whose log the URI names, as bess://HOST:PORT/NAME?log=DIR, on any machine\n"
+        "that has that log or a copy made since the node died. It recovers every database that the log has\n"
+        "changes for, and fails if one is out of reach. If several nodes died together, recover them at the\n"
+        "same time.",
     .run = run,
 };
