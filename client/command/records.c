@@ -84,6 +84,26 @@ static json_t *checkpoint_value(const struct record *record, const struct record
     return object;
 }
 
+/* A transaction has an id in each database that it changed, and its commit names them all. */
+static json_t *ending_value(const struct record *record, const struct record_filter *filter)
+{
+    uint64_t transaction = record->head.transaction;
+    bool wanted = passes(filter, NULL, &transaction);
+    json_t *object = begin_record(record->lsn, record->kind == RECORD_COMMIT ? "commit" : "end");
+    put(object, "transaction", id_value(transaction));
+    if (record->entry_count > 1)
+        put(object, "with", json_array());
+    for (size_t i = 1; i < record->entry_count; i++) {
+        transaction = load64(record->ids + i * sizeof transaction);
+        wanted |= passes(filter, NULL, &transaction);
+        put(add_row(json_object_get(object, "with")), "transaction", id_value(transaction));
+    }
+    if (wanted)
+        return object;
+    json_decref(object);
+    return NULL;
+}
+
 json_t *node_record_value(const struct record *record, const struct record_filter *filter)
 {
     uint64_t page = record->head.page, transaction = record->head.transaction;
@@ -93,13 +113,7 @@ json_t *node_record_value(const struct record *record, const struct record_filte
         return passes(filter, &page, NULL) ? callback_value(record) : NULL;
     if (record->kind != RECORD_COMMIT && record->kind != RECORD_END)
         return checkpoint_value(record, filter);
-    for (size_t i = 1; i < record->entry_count && !passes(filter, NULL, &transaction); i++)
-        transaction = load64(record->ids + i * sizeof transaction);
-    if (!passes(filter, NULL, &transaction))
-        return NULL;
-    json_t *object = begin_record(record->lsn, record->kind == RECORD_COMMIT ? "commit" : "end");
-    put(object, "transaction", id_value(transaction));
-    return object;
+    return ending_value(record, filter);
 }
 
 /* The server's records begin with plain numbers, so a table describes them. */
