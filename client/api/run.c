@@ -122,13 +122,15 @@ static int attempt_body(bess_db *db, unsigned flags, struct attempt *parent, int
 }
 
 /* The server serves a retry after the winner anyway, so only a transaction that keeps losing needs to wait.
- */
-static void back_off(struct clock *clock, uint32_t retries, uint64_t left_ms)
+ * One that ran out of patience stays away for longer: a deadlock that nobody sees stalls all who meet it, and
+ * there are fewer when fewer transactions run. */
+static void back_off(struct clock *clock, uint32_t retries, bool timed_out, uint64_t left_ms)
 {
-    enum { FREE_RETRIES = 3, SHIFT_MAX = 5 };
-    if (retries <= FREE_RETRIES)
+    enum { FREE_RETRIES = 3, SHIFT_MAX = 5, AFTER_TIMEOUT_MS = 10 };
+    if (!timed_out && retries <= FREE_RETRIES)
         return;
-    uint64_t most_ms = 1U << min32(retries - FREE_RETRIES, SHIFT_MAX);
+    uint64_t most_ms = timed_out ? (uint64_t)AFTER_TIMEOUT_MS << min32(retries, SHIFT_MAX)
+                                 : 1U << min32(retries - FREE_RETRIES, SHIFT_MAX);
     clock->sleep_ms(clock, min64(left_ms, 1 + system_disk()->random(system_disk()) % most_ms));
 }
 
@@ -138,6 +140,7 @@ static int run_transaction(bess_db *db, unsigned flags, int (*body)(bess_db *, v
     uint64_t left_ms = db->wait_ms, deadline_ms = 0;
     for (uint32_t retries = 0;; retries++) {
         int status = begin(db, flags, retries, left_ms);
+        uint64_t patience_ms = db->user.patience_ms, began_ms = patience_ms ? clock->now_ms(clock) : 0;
         bool again = status == BESS_CONFLICT;
         if (!status)
             status = attempt_body(db, flags, NULL, body, arg, &again);
@@ -145,10 +148,12 @@ static int run_transaction(bess_db *db, unsigned flags, int (*body)(bess_db *, v
             return status;
         uint64_t now_ms = clock->now_ms(clock);
         deadline_ms = retries ? deadline_ms : now_ms + db->wait_ms;
-        if (now_ms >= deadline_ms)
+
+        /* Impatience calls every obstacle a conflict. A last attempt, which does not wait, names it. */
+        if (now_ms >= deadline_ms && !(patience_ms && patience_ms < left_ms))
             return status;
-        left_ms = deadline_ms - now_ms;
-        back_off(clock, retries, left_ms);
+        left_ms = deadline_ms - min64(deadline_ms, now_ms);
+        back_off(clock, retries, patience_ms && now_ms - began_ms >= patience_ms, left_ms);
     }
 }
 

@@ -6,13 +6,15 @@
 #include "client/map/links.h"
 #include "client/object/types.h"
 
-/* No one sees a deadlock that spans databases, so a wait this long is taken for one. The two sides seldom
- * give up together, and each retry waits longer. */
-static uint64_t choose_patience_ms(uint32_t retries)
+/* No one sees a deadlock that spans databases, so a wait this long is taken for one. Such a deadlock lasts as
+ * long as its least patient member waits, and those who queue behind it are retried too. So a retry only may
+ * wait longer: if each did, all would soon be slow to give up. */
+static uint64_t choose_patience_ms(const bess_db *db, uint32_t retries)
 {
-    enum { FIRST_MS = 50, SHIFT_MAX = 4 };
-    uint64_t least_ms = (uint64_t)FIRST_MS << min32(retries, SHIFT_MAX);
-    return least_ms + system_clock()->now_ms(system_clock()) * 0x9e3779b1 / 256 % least_ms;
+    enum { FIRST_MS = 10, SHIFT_MAX = 6 };
+    uint64_t chance = ((uintptr_t)db + system_clock()->now_ms(system_clock())) * 0x9e3779b97f4a7c15 >> 32;
+    uint64_t least_ms = (uint64_t)FIRST_MS << (chance >> 16) % (min32(retries / 2, SHIFT_MAX) + 1);
+    return least_ms + chance % least_ms;
 }
 
 static void abort_begun(const struct group *group)
@@ -29,7 +31,7 @@ static void abort_begun(const struct group *group)
 int transaction_begin(bess_db *db, unsigned flags, uint32_t retries, uint64_t wait_ms)
 {
     const struct group *group = db->group;
-    uint64_t patience_ms = group->count > 1 ? choose_patience_ms(retries) : 0;
+    uint64_t patience_ms = group->count > 1 ? choose_patience_ms(db, retries) : 0;
     each_member (member, group) {
         member->user.read_only = (flags | member->flags) & BESS_READ_ONLY;
         member->user.retries = retries;
