@@ -64,14 +64,21 @@ bool region_place_at(struct region *region, uint64_t address, size_t lead, size_
 
 int region_place(struct region *region, size_t lead, size_t size)
 {
-    /* Each place halves a gap that the earlier ones left, so the first sixteen are 1 TiB apart. */
-    for (uint64_t i = 0; i < 1U << OTHERS_BITS; i++) {
+    /* Each place halves a gap that the earlier ones left, so the first sixteen are 1 TiB apart. If many are
+     * refused that were never this library's, so will the rest be, and under the thread sanitizer each
+     * refusal takes milliseconds. */
+    enum { REFUSALS_MAX = 16 };
+    static _Atomic uint64_t furthest;
+    for (uint64_t i = 0; i < min64(1U << OTHERS_BITS, furthest + REFUSALS_MAX); i++) {
         uint64_t reversed = 0;
         for (unsigned bit = 0; bit < OTHERS_BITS; bit++)
             reversed |= (i >> bit & 1) << (OTHERS_BITS - 1 - bit);
         uint64_t address = OTHERS_START + reversed * OTHERS_SPACING;
-        if (address != atomic_load(&hemmed_in) && region_place_at(region, address, lead, size))
+        if (address != atomic_load(&hemmed_in) && region_place_at(region, address, lead, size)) {
+            for (uint64_t seen = furthest; seen < i && !atomic_compare_exchange_weak(&furthest, &seen, i);)
+                continue;
             return BESS_OK;
+        }
     }
     /* A small address space, or the thread sanitizer's. Where the kernel chooses, the neighbours are close,
      * so the room to grow has to be reserved now. */
