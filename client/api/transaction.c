@@ -156,14 +156,14 @@ static int commit(const struct attempt *attempt)
 }
 
 /* A body's own verdict rests on what it read, as much as a commit does. */
-static bool verdict_stands(const struct group *group)
+static int confirm_verdict(const struct group *group)
 {
     each_member (db, group) {
         int rc = db->begun ? db->port->calls->confirm(db->port) : BESS_OK;
-        if (rc == BESS_CONFLICT || rc == BESS_UNAVAILABLE)
-            return false;
+        if (rc)
+            return rc == BESS_UNAVAILABLE ? BESS_CONFLICT : rc;
     }
-    return true;
+    return BESS_OK;
 }
 
 int transaction_end(struct attempt *attempt, int status)
@@ -174,8 +174,8 @@ int transaction_end(struct attempt *attempt, int status)
     bool commits = !status;
     if (commits)
         status = attempt->status = log_and_check(attempt);
-    else if (!attempt->status && !verdict_stands(group))
-        status = attempt->status = BESS_CONFLICT;
+    else if (!attempt->status && (attempt->status = confirm_verdict(group)))
+        status = attempt->status;
 
     /* Once the node has been told, the handles are no longer this thread's alone. */
     set_attempt(group, NULL);
