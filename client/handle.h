@@ -59,6 +59,7 @@ struct bess_db {
     unsigned flags;
     bool verify;
     bool begun; /* in the running transaction, which may go without a database that it does not use */
+    bool away;  /* it could not begin, and has had no pages since */
     uint64_t wait_ms;
     struct attempt *attempt; /* the innermost, or NULL between transactions */
     bool read_only;          /* that attempt is */

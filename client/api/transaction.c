@@ -27,7 +27,7 @@ static void abort_begun(const struct group *group)
 }
 
 /* The other databases may be out of reach, and may not be needed. Any that is not ready begins at its first
- * use. */
+ * use, in later transactions too: each attempt at a silent server takes a second or more. */
 int transaction_begin(bess_db *db, unsigned flags, uint32_t retries, uint64_t wait_ms)
 {
     const struct group *group = db->group;
@@ -40,8 +40,11 @@ int transaction_begin(bess_db *db, unsigned flags, uint32_t retries, uint64_t wa
     }
     int rc = pages_begin(db);
     each_member (member, group) {
-        int own = rc ? BESS_OK : pages_begin(member);
-        rc = own && member->begun ? own : rc;
+        if (!rc && !member->away) {
+            int own = pages_begin(member);
+            member->away = !member->begun;
+            rc = member->begun ? own : BESS_OK;
+        }
         member->user.wait_ms = wait_ms;
     }
     if (rc) {
@@ -169,8 +172,10 @@ static int confirm_verdict(const struct group *group)
 int transaction_end(struct attempt *attempt, int status)
 {
     const struct group *group = attempt->db->group;
-    each_member (db, group)
+    each_member (db, group) {
+        db->away &= !db->begun;
         changes_release_holds(db);
+    }
     bool commits = !status;
     if (commits)
         status = attempt->status = log_and_check(attempt);

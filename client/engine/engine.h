@@ -37,6 +37,7 @@ struct engine {
 
     pthread_t tender;
     struct list in_tended;
+    atomic_bool cut_off;              /* from its server, when the tender last looked */
     struct system_latch tender_latch; /* for `dismissed` and `watcher` */
     bool tender_started, dismissed;
     struct engine_watcher *watcher;

@@ -30,6 +30,7 @@ static void *tend(void *arg)
         node_lock(engine->node);
         period_ms =
             engine->remote ? min64(TEND_EVERY_MS, engine->remote->caller.lease_ms / 8 + 1) : TEND_EVERY_MS;
+        engine->cut_off = !engine->link->joined;
         node_unlock(engine->node);
         latch_lock(&engine->tender_latch.latch);
         if (engine->watcher)
@@ -92,9 +93,11 @@ void tender_keep_log(struct engine *engine)
         return;
     put_off_cancellation();
     latch_lock(&node_log->tended_latch.latch);
-    list_each (at, &node_log->tended)
-        if (at != &engine->in_tended)
-            node_tend(CONTAINER_OF(at, struct engine, in_tended)->node);
+    list_each (at, &node_log->tended) {
+        struct engine *other = CONTAINER_OF(at, struct engine, in_tended);
+        if (other != engine && !other->cut_off) /* it could free nothing, and may be waiting to connect */
+            node_tend(other->node);
+    }
     latch_unlock(&node_log->tended_latch.latch);
 }
 
