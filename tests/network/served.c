@@ -8,51 +8,61 @@ enum { POLL_MS = 5, AWAIT_LIMIT_S = 60, CELL_BYTES = 31 * 4096 };
 
 struct serving served;
 
-static void become_server(int output)
+static void become_server(const struct serving *server, int output)
 {
     char listen[32];
-    snprintf(listen, sizeof listen, "127.0.0.1:%d", served.port);
+    snprintf(listen, sizeof listen, "127.0.0.1:%d", server->port);
     int errors = open("said", O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0644);
     require(errors >= 0 && dup2(errors, STDERR_FILENO) >= 0 && dup2(output, STDOUT_FILENO) >= 0);
-    if (served.holds_syncs)
+    if (server->holds_syncs)
         require(!setenv("LD_PRELOAD", HELD_SYNCS, 1) &&
                 !setenv("ASAN_OPTIONS", "verify_asan_link_order=0", 1));
-    execl(BIN_DIR "/bess", "bess", "serve", "served", "--listen", listen, "--lease",
-          served.lease ? served.lease : "1s", served.key ? "--key" : NULL, served.key, NULL);
+    execl(BIN_DIR "/bess", "bess", "serve", server->folder ? server->folder : "served", "--listen", listen,
+          "--lease", server->lease ? server->lease : "1s", server->key ? "--key" : NULL, server->key, NULL);
     _exit(127);
 }
 
 /* Another test may have the port for a moment. */
-static bool try_to_start(void)
+static bool try_to_start(struct serving *server)
 {
     static const char ready[] = "listening on 127.0.0.1:";
     int ends[2];
     require(pipe2(ends, O_CLOEXEC) == 0);
-    served.process = fork();
-    require(served.process >= 0);
-    if (!served.process)
-        become_server(ends[1]);
+    server->process = fork();
+    require(server->process >= 0);
+    if (!server->process)
+        become_server(server, ends[1]);
     char line[64] = "";
     require(close(ends[1]) == 0 && read(ends[0], line, sizeof line - 1) >= 0 && close(ends[0]) == 0);
     if (strncmp(line, ready, strlen(ready)) != 0) {
-        ck_assert_msg(child_wait(served.process) == 1 && strstr(serve_said(), "in use"), "%s", serve_said());
+        ck_assert_msg(child_wait(server->process) == 1 && strstr(serve_said(), "in use"), "%s", serve_said());
         return false;
     }
-    served.port = (int)strtol(line + strlen(ready), NULL, 10);
+    server->port = (int)strtol(line + strlen(ready), NULL, 10);
     return true;
+}
+
+void server_process_start(struct serving *server)
+{
+    await(try_to_start(server));
+}
+
+void server_process_end(const struct serving *server, int signal)
+{
+    require(kill(server->process, signal) == 0);
+    int end = child_wait(server->process);
+    ck_assert_msg(end == (signal == SIGKILL ? -SIGKILL : 0), "the server ended with %d: %s", end,
+                  serve_said());
 }
 
 void serve_start(void)
 {
-    await(try_to_start());
+    server_process_start(&served);
 }
 
 void serve_end(int signal)
 {
-    require(kill(served.process, signal) == 0);
-    int end = child_wait(served.process);
-    ck_assert_msg(end == (signal == SIGKILL ? -SIGKILL : 0), "the server ended with %d: %s", end,
-                  serve_said());
+    server_process_end(&served, signal);
 }
 
 const char *serve_said(void)

@@ -7,7 +7,7 @@
 
 /* Set the options before serve_start. */
 extern struct serving {
-    const char *key, *lease;
+    const char *folder, *key, *lease;
     bool holds_syncs; /* while the file "hold" exists, a sync makes the file "held" and waits */
     pid_t process;
     int port; /* a restart takes the same one */
@@ -17,6 +17,10 @@ void serve_start(void);
 
 /* After SIGTERM it must end with status 0. */
 void serve_end(int signal);
+
+/* The same for any server. */
+void server_process_start(struct serving *server);
+void server_process_end(const struct serving *server, int signal);
 
 /* What it has written to standard error. */
 const char *serve_said(void);

@@ -1,4 +1,4 @@
-/* Threads that take turns, and bodies that are left other than by returning. */
+/* Threads with a handle each, and bodies that are left other than by returning. */
 #include "tests/process/child.h"
 #include "tests/process/sample.h"
 #include "tests/process/throw.h"
