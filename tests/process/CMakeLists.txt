@@ -40,6 +40,7 @@ if(NOT BESS_SANITIZE)
   set_target_properties(workout_thread_sanitized PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
 
   process_test(tools)
+  target_link_libraries(test_process_tools PRIVATE network_support)
   add_dependencies(test_process_tools people workout workout_thread_sanitized)
   target_compile_definitions(test_process_tools PRIVATE
     WORKOUT="$<TARGET_FILE:workout>" WORKOUT_THREAD_SANITIZED="$<TARGET_FILE:workout_thread_sanitized>")

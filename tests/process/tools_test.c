@@ -1,5 +1,5 @@
 /* Whole programs under a small address space and under the tools, set as docs/debugging.md says. */
-#include "tests/process/child.h"
+#include "tests/network/both.h"
 
 #include <sys/personality.h>
 
@@ -94,17 +94,48 @@ static void stop_randomizing(void)
     (void)personality(ADDR_NO_RANDOMIZE);
 }
 
+static pid_t start_sanitized(const char *const *arguments)
+{
+    return child_spawn(arguments, stop_randomizing);
+}
+
+/* False if the sanitizer cannot be used. */
+static bool expect_no_race(pid_t child, const char *output)
+{
+    int end = child_wait(child);
+    if (strstr(child_errors(), "ThreadSanitizer: unexpected memory mapping")) {
+        cannot_run("the thread sanitizer does not start on this kernel");
+        return false;
+    }
+    ck_assert_str_eq(child_errors(), output);
+    ck_assert_int_eq(end, 0);
+    return true;
+}
+
 START_TEST(works_under_the_thread_sanitizer_without_a_race)
 {
-    for (int run = 0; run < 2; run++) {
-        int end = child_wait(child_spawn((const char *[]){WORKOUT_THREAD_SANITIZED, NULL}, stop_randomizing));
-        if (strstr(child_errors(), "ThreadSanitizer: unexpected memory mapping") && run == 0) {
-            cannot_run("the thread sanitizer does not start on this kernel");
-            return;
-        }
-        ck_assert_str_eq(child_errors(), programs[1].outputs[run]);
-        ck_assert_int_eq(end, 0);
+    const char *arguments[] = {WORKOUT_THREAD_SANITIZED, NULL};
+    if (expect_no_race(start_sanitized(arguments), programs[1].outputs[0]))
+        expect_no_race(start_sanitized(arguments), programs[1].outputs[1]);
+}
+END_TEST
+
+#define SMALL "&cache=256K&log_size=1M&flush=5ms&wait=5m"
+
+/* With two servers the process is also two nodes, so that there are callbacks, and they have to rejoin. */
+START_TEST(attached_databases_have_no_race_either)
+{
+    both_start(_i);
+    pid_t child = start_sanitized((const char *[]){
+        WORKOUT_THREAD_SANITIZED, both_uri(0, "log=left" SMALL), both_uri(1, "log=left" SMALL),
+        _i == TWO_SERVERS ? both_uri(0, "log=right" SMALL) : NULL, both_uri(1, "log=right" SMALL), NULL});
+    if (_i == TWO_SERVERS) {
+        await(*child_errors() || system("'" BIN_DIR "/bess' log left 2>&1 | grep -q ' commit '") == 0);
+        server_process_end(&second_server, SIGKILL);
+        server_process_start(&second_server);
     }
+    expect_no_race(child, "800 items\n");
+    both_end();
 }
 END_TEST
 
@@ -118,4 +149,5 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, works_under_strace);
     tcase_add_test(tests, manual_gives_these_settings);
     tcase_add_test(tests, works_under_the_thread_sanitizer_without_a_race);
+    tcase_add_loop_test(tests, attached_databases_have_no_race_either, 0, LAYOUTS);
 }
