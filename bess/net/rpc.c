@@ -135,10 +135,28 @@ bool rpc_decode_head(const uint8_t *record, size_t size, struct rpc_message *mes
     return message->is_call ? decode_call(message) : decode_reply(message);
 }
 
+struct padded_ops {
+    struct xdr_ops ops;
+    const struct xdr_ops *plain;
+};
+
+/* libtirpc reads all padding into one static buffer, on which the threads of two connections would race. Only
+ * padding starts in the middle of a unit. */
+static bool_t get_bytes(XDR *stream, char *bytes, u_int size)
+{
+    const struct padded_ops *padded = (const struct padded_ops *)stream->x_ops;
+    char padding[BYTES_PER_XDR_UNIT];
+    bool is_padding = xdr_getpos(stream) % BYTES_PER_XDR_UNIT && size < sizeof padding;
+    return padded->plain->x_getbytes(stream, is_padding ? padding : bytes, size);
+}
+
 bool rpc_decode_body(struct rpc_message *message, struct rpc_body body)
 {
-    return (!body.code || body.code(&message->stream, body.value)) &&
-           xdr_getpos(&message->stream) == message->size;
+    XDR stream = message->stream;
+    struct padded_ops padded = {*stream.x_ops, stream.x_ops};
+    padded.ops.x_getbytes = get_bytes;
+    stream.x_ops = &padded.ops;
+    return (!body.code || body.code(&stream, body.value)) && xdr_getpos(&stream) == message->size;
 }
 
 void rpc_free(struct rpc_body body)
