@@ -128,7 +128,7 @@ static int commit_ports(bess_db *const *members, size_t count, bool lazy)
     struct port *ports[GROUP_MAX];
     for (size_t i = 0; i < count; i++)
         ports[i] = members[i]->port;
-    int rc = ports[0]->calls->commit(ports, count, lazy);
+    int rc = members[0]->port->calls->commit(ports, count, lazy);
     for (size_t i = 0; i < count; i++)
         members[i]->begun = members[i]->user.running;
     return rc;
