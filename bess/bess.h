@@ -10,10 +10,10 @@
  *   bess_open, and do not block the signal in a thread that runs transactions.
  * - The kernel takes no faults for you: give a system call an address from bess_read or bess_write.
  * - A forked child cannot use its parent's handles.
- * - With a page server, a body may be run more than once: after a deadlock or a lost connection. Let it do
- *   nothing outside the database that cannot be repeated.
- * - One process has a folder open at a time; others go through "bess serve". A process's handles on one
- *   database take turns, a transaction each. */
+ * - If others use the database, a body may be run more than once: after a deadlock or a lost connection. Let
+ *   it do nothing outside the database that cannot be repeated.
+ * - Each thread opens a handle of its own. One process has a folder open at a time, unless "bess serve" or
+ *   "bess node" owns it: then opening its path attaches to that daemon. */
 #ifndef BESS_BESS_H
 #define BESS_BESS_H
 
@@ -33,12 +33,12 @@ enum {
     BESS_INVALID = -2,          /* a mistake in the program, or a format newer than this library */
     BESS_BUSY = -3,             /* another process has the folder or log, or the wait limit ran out */
     BESS_CONFLICT = -4,         /* it met deadlocks or lost connections for the whole wait limit */
-    BESS_UNAVAILABLE = -5,      /* the server, or a node that holds a needed page, is away */
+    BESS_UNAVAILABLE = -5,      /* a server, or a node that holds a needed page, is away */
     BESS_NO_SPACE = -6,         /* the disk is full; try again once it is not */
     BESS_IO = -7,               /* the disk failed; after a failed write, close and open again */
     BESS_CORRUPT = -8,          /* a file is damaged, cut short or foreign */
     BESS_TYPE_MISMATCH = -9,    /* the program's type differs from the stored one */
-    BESS_DENIED = -10,          /* file permissions forbid it, or the server's key differs */
+    BESS_DENIED = -10,          /* permissions forbid it, or the server's key differs */
     BESS_LIMIT = -11,           /* too large, or out of memory or address space */
     BESS_OUTCOME_UNKNOWN = -12, /* the commit is there whole or not at all; open again to see which */
 };
@@ -119,14 +119,16 @@ extern const bess_type bess_byte_type, bess_ref_type;
  * "bess://HOST:PORT/NAME?a=1&b=2" for one that a page server has:
  *
  *   log=DIR       with a server, where this node keeps its log; a read-only handle needs none
+ *   node=SOCKET   in place of log=, go through a node server, which has the cache and the log
+ *   access=copy   work on private copies of pages; by default, shared, a handle works on the cache itself
  *   key=FILE      with a server, the key that it was started with
  *   cache=64M     memory for pages
  *   log_size=32M  disk for the log under steady load
  *   flush=200ms   the longest that a lazy commit waits for its log force
- *   wait=5s       the longest wait for a turn, a lock or the server, and for retries
+ *   wait=5s       the longest wait for a lock or the server, and for retries
  *   verify=on     close every page after each transaction and check declared ranges, for a program's tests
  *
- * Handles on one database share the first one's cache, log_size and flush. Flags: BESS_CREATE makes the
+ * Handles on one database share the first one's cache and log_size. Flags: BESS_CREATE makes the
  * database if there is none; BESS_READ_ONLY and BESS_LAZY apply to every transaction of the handle.
  * Fails with BESS_NOT_FOUND, BESS_BUSY, BESS_DENIED, BESS_CORRUPT, BESS_INVALID, BESS_NO_SPACE, BESS_IO,
  * BESS_LIMIT or BESS_UNAVAILABLE, and sets *db to NULL. */

@@ -56,6 +56,8 @@ static const char *name_of_kind(uint32_t page, enum page_kind kind)
         return "slots";
     case PAGE_INDEX:
         return "index";
+    case PAGE_FORWARD:
+        return "forwards";
     case PAGE_FREE:
         return "free";
     default:
