@@ -64,7 +64,10 @@ static int enter(struct share *share)
     struct anchor_share before = log->shares[index];
     log->shares[index] =
         (struct anchor_share){share->stored.database, share->server_block, log_end(log), log_end(log)};
-    rc = log->started ? store(log, false) : log_start(log);
+    /* Even if another database has started the log. Only by the epoch can the server tell a join that says
+     * "no work", and comes late, from one that is true. */
+    log->started = false;
+    rc = log_start(log);
     if (rc) {
         log->shares[index] = before;
         return rc;

@@ -32,7 +32,7 @@ static inline bool share_is_open(const struct share *share)
     return share->stored.start_lsn != 0;
 }
 
-/* Starts the log, and durably opens the share. */
+/* Starts the log, and durably opens the share. Opening it begins another epoch. */
 int share_start(struct share *share);
 
 /* Forces the log and begins another epoch, unless the share is closed. */
