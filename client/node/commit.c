@@ -8,14 +8,16 @@ static int append_commit(struct node_user *const *users, size_t count, bool lazy
     uint64_t ids[COMMIT_USERS_MAX];
     size_t changed = 0;
     struct share *share = NULL;
+    uint64_t seen_lsn = 0;
     for (size_t i = 0; i < count; i++) {
+        seen_lsn = max64(seen_lsn, users[i]->seen_lsn);
         if (users[i]->transaction) {
             ids[changed++] = users[i]->transaction->id;
             share = &users[i]->node->share;
         }
     }
     if (!share) {
-        *lsn = lazy ? users[0]->seen_lsn : LSN_LAST_COMMIT;
+        *lsn = lazy ? seen_lsn : LSN_LAST_COMMIT;
         return BESS_OK;
     }
     struct log *log = share_lock(share);
