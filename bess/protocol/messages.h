@@ -84,7 +84,7 @@ struct ship {
 };
 
 /* What a node still holds of a page. It replies to each callback at once. If a transaction was using some of
- * what is wanted, another answer follows when that ends. */
+ * what is wanted, another answer follows when that ends, or when a further user has come to it. */
 struct answer {
     uint32_t page;
     struct page_lock kept;

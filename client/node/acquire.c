@@ -172,9 +172,9 @@ static enum lock_mode mode_among_users(const struct node *node, const struct wan
     if (want->mode == LOCK_EXCLUSIVE)
         return LOCK_EXCLUSIVE;
     for (uint32_t page = run.first; run_holds(run, page); page++) {
-        const struct page_lock *wanted = map_get(&node->deferred, page);
+        const struct deferred_callback *callback = map_get(&node->deferred, page);
         if ((need != NEED_NOTHING && lock_set_mode(&node->locks, page) == LOCK_NONE) ||
-            (wanted && grains_any(wanted->exclusive) && user_holds(want->user, page) == LOCK_NONE))
+            (callback && grains_any(callback->wanted.exclusive) && user_holds(want->user, page) == LOCK_NONE))
             return LOCK_EXCLUSIVE;
     }
     return LOCK_SHARED;

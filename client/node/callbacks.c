@@ -69,8 +69,9 @@ static struct page_lock lock_to_keep(struct page_lock held, struct page_lock wan
 }
 
 /* Gives up what it can of what is wanted, and returns whether any of that remains. */
-static bool yield(struct node *node, uint32_t page, struct page_lock wanted, bool is_reply)
+static bool yield(struct node *node, uint32_t page, struct deferred_callback *callback, bool is_reply)
 {
+    struct page_lock wanted = callback->wanted;
     struct use use = use_of(node, page, wanted);
     struct page_lock held = lock_set_get(&node->locks, page), kept = lock_to_keep(held, wanted, use.lock);
     bool lowers = !lock_includes(kept, held), remains = locks_conflict(kept, wanted);
@@ -85,16 +86,20 @@ static bool yield(struct node *node, uint32_t page, struct page_lock wanted, boo
     list_each (at, &node->users)
         if (remains && user_holds(user_at(at), page) != LOCK_NONE && !user_at(at)->running)
             cache_take(user_at(at), (struct run){page, 1}, LOCK_NONE);
-    if (is_reply || lowers || !remains)
+    /* A user that had the page for another object may have come to this one. The server cannot see a deadlock
+     * through a user that it has not been told of. */
+    if (is_reply || lowers || !remains || use.users & ~callback->users) {
         node->link->calls->answer(node->link, &(struct answer){page, kept, is_reply, use.users});
+        callback->users = use.users;
+    }
     return remains;
 }
 
 static void forget_deferred(struct node *node, uint32_t page)
 {
-    struct page_lock *wanted = map_get(&node->deferred, page);
+    struct deferred_callback *callback = map_get(&node->deferred, page);
     map_remove(&node->deferred, page);
-    memory_delete(wanted);
+    memory_delete(callback);
 }
 
 void hear_callback(struct link_listener *listener, uint32_t page, struct page_lock wanted)
@@ -102,11 +107,12 @@ void hear_callback(struct link_listener *listener, uint32_t page, struct page_lo
     struct node *node = CONTAINER_OF(listener, struct node, listener);
     node->callbacks++;
     forget_deferred(node, page);
-    if (!yield(node, page, wanted, true))
+    struct deferred_callback callback = {wanted, 0};
+    if (!yield(node, page, &callback, true))
         return;
-    struct page_lock *deferred = map_add_new(&node->deferred, page, sizeof *deferred);
+    struct deferred_callback *deferred = map_add_new(&node->deferred, page, sizeof *deferred);
     if (deferred)
-        *deferred = wanted;
+        *deferred = callback;
     else
         node->link->calls->drop(node->link);
 }
@@ -115,10 +121,10 @@ void answer_deferred(struct node *node)
 {
     struct map *deferred = &node->deferred;
     for (size_t i = 0; deferred->count && node->link->joined && i < deferred->capacity;) {
-        const struct page_lock *wanted = deferred->entries[i].value;
+        struct deferred_callback *callback = deferred->entries[i].value;
         uint32_t page = (uint32_t)deferred->entries[i].key;
-        if (!wanted || page_is_requested(node, (struct run){page, 1}, true) ||
-            yield(node, page, *wanted, false))
+        if (!callback || page_is_requested(node, (struct run){page, 1}, true) ||
+            yield(node, page, callback, false))
             i++;
         else
             forget_deferred(node, page); /* another page may move into this place */

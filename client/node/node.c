@@ -231,7 +231,7 @@ void node_free(struct node *node)
     dpt_free(&node->dpt);
     lock_set_free(&node->locks);
     lock_set_free(&node->claims);
-    map_free(&node->deferred, sizeof(struct page_lock));
+    map_free(&node->deferred, sizeof(struct deferred_callback));
     predecessors_free(node);
     objects_free_spares(node);
     map_free(&node->contended, sizeof(struct contention));

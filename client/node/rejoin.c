@@ -17,7 +17,7 @@ static void forget_all(struct node *node)
         cache_drop(node, CONTAINER_OF(node->clock.next, struct frame, in_clock)->page);
     lock_set_free(&node->locks);
     lock_set_free(&node->claims);
-    map_free(&node->deferred, sizeof(struct page_lock));
+    map_free(&node->deferred, sizeof(struct deferred_callback));
     predecessors_free(node);
     replay_free(&node->replay);
     dpt_free(&node->dpt);

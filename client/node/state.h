@@ -56,6 +56,12 @@ struct request {
     bool is_victim;
 };
 
+/* A callback for what was in use. */
+struct deferred_callback {
+    struct page_lock wanted;
+    uint64_t users; /* as the server was last told */
+};
+
 struct node {
     struct latch *latch;
     struct link *link;
@@ -72,7 +78,7 @@ struct node {
     struct lock_set claims;  /* what the losers found at the rejoin have to undo */
     bool has_losers;         /* of those, some have yet to end */
     bool unclaimed_loser;    /* there is a later one, whose pages may be any */
-    struct map deferred;     /* callbacks for what was in use: the page_lock that is wanted, by page */
+    struct map deferred;     /* of struct deferred_callback, by page */
     struct map contended;    /* of struct contention, by page */
     struct map predecessors; /* of struct numbers, by page */
     uint64_t idle_check_ms;  /* when to look for idle objects again */
