@@ -86,10 +86,12 @@ static bool anyone_runs(const struct node *node)
     return false;
 }
 
-/* In steps, so that the other threads keep their own wait limits. */
+/* In steps, so that the other threads keep their own wait limits. A transaction that this waits for may be
+ * waiting, in another database, for the user's own. */
 static int await_rejoin(struct node *node, struct node_user *user)
 {
-    for (uint64_t deadline_ms = now_ms_of(node) + user->wait_ms; !node->link->joined;) {
+    uint64_t start_ms = now_ms_of(node), deadline_ms = start_ms + user->wait_ms;
+    while (!node->link->joined) {
         uint64_t left_ms = deadline_ms - min64(deadline_ms, now_ms_of(node));
         bool must_wait = anyone_runs(node);
         int rc = must_wait
@@ -98,6 +100,8 @@ static int await_rejoin(struct node *node, struct node_user *user)
                      : rejoin_within(node, node->latch ? min64(left_ms, REJOIN_STEP_MS) : left_ms);
         if ((rc != BESS_UNAVAILABLE && rc != BESS_BUSY) || !node->latch || now_ms_of(node) >= deadline_ms)
             return rc;
+        if (must_wait && user->patience_ms && now_ms_of(node) >= start_ms + user->patience_ms)
+            return BESS_CONFLICT;
         rc = node_pause(node, user, must_wait ? left_ms : 1);
         if (rc)
             return rc;

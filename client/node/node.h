@@ -54,7 +54,7 @@ struct node_user {
     bool read_only;
     uint32_t retries; /* a retry starts with no pages, so that only those it really uses count as in use */
     uint64_t wait_ms;
-    uint64_t patience_ms; /* unless it is 0, a wait for a lock that lasts this long counts as a deadlock */
+    uint64_t patience_ms; /* unless it is 0, a wait this long for a lock or a rejoin counts as a deadlock */
 
     uint32_t page_count; /* of the database, as of the user's last begin or grant */
 
