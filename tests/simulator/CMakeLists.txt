@@ -1,5 +1,5 @@
-add_library(simulator OBJECT client.c fibers.c history.c memory.c network.c races.c script.c server.c user.c world.c
-  ../support/spares.c)
+add_library(simulator OBJECT client.c fibers.c handle.c history.c latch.c memory.c network.c races.c script.c
+  server.c user.c world.c ../support/spares.c)
 target_link_libraries(simulator PUBLIC simulated_disk bess_daemon)
 target_link_options(simulator PUBLIC -Wl,--wrap=memory_alloc,--wrap=memory_free)
 
@@ -8,7 +8,7 @@ target_link_libraries(test_simulator_random PRIVATE simulator)
 add_test(NAME simulator_random_more COMMAND test_simulator_random)
 set_tests_properties(simulator_random_more PROPERTIES TIMEOUT 600 ENVIRONMENT BESS_PART=1)
 
-foreach(set scenario objects trouble)
+foreach(set scenario objects threads trouble)
   add_library(simulator_${set}_set OBJECT ${set}_test.c)
   target_link_libraries(simulator_${set}_set PUBLIC test_support)
   bess_test(simulator_${set})
@@ -68,3 +68,11 @@ break_rule(all_predecessors several_predecessors client/node/acquire.c
   "i < granted->predecessor_count" "i < min32(granted->predecessor_count, 1)")
 break_rule(logged_copy unlogged client/node/cache.c "use && use->logged" "false")
 break_rule(merge merging client/node/acquire.c "bytes, fresh)" "bytes, granted)")
+
+set(set threads)
+break_rule(all_ids one_record client/node/commit.c "changed * sizeof *ids" "sizeof *ids")
+break_rule(other_shares an_unopened log/share.c
+  "rc = store(log, closing)" "rc = closing ? store(log, true) : log_checkpoint(log, start_lsn, checkpoint_lsn, false)")
+break_rule(orphan_drop an_orphan client/node/transaction.c "orphan_drop_frames(user)" "(void)user")
+break_rule(seen_commits a_reader_waits client/node/acquire.c "if (has_company(node)) {" "if (false) {")
+break_rule(asking_again the_server_is_told_of client/node/acquire.c "return ASK_AGAIN" "return BESS_OK")

@@ -1,4 +1,5 @@
-/* A node's process: it opens, runs the scripts that it is given, tends the node meanwhile, and closes. */
+/* A node's process: it opens, runs the scripts that it is given, tends the node meanwhile, and closes. With
+ * threads, each user has one, and so has each database, to open, tend and close it. */
 #include "tests/simulator/world.h"
 
 #define LOG_NAME "log"
@@ -11,9 +12,10 @@ static int install(struct frame_store *store, struct run run, const uint8_t *byt
 
 static void discard(struct frame_store *store, struct run run)
 {
-    const struct client *client = CONTAINER_OF(store, struct client, store);
-    if (client->copied & page_set(run.first, run.count))
-        violation("%s drops a frame, and does not recall its user's copy", client->process.name);
+    const struct database *database = CONTAINER_OF(store, struct database, store);
+    each_user (user, database->client)
+        if (user->copied & page_set(database->index, run.first, run.count))
+            violation("%s drops a frame, and does not recall a user's copy", running_process()->name);
     memset(store->base + page_offset(run.first), 0xdd, page_offset(run.count));
 }
 
@@ -24,7 +26,7 @@ int client_check(struct client *client, int status, const char *what)
     if (status && client->log && is_shortage(client->log->failure.status))
         process_give_up();
     if (status && status != BESS_CONFLICT && status != BESS_BUSY && status != BESS_UNAVAILABLE &&
-        !is_shortage(status))
+        !is_shortage(status) && !strstr(bess_errmsg(), "the program has gone"))
         violation("%s could not %s: %s", client->process.name, what, bess_errmsg());
     return status;
 }
@@ -42,104 +44,254 @@ static int open_log(struct client *client)
     return rc ? rc : log_open(&root, LOG_NAME, LOG_COMMITS, client->log_bytes, &client->log);
 }
 
-static int open_node(struct client *client)
+static void free_database(struct database *database)
 {
-    if (remote_link_new(&client->channel,
-                        (struct remote_options){"server", "db", false, client->wait_ms, false},
-                        &client->remote))
-        process_give_up();
-    struct link *link = &client->remote->caller.link;
+    node_free(database->node);
+    database->node = NULL;
+    database->remote->caller.link.calls->close(&database->remote->caller.link);
+}
+
+static int open_node(struct database *database)
+{
+    struct client *client = database->client;
+    struct link *link = &database->remote->caller.link;
     int rc = link->calls->connect(link, client->wait_ms);
-    if (!rc)
-        rc = open_log(client);
     if (rc)
         return rc;
-    struct remote_identity *identity = &client->remote->identity;
+    struct remote_identity *identity = &database->remote->identity;
     *identity = (struct remote_identity){log_anchor(client->log)->id, client->process.life, .log = LOG_NAME};
     snprintf(identity->host, sizeof identity->host, "%s",
              client->stand_in ? "elsewhere" : client->process.name);
     client->process.recovering = !log_anchor(client->log)->closed;
-    rc = node_open(&(struct node_parts){client->log, link, &client->store, client->remote->database,
-                                        client->cache_pages, client->wait_ms, NULL},
-                   &client->node);
+    rc = node_open(&(struct node_parts){client->log, link, &database->store, database->remote->database,
+                                        client->cache_pages, client->wait_ms,
+                                        client->threads ? fiber_latch_init(&database->latch) : NULL},
+                   &database->node);
     marks[MARK_RECOVERY_ELSEWHERE] += !rc && client->stand_in && client->process.recovering;
     client->process.recovering = false;
     return rc;
 }
 
-static void tend(struct client *client, uint64_t deadline_ms)
+static void open_database(struct database *database)
 {
-    uint64_t news_ms = client->connection ? pipe_next_ms(&client->connection->down) : NEVER;
-    fiber_await_news(min64(min64(deadline_ms, news_ms), world.now_ms + world.lease_ms / 4));
-    node_tend(client->node);
-    client_check(client, client->log->failure.status, "keep its log");
+    struct client *client = database->client;
+    if (remote_link_new(&database->channel,
+                        (struct remote_options){"server", "db", false, client->wait_ms, false},
+                        &database->remote))
+        process_give_up();
+    database->needs_log = true;
+    if (client_check(client, open_node(database), "open")) {
+        free_database(database);
+        return;
+    }
+    database->node->scan_pages = client->scans;
+    node_lock(database->node);
+    each_user (user, client)
+        handle_attach(&user->handles[database->index]);
+    node_unlock(database->node);
+    database->open = true;
+    process_tell(&client->process, NULL, world.now_ms);
 }
 
-void client_linger(struct client *client, uint64_t ms)
+static void close_database(struct database *database)
+{
+    struct client *client = database->client;
+    database->open = false;
+    each_user (user, client)
+        handle_detach(&user->handles[database->index]);
+    trace(&client->process, "closes");
+    if (!client_check(client, node_stop(database->node), "close")) {
+        history_flushed(&client->process);
+        database->needs_log = false;
+        client->asked &= ~all_pages(database->index);
+    }
+    free_database(database);
+}
+
+void watch_checkpoint(const struct database *database)
+{
+    const struct client *client = database->client;
+    const struct database *other = &client->databases[!database->index];
+    bool shared = client->log->shares[0].start_lsn && client->log->shares[1].start_lsn;
+    marks[MARK_LOG_SPACE_FREED]++;
+    marks[MARK_CHECKPOINT_BESIDE_UNOPENED] += shared && !other->node;
+    marks[MARK_CHECKPOINT_BESIDE_AWAY] += shared && other->open && !other->node->link->joined;
+    marks[MARK_CHECKPOINT_WHILE_IDLE] += shared && !database->node->commits;
+}
+
+static void tend(struct database *database, uint64_t deadline_ms)
+{
+    struct node *node = database->node;
+    uint64_t news_ms = database->connection ? pipe_next_ms(&database->connection->down) : NEVER;
+    fiber_await(database, min64(min64(deadline_ms, news_ms), world.now_ms + world.lease_ms / 4));
+    uint64_t checkpoints = node->checkpoints, rejoins = node->rejoins;
+    node_tend(node);
+    if (node->checkpoints > checkpoints && node->rejoins == rejoins)
+        watch_checkpoint(database);
+    if (node->cache_pages != database->client->cache_pages)
+        node_set_cache_pages(node, database->client->cache_pages);
+    client_check(database->client, database->client->log->failure.status, "keep its log");
+}
+
+static void idle(struct user *user, uint64_t deadline_ms)
+{
+    if (user->client->threads)
+        fiber_await(user, deadline_ms);
+    else
+        tend(user->client->databases, deadline_ms);
+}
+
+void user_linger(struct user *user, uint64_t ms)
 {
     for (uint64_t end_ms = world.now_ms + ms; world.now_ms < end_ms;)
-        tend(client, end_ms);
+        idle(user, end_ms);
 }
 
-static void work(struct client *client)
+/* The node takes a while to notice. */
+static void die(struct user *user)
 {
-    user_attach(client);
-    client->node->scan_pages = client->scans;
+    user_scribble(user);
+    fiber_sleep(delay_ms(8 * world.network_ms));
+    trace(running_process(), "finds its user dead");
+    user->drafted = 0;
+    each_handle (handle, user)
+        if (handle->in_node.node)
+            handle_replace(handle);
+    user->killed = false;
+}
+
+static void work(void *arg)
+{
+    struct user *user = arg;
+    struct client *client = user->client;
+    user->fiber = running_fiber();
     while (!client->closing && !client->stand_in) {
-        if (!*client->script && client->invent && world.now_ms >= client->next_ms)
-            client->invent(client);
-        if (!*client->script) {
-            tend(client, client->invent ? client->next_ms : NEVER);
+        if (!*user->script && client->invent && world.now_ms >= user->next_ms)
+            client->invent(user);
+        if (*user->script) {
+            user->status = script_run(user);
+            user->successes += !user->status;
+        } else if (!user->killed) {
+            idle(user, client->invent ? user->next_ms : NEVER);
             continue;
         }
-        client->status = script_run(client);
-        client->successes += !client->status;
-        *client->script = '\0';
+        if (user->killed)
+            die(user);
+        *user->script = '\0';
     }
-    node_detach(&client->user);
-    client->copied = 0;
+    client->working--;
+    process_tell(&client->process, NULL, world.now_ms);
 }
 
-static void client_main(struct process *process)
+static void keep_database(void *arg)
 {
-    struct client *client = CONTAINER_OF(process, struct client, process);
-    client->status = client_check(client, open_node(client), "open");
-    if (!client->status) {
-        work(client);
-        trace(process, "closes");
-        client->status = client_check(client, node_stop(client->node), "close");
+    enum { REOPEN_MS = 50 };
+    struct database *database = arg;
+    const struct client *client = database->client;
+    while (world.now_ms < database->opens_ms && client->working)
+        fiber_await(database, database->opens_ms);
+    if (world.now_ms >= database->opens_ms)
+        open_database(database);
+    while (!database->open && client->working) {
+        fiber_sleep(REOPEN_MS);
+        open_database(database);
     }
-    if (!client->status) {
-        history_flushed(process);
-        client->left = true;
-        client->asked = 0;
-    }
-    node_free(client->node);
-    client->node = NULL;
-    client->remote->caller.link.calls->close(&client->remote->caller.link);
+    while (client->working)
+        tend(database, NEVER);
+    if (database->open)
+        close_database(database);
+}
+
+static void run_threads(struct client *client)
+{
+    struct process *process = &client->process;
+    client->log->latch = fiber_latch_init(&client->log_latch);
+    client->log->write_latch = fiber_latch_init(&client->write_latch);
+    each_user (user, client)
+        fiber_start(process, work, user);
+    each_database (database, client)
+        fiber_start(process, keep_database, database);
+    for (int i = 1; i < THREADS_MAX; i++)
+        while (process->threads[i].process)
+            fiber_await(process, NEVER);
+}
+
+static void run_alone(struct client *client)
+{
+    open_database(client->databases);
+    if (!client->databases->open)
+        return;
+    work(client->users);
+    close_database(client->databases);
+}
+
+static void client_main(void *arg)
+{
+    struct client *client = arg;
+    if (client_check(client, open_log(client), "open its log"))
+        return;
+    if (client->threads)
+        run_threads(client);
+    else
+        run_alone(client);
     log_free(client->log);
+    client->left = true;
+    each_database (database, client)
+        client->left &= !database->needs_log;
 }
 
 void client_start(struct client *client)
 {
-    static uint8_t frames[NODES_MAX][PAGES / PAGES_PER_EXTENT * EXTENT_BYTES]
+    static uint8_t frames[NODES_MAX][DATABASES][FIRST_PAGES / PAGES_PER_EXTENT * EXTENT_BYTES]
         __attribute__((aligned(PAGE_BYTES)));
-    static struct draft drafts[NODES_MAX][PAGES];
-    client->drafts = drafts[client - world.clients];
-    client->channel = simulated_channel;
-    client->store = (struct frame_store){frames[client - world.clients], install, discard};
-    client->copied = 0;
+    static struct draft drafts[NODES_MAX][USERS_MAX][PAGES];
+    each_database (database, client) {
+        int index = (int)(database - client->databases);
+        *database = (struct database){client, index, simulated_channel,
+                                      .store = {frames[client->process.index][index], install, discard},
+                                      .needs_log = database->needs_log && !client->left};
+    }
+    each_user (user, client) {
+        *user = (struct user){client, .drafts = drafts[client->process.index][user - client->users],
+                              .in_place = client->in_place || one_in(2),
+                              .remote = user->remote && client->threads};
+        for (int i = 0; i < DATABASES; i++)
+            user->handles[i] = (struct handle){.user = user, .database = i};
+    }
+    client->working = max32(client->threads, 1);
     client->log = NULL;
-    client->node = NULL;
     client->closing = client->left = false;
-    *client->script = '\0';
-    process_start(&client->process, client_main);
+    process_start(&client->process, client_main, client);
+}
+
+void client_close(struct client *client)
+{
+    client->closing = true;
+    process_tell(&client->process, NULL, world.now_ms);
+}
+
+bool client_is_open(const struct client *client)
+{
+    for (int i = 0; i < (client->threads ? world.site_count : 1); i++)
+        if (!client->databases[i].open)
+            return false;
+    return client->process.up;
+}
+
+void user_start(struct user *user, const char *script)
+{
+    snprintf(user->script, sizeof user->script, "%s", script);
+    process_tell(&user->client->process, NULL, world.now_ms);
+}
+
+int user_finish(const struct user *user)
+{
+    run_until(!*user->script || !user->client->process.up);
+    return user->client->process.up ? user->status : BESS_UNAVAILABLE;
 }
 
 int client_run(struct client *client, const char *script)
 {
-    snprintf(client->script, sizeof client->script, "%s", script);
-    fiber_tell(client->process.threads, world.now_ms);
-    run_until(!*client->script || !client->process.up);
-    return client->process.up ? client->status : BESS_UNAVAILABLE;
+    user_start(client->users, script);
+    return user_finish(client->users);
 }

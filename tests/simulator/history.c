@@ -3,7 +3,7 @@
  * A transaction takes its place in the order when its user asks to commit. That is between its beginning and
  * its end, so if each one that succeeds read the latest contents as of then, the history is strictly
  * serializable. A crash leaves the commits that were not yet durable in doubt, until reads show how many of
- * them were kept. */
+ * them were kept. There is one history for all the databases, so a commit is kept or lost in all at once. */
 #include "tests/simulator/world.h"
 
 enum { COMMITS_MAX = 1 << 14 };
@@ -12,13 +12,17 @@ enum { COMMITS_MAX = 1 << 14 };
 static struct commit {
     enum { LOST, PROPOSED, IN_DOUBT, LAZY, DURABLE } state;
     uint64_t life; /* of its process */
+    enum promise promise;
+    uint32_t logged_before; /* the first commit to be asked for after this was known to be in the log */
     struct view view;
 } commits[COMMITS_MAX];
 static uint32_t commit_count;
 
+_Static_assert(OBJECTS == 64, "a set of objects is one word");
+
 void history_begin(void)
 {
-    commits[0] = (struct commit){DURABLE, 0, {.written = (UINT64_C(1) << OBJECTS) - 1}};
+    commits[0] = (struct commit){DURABLE, .view.written = UINT64_MAX};
     for (int i = 0; i < OBJECTS; i++)
         commits[0].view.present[i] = empty_contents(i % PAGE_OBJECTS);
     commit_count = 1;
@@ -37,12 +41,31 @@ static bool wrote(uint32_t commit, int object)
     return commits[commit].view.written >> object & 1;
 }
 
-/* A crash keeps a prefix of its process's commits. */
+static uint64_t objects_of(int database)
+{
+    uint64_t second = UINT64_MAX << FIRST_PAGES * PAGE_OBJECTS;
+    return database ? second : ~second;
+}
+
+static bool wrote_both(uint32_t commit)
+{
+    return commits[commit].view.written & objects_of(0) && commits[commit].view.written & objects_of(1);
+}
+
+/* A crash keeps a prefix of its process's log. Commits that were under way together may be there in any
+ * order. */
+static bool is_at_or_before(uint32_t commit, uint32_t other)
+{
+    return commit == other ||
+           (commits[commit].life == commits[other].life && commits[commit].logged_before <= other);
+}
+
 static void lose(uint32_t commit)
 {
     marks[MARK_COMMIT_IN_DOUBT_LOST]++;
+    marks[MARK_COMMIT_OVER_TWO_LOST] += wrote_both(commit);
     for (uint32_t i = commit; i < commit_count; i++)
-        if (commits[i].life == commits[commit].life)
+        if (is_at_or_before(commit, i))
             commits[i].state = LOST;
 }
 
@@ -62,36 +85,46 @@ static void check_current(uint32_t commit)
     }
 }
 
-static void keep(uint64_t life, uint32_t last)
+static void keep(uint32_t last)
 {
-    for (uint32_t i = 0; i <= last; i++) {
-        if (commits[i].life != life || commits[i].state == LOST)
+    for (uint32_t i = 1; i <= last; i++) {
+        if (commits[i].state == LOST || commits[i].state == DURABLE || !is_at_or_before(i, last))
             continue;
-        if (commits[i].state == IN_DOUBT) {
-            marks[MARK_COMMIT_IN_DOUBT_KEPT]++;
-            check_current(i);
-        }
+        marks[MARK_COMMIT_IN_DOUBT_KEPT] += commits[i].state == IN_DOUBT;
+        marks[MARK_COMMIT_OVER_TWO_KEPT] += commits[i].state == IN_DOUBT && wrote_both(i);
+        check_current(i);
         commits[i].state = DURABLE;
     }
 }
 
-/* Even an attempt that will fail must see the objects as they all were at one time. */
-static void check_consistent(const struct client *client)
+static void note_logged(struct commit *commit)
 {
-    const struct view *view = &client->view;
-    uint32_t newest = 0;
-    for (int object = 0; object < OBJECTS; object++)
-        newest = max32(newest, view->sources[object]);
-    for (int object = 0; object < OBJECTS; object++)
-        for (uint32_t i = view->sources[object] + 1; view->read >> object & 1 && i <= newest; i++)
-            if (wrote(i, object) && commits[i].state >= LAZY)
-                violation("%s sees commit %u, but %s from before commit %u", client->process.name, newest,
-                          name_of(object), i);
+    commit->state = commit->state == PROPOSED ? LAZY : commit->state;
+    commit->logged_before = min32(commit->logged_before, commit_count);
 }
 
-void history_read(struct client *client, int object, uint64_t contents)
+/* Even an attempt that will fail must see a database's objects as they all were at one time. One server knows
+ * nothing of a lease that has run out at another. */
+static void check_consistent(const struct user *user, int database)
 {
-    struct view *view = &client->view;
+    const struct view *view = &user->view;
+    uint64_t read = view->read & objects_of(database);
+    uint32_t newest = 0;
+    for (uint64_t rest = read; rest; rest &= rest - 1)
+        newest = max32(newest, view->sources[lowest_bit(rest)]);
+    for (uint64_t rest = read; rest; rest &= rest - 1) {
+        int object = (int)lowest_bit(rest);
+        for (uint32_t i = view->sources[object] + 1; i <= newest; i++)
+            if (wrote(i, object) && commits[i].state >= LAZY)
+                violation("%s sees commit %u, but %s from before commit %u", user->client->process.name,
+                          newest, name_of(object), i);
+    }
+}
+
+void history_read(struct user *user, int object, uint64_t contents)
+{
+    struct view *view = &user->view;
+    const struct client *client = user->client;
     const char *name = client->process.name;
     if (view->read >> object & 1) {
         if (contents != view->present[object])
@@ -103,41 +136,61 @@ void history_read(struct client *client, int object, uint64_t contents)
         if (source-- == 0)
             violation("%s finds in %s what nobody committed", name, name_of(object));
     trace(&client->process, "reads %s from commit %u", name_of(object), source);
-    if (commits[source].state < IN_DOUBT)
+    if (commits[source].state == LOST)
         violation("%s reads %s from commit %u, which did not happen", name, name_of(object), source);
+
+    /* A commit gives its pages up before it returns. */
+    if (commits[source].state == PROPOSED) {
+        marks[MARK_READ_BEFORE_COMMIT_RETURNS]++;
+        note_logged(&commits[source]);
+    }
 
     /* Once another process has seen a commit, no crash may take it back. */
     if (commits[source].state != DURABLE && commits[source].life != client->process.life)
-        keep(commits[source].life, source);
+        keep(source);
     view->read |= UINT64_C(1) << object;
     view->sources[object] = source;
     view->found[object] = view->present[object] = contents;
-    check_consistent(client);
+    check_consistent(user, database_of(object / PAGE_OBJECTS));
 }
 
-uint32_t history_propose(const struct client *client)
+uint32_t history_propose(const struct user *user, enum promise promise)
 {
     require(commit_count < COMMITS_MAX);
-    trace(&client->process, "asks for commit %u", commit_count);
-    commits[commit_count] = (struct commit){PROPOSED, client->process.life, client->view};
+    trace(running_process(), "asks for commit %u", commit_count);
+    commits[commit_count] =
+        (struct commit){PROPOSED, running_process()->life, promise, UINT32_MAX, user->view};
     return commit_count++;
 }
 
-void history_decide(uint32_t commit, int status, bool lazy)
+void history_decide(uint32_t commit, int status)
 {
-    commits[commit].state = status ? LOST : LAZY;
-    if (status)
+    struct commit *decided = &commits[commit];
+    if (status && decided->state != PROPOSED)
+        violation("commit %u has been seen, and then fails", commit);
+    if (status) {
+        decided->state = LOST;
         return;
+    }
     trace(running_process(), "has commit %u", commit);
     marks[MARK_COMMIT]++;
+    marks[MARK_COMMIT_OVER_TWO] += wrote_both(commit);
+    note_logged(decided);
     check_current(commit);
-    if (!lazy)
-        keep(commits[commit].life, commit);
+    if (decided->promise == PROMISE_ALL)
+        keep(commit);
+    for (int object = 0; decided->promise == PROMISE_SEEN && object < OBJECTS; object++) {
+        uint32_t source = decided->view.sources[object];
+        if (commits[source].promise == PROMISE_ALL && commits[source].state != DURABLE)
+            keep(source);
+    }
 }
 
 void history_flushed(const struct process *process)
 {
-    keep(process->life, commit_count - 1);
+    for (uint32_t i = commit_count - 1; i > 0; i--)
+        if (commits[i].life == process->life && commits[i].state == LAZY)
+            keep(i);
 }
 
 void history_crashed(const struct process *process)

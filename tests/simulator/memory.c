@@ -7,7 +7,9 @@ static bool bookkeeping; /* the map of blocks allocates too */
 
 void *__wrap_memory_alloc(size_t size)
 {
-    uint32_t odds = bookkeeping ? 0 : running_process()->memory_odds;
+    uint32_t odds = bookkeeping                     ? 0
+                    : running_fiber()->rolling_back ? world.rollback_odds
+                                                    : running_process()->memory_odds;
     if (odds && one_in(odds)) {
         trace(running_process(), "IS REFUSED %zu BYTES", size);
         marks[MARK_MEMORY_REFUSED]++;

@@ -37,9 +37,9 @@ static void put(struct connection *connection, struct pipe *pipe, const uint8_t 
     list_append(&pipe->messages, &message->link);
     pipe->ended = !size;
     if (pipe == &connection->up)
-        fiber_tell(world.server.threads, pipe_next_ms(pipe));
-    else if (connection->client)
-        fiber_tell(connection->client->process.threads, pipe_next_ms(pipe));
+        process_tell(&connection->site->process, connection->site, pipe_next_ms(pipe));
+    else if (connection->database)
+        process_tell(&connection->database->client->process, connection->database, pipe_next_ms(pipe));
 }
 
 void connection_send(struct connection *connection, struct pipe *pipe, const uint8_t *record, size_t size)
@@ -75,7 +75,7 @@ void connection_break(struct connection *connection, uint32_t notice_ms)
 
 static void free_if_unused(struct connection *connection)
 {
-    if (connection->client || connection->served)
+    if (connection->database || connection->served)
         return;
     lose_after(&connection->up, 0);
     lose_after(&connection->down, 0);
@@ -90,33 +90,37 @@ void connection_close_served(struct connection *connection)
     free_if_unused(connection);
 }
 
-static struct client *client_of(struct channel *channel)
+static struct database *database_at(struct channel *channel)
 {
-    return CONTAINER_OF(channel, struct client, channel);
+    return CONTAINER_OF(channel, struct database, channel);
 }
 
-static void hang_up(struct client *client, uint32_t notice_ms)
+static void hang_up(struct database *database, uint32_t notice_ms)
 {
-    struct connection *connection = client->connection;
-    free(client->received);
-    client->received = NULL;
+    struct connection *connection = database->connection;
+    free(database->received);
+    database->received = NULL;
     if (!connection)
         return;
     marks[MARK_SHIP_REPLY_LOST] += connection->ship_replies > 0;
     cut(connection, &connection->up, notice_ms);
-    connection->client = NULL;
-    client->connection = NULL;
+    connection->database = NULL;
+    database->connection = NULL;
     free_if_unused(connection);
 }
 
 void network_lose(struct process *process, uint32_t notice_ms)
 {
-    if (process != &world.server) {
-        hang_up(CONTAINER_OF(process, struct client, process), notice_ms);
+    if (process->index < NODES_MAX) {
+        each_database (database, &world.clients[process->index])
+            hang_up(database, notice_ms);
         return;
     }
-    world.listening = false;
+    struct site *site = CONTAINER_OF(process, struct site, process);
+    site->listening = false;
     list_each_safe (at, &world.connections) {
+        if (connection_at(at)->site != site)
+            continue;
         cut(connection_at(at), &connection_at(at)->down, notice_ms);
         connection_close_served(connection_at(at));
     }
@@ -125,18 +129,20 @@ void network_lose(struct process *process, uint32_t notice_ms)
 static int channel_connect(struct channel *channel, uint64_t wait_ms)
 {
     enum { REDIAL_MS = 50 };
-    struct client *client = client_of(channel);
-    require(!client->connection);
-    for (uint64_t deadline_ms = world.now_ms + wait_ms; !world.listening;) {
+    struct database *database = database_at(channel);
+    struct site *site = &world.sites[database->index];
+    require(!database->connection);
+    for (uint64_t deadline_ms = world.now_ms + wait_ms; !site->listening;) {
         if (world.now_ms >= deadline_ms)
             return fail(BESS_UNAVAILABLE, "the server is not listening");
         fiber_sleep(min64(REDIAL_MS, deadline_ms - world.now_ms));
     }
-    struct connection *connection = client->connection = calloc(1, sizeof *connection);
+    struct connection *connection = database->connection = calloc(1, sizeof *connection);
     if (!connection)
         abort();
-    connection->client = client;
-    connection->name = client->process.name;
+    connection->database = database;
+    connection->site = site;
+    connection->name = database->client->process.name;
     connection->served = true;
     list_init(&connection->up.messages);
     list_init(&connection->down.messages);
@@ -147,42 +153,42 @@ static int channel_connect(struct channel *channel, uint64_t wait_ms)
 
 static void channel_send(struct channel *channel, const uint8_t *record, size_t size)
 {
-    struct client *client = client_of(channel);
-    struct connection *connection = client->connection;
+    struct database *database = database_at(channel);
+    struct connection *connection = database->connection;
     fiber_hesitate(world.network_ms / 4);
     uint32_t procedure = watch_node_send(connection, record + RECORD_MARK_BYTES, size - RECORD_MARK_BYTES);
     connection_send(connection, &connection->up, record, size);
-    if (procedure == WIRE_JOIN && client->late_join_ms) {
+    if (procedure == WIRE_JOIN && database->client->late_join_ms) {
         put(connection, &connection->up, NULL, 0, 0);
-        connection->up.stalled_to_ms = world.now_ms + client->late_join_ms;
+        connection->up.stalled_to_ms = world.now_ms + database->client->late_join_ms;
         cut(connection, &connection->down, 0);
-        client->late_join_ms = 0;
+        database->client->late_join_ms = 0;
     }
 }
 
 static int channel_receive(struct channel *channel, uint64_t wait_ms, const uint8_t **record, size_t *size)
 {
-    struct client *client = client_of(channel);
-    struct pipe *pipe = &client->connection->down;
+    struct database *database = database_at(channel);
+    struct pipe *pipe = &database->connection->down;
     for (uint64_t deadline_ms = world.now_ms + wait_ms; pipe_next_ms(pipe) > world.now_ms;) {
         if (world.now_ms >= deadline_ms)
             return BESS_NOT_FOUND;
-        fiber_await_news(min64(deadline_ms, pipe_next_ms(pipe)));
+        fiber_await(database, min64(deadline_ms, pipe_next_ms(pipe)));
     }
-    free(client->received);
-    client->received = pipe_take(pipe);
-    *record = client->received->bytes;
-    *size = client->received->size;
+    free(database->received);
+    database->received = pipe_take(pipe);
+    *record = database->received->bytes;
+    *size = database->received->size;
     if (!*size)
         return fail(BESS_CONFLICT, "the connection has ended");
-    watch_node_receive(client->connection, *record, *size);
+    watch_node_receive(database->connection, *record, *size);
     return BESS_OK;
 }
 
 static void channel_disconnect(struct channel *channel)
 {
-    trace(&client_of(channel)->process, "disconnects: %s", bess_errmsg());
-    hang_up(client_of(channel), world.network_ms);
+    trace(running_process(), "disconnects: %s", bess_errmsg());
+    hang_up(database_at(channel), world.network_ms);
 }
 
 static uint64_t clock_now_ms(struct clock *clock)

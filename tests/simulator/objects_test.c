@@ -22,7 +22,7 @@ static void check_and_end(void)
 
 static struct page_lock lock_of(const struct client *client)
 {
-    return lock_set_get(&client->node->locks, page_number(0));
+    return lock_set_get(&client->databases->node->locks, page_number(0));
 }
 
 static void expect_only(const struct client *client, int object)
@@ -49,13 +49,13 @@ START_TEST(neighbours_commit_at_once_with_no_message)
 {
     begin();
     split_page();
-    uint64_t messages = first->remote->messages + second->remote->messages;
+    uint64_t messages = first->databases->remote->messages + second->databases->remote->messages;
     for (int round = 0; round < 8; round++) {
         must(first, "wA0");
         must(second, round % 2 ? "rA1 wA1 c" : "wA1 l");
         must(first, "c");
     }
-    ck_assert_uint_eq(first->remote->messages + second->remote->messages, messages);
+    ck_assert_uint_eq(first->databases->remote->messages + second->databases->remote->messages, messages);
     check_and_end();
 }
 END_TEST
@@ -109,12 +109,11 @@ START_TEST(a_deadlock_between_objects_of_one_page_ends_at_once)
     must(first, "wA0");
     must(second, "wA1");
     uint64_t start_ms = world.now_ms;
-    strcpy(first->script, "wA1 c");
-    fiber_tell(first->process.threads, world.now_ms);
+    user_start(first->users, "wA1 c");
     run_for(1);
     expect_status(client_run(second, "wA0 c"), BESS_CONFLICT);
-    run_until(!*first->script);
-    require(!first->status && world.now_ms - start_ms < 10);
+    run_until(!*first->users->script);
+    require(!first->users->status && world.now_ms - start_ms < 10);
     check_and_end();
 }
 END_TEST
@@ -195,9 +194,9 @@ START_TEST(same_psn_in_two_logs)
     if (_i != SERVER_CRASH)
         crash(first);
     if (_i == SERVER_RESTART) { /* its checkpoint frees the replacement record */
-        world.stopping = true;
-        run_until(!world.server.up);
-        server_start();
+        site->stopping = true;
+        run_until(!site->process.up);
+        server_start(site);
     } else if (_i != CLIENT_CRASH) {
         restart_server();
     }

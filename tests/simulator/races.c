@@ -1,9 +1,27 @@
 /* Watches the messages go by, to trace them and to count the races that they show. */
 #include "tests/simulator/world.h"
 
-static char letter(uint32_t page)
+static uint32_t set_of(const struct connection *connection, uint32_t first, uint32_t count)
 {
-    return (char)(page_set(page, 1) ? 'A' + lowest_bit(page_set(page, 1)) : '?');
+    return page_set(connection->database->index, first, count);
+}
+
+static char letter(const struct connection *connection, uint32_t page)
+{
+    uint32_t set = set_of(connection, page, 1);
+    return (char)(set ? 'A' + lowest_bit(set) : '?');
+}
+
+#define each_fetch(name, connection)                                                                         \
+    for (struct watched_fetch * (name) = (connection)->fetches;                                              \
+         (name) < (connection)->fetches + COUNT_OF((connection)->fetches); (name)++)
+
+static bool is_awaited(const struct connection *connection, uint32_t xid)
+{
+    list_each (at, &connection->database->remote->caller.awaited)
+        if (CONTAINER_OF(at, struct awaited, in_caller)->xid == xid)
+            return true;
+    return false;
 }
 
 /* A letter for each of the page's objects: x, s or -. */
@@ -20,23 +38,31 @@ static void watch_fetch(struct connection *connection, struct rpc_message *messa
     wire_fetch asked;
     require(rpc_decode_body(message, RPC_BODY(wire_fetch, &asked)));
     struct watched_fetch fetch = {.xid = message->xid,
-                                  .pages = page_set(asked.first, asked.count),
+                                  .pages = set_of(connection, asked.first, asked.count),
+                                  .users = asked.users,
                                   .open = true,
                                   .guess = asked.guess,
                                   .for_object = grains_any(grains_from_wire(asked.part)),
                                   .upgrade = asked.exclusive && !asked.want_bytes && !asked.guess};
     list_each (at, &world.connections) {
         const struct connection *other = connection_at(at);
-        marks[MARK_TWO_UPGRADES] += other != connection && other->client && fetch.upgrade &&
-                                    other->fetch.open && other->fetch.upgrade &&
-                                    other->fetch.pages == fetch.pages;
+        marks[MARK_TWO_UPGRADES] += other != connection && other->database && fetch.upgrade &&
+                                    other->fetches->open && other->fetches->upgrade &&
+                                    other->fetches->pages == fetch.pages;
     }
-    connection->fetch_before = connection->fetch;
-    connection->fetch = fetch;
-    connection->client->fetched |= fetch.pages;
-    connection->client->asked |= asked.exclusive ? fetch.pages : 0;
+    each_fetch (earlier, connection) {
+        if (!earlier->open || earlier->guess || fetch.guess)
+            continue;
+        marks[MARK_TWO_FETCHES_WAITING] += is_awaited(connection, earlier->xid);
+        marks[MARK_ASKED_AGAIN] += earlier->pages == fetch.pages && earlier->users != fetch.users &&
+                                   !(earlier->users & ~fetch.users) && !asked.undoing;
+    }
+    memmove(connection->fetches + 1, connection->fetches, sizeof connection->fetches - sizeof fetch);
+    *connection->fetches = fetch;
+    connection->database->client->fetched |= fetch.pages;
+    connection->database->client->asked |= asked.exclusive ? fetch.pages : 0;
     trace(running_process(), "  %s %u from %c%s to %s", asked.guess ? "guess" : "fetch", asked.count,
-          letter(asked.first), fetch.for_object ? ", in part," : "",
+          letter(connection, asked.first), fetch.for_object ? ", in part," : "",
           asked.undoing     ? "undo"
           : asked.exclusive ? "write"
                             : "read");
@@ -50,33 +76,33 @@ static void watch_ships(struct connection *connection, struct rpc_message *messa
     require(rpc_decode_body(message, RPC_BODY(wire_ships, &ships)));
     connection->ship_xids[connection->ship_calls++ % WIRE_SHIP_WINDOW] = message->xid;
     for (uint32_t i = 0; i < ships.ships.ships_len; i++) {
-        const struct client *client = connection->client;
-        marks[MARK_SHIP_BESIDE_UNLOGGED] +=
-            client->user.in_place && client->drafted & page_set(each[i].page, 1);
-        connection->shipped |= page_set(each[i].page, 1);
+        each_user (user, connection->database->client)
+            marks[MARK_SHIP_BESIDE_UNLOGGED] +=
+                user->in_place && user->drafted & set_of(connection, each[i].page, 1);
+        connection->shipped |= set_of(connection, each[i].page, 1);
         trace(running_process(), "  %s %c through %" PRIu64 " after %" PRIu64,
-              each[i].kind == WIRE_REPLAYED ? "replay" : "ship", letter(each[i].page), each[i].through,
-              each[i].after.psn);
+              each[i].kind == WIRE_REPLAYED ? "replay" : "ship", letter(connection, each[i].page),
+              each[i].through, each[i].after.psn);
     }
 }
 
 static void watch_answers(struct connection *connection, struct rpc_message *message)
 {
-    struct client *client = connection->client;
+    struct client *client = connection->database->client;
     wire_answer each[WIRE_LIST_MAX];
     wire_answers answers = {.answers.answers_val = each};
     require(rpc_decode_body(message, RPC_BODY(wire_answers, &answers)));
     for (uint32_t i = 0; i < answers.answers.answers_len; i++) {
-        uint32_t page = page_set(each[i].page, 1);
+        uint32_t page = set_of(connection, each[i].page, 1);
         struct page_lock kept = lock_from_wire(each[i].kept);
-        if (map_get(&client->node->deferred, each[i].page))
+        if (map_get(&connection->database->node->deferred, each[i].page))
             client->cached_in_use |= page & ~client->fetched;
         marks[MARK_DEESCALATION] +=
             connection->held_whole & page && lock_weakest(kept) < lock_strongest(kept);
         marks[MARK_IDLE_OBJECT_RELEASED] += !each[i].is_reply && !(connection->called_back & page);
         connection->held_whole &=
             lock_weakest(kept) < lock_strongest(kept) || !grains_any(kept.held) ? ~page : UINT32_MAX;
-        trace(&client->process, "  keeps %s of %c", describe(kept), letter(each[i].page));
+        trace(&client->process, "  keeps %s of %c", describe(kept), letter(connection, each[i].page));
     }
 }
 
@@ -119,14 +145,15 @@ static void watch_callback(struct connection *connection, struct rpc_message *me
 {
     wire_callback callback;
     require(rpc_decode_body(message, RPC_BODY(wire_callback, &callback)));
-    struct watched_fetch *fetch = &connection->fetch;
-    if (fetch->open && fetch->pages & page_set(callback.page, 1)) {
+    each_fetch (fetch, connection) {
+        if (!fetch->open || !(fetch->pages & set_of(connection, callback.page, 1)))
+            continue;
         marks[MARK_CALLBACK_OVERTAKES_GRANT] += callback.after_call == fetch->xid;
         fetch->crossed |= callback.after_call != fetch->xid;
     }
-    connection->called_back |= page_set(callback.page, 1);
+    connection->called_back |= set_of(connection, callback.page, 1);
     trace(running_process(), "  hears a callback for %s of %c", describe(lock_from_wire(callback.wanted)),
-          letter(callback.page));
+          letter(connection, callback.page));
 }
 
 static void watch_notices(const struct connection *connection, struct rpc_message *message)
@@ -135,16 +162,17 @@ static void watch_notices(const struct connection *connection, struct rpc_messag
     wire_notices notices = {.notices.notices_val = each};
     require(rpc_decode_body(message, RPC_BODY(wire_notices, &notices)));
     for (uint32_t i = 0; i < notices.notices.notices_len; i++) {
-        marks[MARK_NOTICE_FROM_BEFORE_RECONNECT] += !(connection->shipped & page_set(each[i].page, 1));
-        trace(running_process(), "  hears that %c is stable through %" PRIu64, letter(each[i].page),
-              each[i].through);
+        marks[MARK_NOTICE_FROM_BEFORE_RECONNECT] +=
+            !(connection->shipped & set_of(connection, each[i].page, 1));
+        trace(running_process(), "  hears that %c is stable through %" PRIu64,
+              letter(connection, each[i].page), each[i].through);
     }
 }
 
 static void watch_grant(struct connection *connection, struct watched_fetch *fetch,
                         struct rpc_message *message)
 {
-    const struct client *client = connection->client;
+    const struct client *client = connection->database->client;
     static char bytes[WIRE_BYTES_MAX], text[MESSAGE_MAX];
     uint64_t psns[WIRE_RUN_MAX];
     wire_page_predecessor predecessors[WIRE_LIST_MAX];
@@ -158,20 +186,20 @@ static void watch_grant(struct connection *connection, struct watched_fetch *fet
         bool victim = granted.status.code == BESS_CONFLICT && !fetch->guess;
         marks[MARK_DEADLOCK_VICTIM] += victim;
         marks[MARK_DEADLOCK_THROUGH_CACHED_LOCK] += victim && client->cached_in_use;
+        marks[MARK_DEADLOCK_THROUGH_LOCAL_WAIT] +=
+            victim && fetch->users != UINT64_MAX && fetch->users & (fetch->users - 1);
         marks[MARK_FENCE] += strstr(text, "may hold") != NULL;
         trace(&client->process, "  is refused: %s", text);
         return;
     }
-    bool awaited = false;
-    list_each (at, &client->remote->caller.awaited)
-        awaited |= CONTAINER_OF(at, struct awaited, in_caller)->xid == fetch->xid;
-    marks[MARK_GRANT_AFTER_GIVING_UP] += !awaited;
+    marks[MARK_GRANT_AFTER_GIVING_UP] += !is_awaited(connection, fetch->xid);
     marks[MARK_REPLY_CROSSES_CALLBACK] += fetch->crossed && granted.bytes.bytes_len;
     marks[MARK_ESCALATION] += fetch->for_object && granted.whole && connection->held_in_part & fetch->pages;
     marks[MARK_SEVERAL_PREDECESSORS] += !fetch->guess && granted.predecessors.predecessors_len > 1;
     *(granted.whole ? &connection->held_whole : &connection->held_in_part) |= fetch->pages;
-    trace(&client->process, "  is granted %s at PSN %" PRIu64 ", after %u nodes",
-          granted.whole ? "all" : "that", psns[0], granted.predecessors.predecessors_len);
+    trace(&client->process, "  is granted %s of %c at PSN %" PRIu64 ", after %u nodes",
+          granted.whole ? "all" : "that", fetch->pages ? 'A' + lowest_bit(fetch->pages) : '?', psns[0],
+          granted.predecessors.predecessors_len);
 }
 
 static void watch_covered(struct rpc_message *message)
@@ -193,10 +221,9 @@ void watch_node_receive(struct connection *connection, const uint8_t *record, si
         watch_callback(connection, &message);
     else if (message.is_call)
         watch_notices(connection, &message);
-    else if (message.xid == connection->fetch.xid)
-        watch_grant(connection, &connection->fetch, &message);
-    else if (message.xid == connection->fetch_before.xid)
-        watch_grant(connection, &connection->fetch_before, &message);
     else if (message.xid == connection->covered_xid)
         watch_covered(&message);
+    each_fetch (fetch, connection)
+        if (!message.is_call && message.xid == fetch->xid)
+            watch_grant(connection, fetch, &message);
 }

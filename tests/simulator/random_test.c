@@ -14,15 +14,20 @@ enum { WORLDS = 1000, PROBE = NODES_MAX - 1, CALM_SUCCESSES = 2 };
 static struct weather {
     uint32_t nodes, pages, first_page, think_ms;
     uint32_t object_percent; /* of reads and writes */
+    uint32_t second_percent;
+    uint32_t calm_successes; /* of each user. Only in the calm does a deadlock that nobody sees show */
+    bool mild;               /* faults are few, so that more happens between them */
+    bool busy; /* users keep to their own pages and seldom rest, so the log fills and forces meet */
     bool calm;
 } weather;
 
-static char random_page(const struct client *client)
+static char random_page(const struct user *user, uint32_t second_percent)
 {
-    /* Each node has a page that it mostly has to itself, so that locks stay cached. */
-    uint32_t index =
-        one_in(4) ? (uint32_t)(client - world.clients) * 3 : weather.first_page + below(weather.pages);
-    return (char)('A' + index % PAGES);
+    /* Each user has a page that it mostly has to itself, so that locks stay cached. */
+    uint32_t own = (uint32_t)(user->client->process.index * 3 + (user - user->client->users));
+    uint32_t index = one_in(4) != weather.busy ? own : weather.first_page + below(weather.pages);
+    return (char)(below(100) < second_percent ? 'A' + FIRST_PAGES + index % (PAGES - FIRST_PAGES)
+                                              : 'A' + index % FIRST_PAGES);
 }
 
 static char random_object(const struct client *client)
@@ -30,45 +35,71 @@ static char random_object(const struct client *client)
     return (char)('0' + (one_in(2) ? below(PAGE_OBJECTS) : (client - world.clients) % PAGE_OBJECTS));
 }
 
-static void invent(struct client *client)
+static bool is_at_hand(const struct database *database)
 {
-    if (weather.calm && client->status)
+    return database->open && database->node->link->joined;
+}
+
+/* How many of a script's pages are to be in the second database. */
+static uint32_t choose_second_percent(const struct client *client)
+{
+    if (!client->threads || world.site_count < DATABASES)
+        return 0;
+    if (is_at_hand(&client->databases[0]) != is_at_hand(&client->databases[1]) && !one_in(16))
+        return is_at_hand(&client->databases[1]) ? 100 : 0;
+    return one_in(4) ? 100 * below(2) : weather.second_percent;
+}
+
+static void invent(struct user *user)
+{
+    const struct client *client = user->client;
+    if (weather.calm && user->status)
         violation("%s fails with no fault about", client->process.name);
-    const char *steps = client->reader || one_in(5) ? "rrrrrg." : "rrrwwwwwwwwmRgG..(()s";
-    char *at = client->script;
+    bool reads = client->reader || one_in(user->remote ? 3 : 5);
+    const char *steps = reads ? "rrrrrg." : weather.busy ? "rwwwwm" : "rrrwwwwwwwwmRgG..(()s";
+    uint32_t second_percent = choose_second_percent(client);
+    char *at = user->script;
     bool saved = false;
     if (client->scans && one_in(3)) {
-        int first = 'A' + (random_page(client) - 'A') / PAGES_PER_EXTENT * PAGES_PER_EXTENT;
+        int first = 'A' + (random_page(user, second_percent) - 'A') / PAGES_PER_EXTENT * PAGES_PER_EXTENT;
         at +=
             sprintf(at, "r%c r%c %sr%c r%c ", first, first + 1, one_in(2) ? ". " : "", first + 2, first + 3);
     }
-    for (uint32_t count = 1 + below(one_in(4) ? 12 : 4); count > 0; count--) {
+    for (uint32_t count = 1 + below(one_in(4) && !weather.busy ? 12 : 4); count > 0; count--) {
         char step = steps[below(strlen(steps))];
         step = (char)(step == ')' && !saved ? '(' : step);
         saved |= step == '(';
         *at++ = step;
         if (!strchr(".()", step))
-            *at++ = random_page(client);
+            *at++ = random_page(user, second_percent);
         if (strchr("rw", step) && below(100) < weather.object_percent)
             *at++ = random_object(client);
         *at++ = ' ';
     }
-    sprintf(at, "%c", "cccclllx"[below(8)]);
+    sprintf(at, "%c", (reads ? "cclllllv" : "ccccccclllllxxv")[below(reads ? 8 : 15)]);
 
     /* Those that have got on keep competing, but ever more slowly. */
-    client->next_ms = world.now_ms + 1 +
-                      (weather.calm ? client->successes * client->successes * 4 : delay_ms(weather.think_ms));
+    uint32_t users = max32(client->threads, 1),
+             lead = user->successes - min32(user->successes, weather.calm_successes - CALM_SUCCESSES);
+    user->next_ms = world.now_ms + 1 +
+                    (weather.calm ? lead * lead * 4 * users * users : delay_ms(weather.think_ms * users));
 }
 
 static struct process *random_process(void)
 {
-    return one_in(3) ? &world.server : &world.clients[below(weather.nodes)].process;
+    return one_in(3) ? &world.sites[below(world.site_count)].process
+                     : &world.clients[below(weather.nodes)].process;
+}
+
+static struct site *site_of(struct process *process)
+{
+    return process->index < NODES_MAX ? NULL : CONTAINER_OF(process, struct site, process);
 }
 
 static void start(struct process *process)
 {
-    if (process == &world.server) {
-        server_start();
+    if (site_of(process)) {
+        server_start(site_of(process));
         return;
     }
     struct client *client = CONTAINER_OF(process, struct client, process);
@@ -78,6 +109,8 @@ static void start(struct process *process)
     }
     client->stand_in = !weather.calm && !client->left && !client->reader && one_in(4);
     client_start(client);
+    if (!weather.calm && client->threads && world.site_count > 1 && one_in(2))
+        client->databases[below(DATABASES)].opens_ms = world.now_ms + below(one_in(2) ? 300 : 3000);
 }
 
 static void light_fuse(struct process *process)
@@ -88,10 +121,11 @@ static void light_fuse(struct process *process)
 
 static void trouble_connection(struct client *client)
 {
-    struct connection *connection = client->connection;
+    struct connection *connection =
+        client->databases[below(client->threads ? world.site_count : 1)].connection;
     if (!connection)
         return;
-    if (one_in(connection->fetch.open ? 4 : 2)) {
+    if (one_in(connection->fetches->open ? 4 : 2)) {
         trace(&client->process, "HAS ITS CONNECTION BROKEN");
         client->late_join_ms = one_in(3) ? below(400) : 0;
         connection_break(connection, 2 * world.lease_ms);
@@ -143,19 +177,20 @@ static void cause_fault(void)
     } else if (kind < 9) {
         trace(process, "IS PAUSED");
         process->paused_to_ms = world.now_ms + below(min32(3 * world.lease_ms, 1500));
-    } else if (process == &world.server) {
+    } else if (site_of(process)) {
         marks[MARK_SERVER_STOP]++;
-        world.stopping = true;
+        site_of(process)->stopping = true;
     } else {
-        client->closing = true;
+        client_close(client);
     }
 }
 
 static void restart_some(void)
 {
-    for (uint32_t i = 0; i <= weather.nodes; i++) {
-        struct process *process = i < weather.nodes ? &world.clients[i].process : &world.server;
-        if (process->up || !one_in(process == &world.server ? 2 : 3))
+    for (uint32_t i = 0; i < weather.nodes + world.site_count; i++) {
+        struct process *process =
+            i < weather.nodes ? &world.clients[i].process : &world.sites[i - weather.nodes].process;
+        if (process->up || !one_in(!site_of(process) ? 3 : weather.busy ? 5 : 2))
             continue;
         start(process);
         if (one_in(4))
@@ -163,11 +198,31 @@ static void restart_some(void)
     }
 }
 
+static void kill_user(void)
+{
+    struct client *client = &world.clients[below(weather.nodes)];
+    struct user *user = &client->users[below(max32(client->threads, 1))];
+    if (!client->process.up || !user->remote || client->closing)
+        return;
+    trace(&client->process, "HAS USER %d KILLED", (int)(user - client->users) + 1);
+    user->killed = true;
+    process_tell(&client->process, user, world.now_ms);
+}
+
+static void resize_cache(void)
+{
+    world.clients[below(weather.nodes)].cache_pages = one_in(2) ? 2 + below(8) : 64;
+}
+
 static void storm(void)
 {
     for (uint32_t faults = 4 + below(16); faults > 0; faults--) {
         run_for(one_in(4) ? 0 : below(one_in(8) ? 600 : 100));
-        cause_fault();
+        kill_user();
+        if (one_in(8))
+            resize_cache();
+        if (!weather.mild || one_in(4))
+            cause_fault();
         restart_some();
         struct process *process = random_process();
         if (world.shortages && process->up)
@@ -178,29 +233,45 @@ static void storm(void)
 static void set_wait(struct client *client, uint64_t wait_ms)
 {
     client->wait_ms = wait_ms;
-    if (client->process.up && client->node)
-        client->node->wait_ms = wait_ms;
+    each_database (database, client)
+        if (client->process.up && database->node)
+            database->node->wait_ms = wait_ms;
+}
+
+static bool is_idle(struct client *client)
+{
+    each_user (user, client)
+        if (*user->script || user->killed)
+            return false;
+    return client_is_open(client) && !client->closing && !client->stand_in;
 }
 
 static void end_storm(void)
 {
-    trace(&world.server, "THE FAULTS END");
-    world.server.fuse = world.rollback_odds = 0;
-    end_shortage(&world.server);
+    trace(&world.sites->process, "THE FAULTS END");
+    world.rollback_odds = world.doubt_odds = 0;
+    each_site (site) {
+        site->process.fuse = 0;
+        end_shortage(&site->process);
+    }
     each_client (client)
         end_shortage(&client->process);
     if (world.shortages) /* a process that cannot go on has yet to find that out */
         run_for(2000);
-    run_until(!world.stopping || !world.server.up);
-    if (!world.server.up)
-        server_start();
+    each_site (site) {
+        run_until(!site->stopping || !site->process.up);
+        if (!site->process.up)
+            server_start(site);
+    }
     each_client (client) {
         client->process.fuse = client->late_join_ms = 0;
         client->invent = NULL;
+        each_database (database, client)
+            database->opens_ms = 0;
+        process_tell(&client->process, NULL, world.now_ms);
     }
     each_client (client)
-        run_until(!client->process.up || (client->node && !*client->script && !client->closing &&
-                                          !client->stand_in && !client->process.recovering));
+        run_until(!client->process.up || is_idle(client));
 }
 
 /* A restart widens what an absent node may hold to whole extents. A loser that waits for it keeps its pages.
@@ -212,23 +283,28 @@ static uint32_t pages_held_up(void)
         for (int i = 0; i < PAGES; i++) {
             uint32_t page = page_number(i);
             if (!client->process.up && client->asked >> i & 1)
-                pages |=
-                    world.server.life > 1 ? page_set(page - page % EXTENT_PAGES, PAGES_PER_EXTENT) : 1U << i;
+                pages |= world.sites[database_of(i)].starts > 1
+                             ? page_set(database_of(i), page - page % EXTENT_PAGES, PAGES_PER_EXTENT)
+                             : 1U << i;
             /* A full disk may have left the lock on an extent's first page without the extent. */
             if (!client->process.up && client->asked >> i & 1 && world.shortages && page &&
                 !(page % EXTENT_PAGES))
-                pages |= UINT32_MAX << i;
-            if (client->process.up && grains_any(lock_set_get(&client->node->claims, page).held))
+                pages |= UINT32_MAX << i & all_pages(database_of(i));
+            const struct node *node = client->databases[database_of(i)].node;
+            if (client->process.up && node && grains_any(lock_set_get(&node->claims, page).held))
                 pages |= 1U << i;
         }
     }
     return pages;
 }
 
-static bool is_settled(const struct client *client)
+static bool is_settled(struct client *client)
 {
-    return !client->process.up ||
-           (client->connection && !client->connection->down.ended && client->node->link->joined);
+    each_database (database, client)
+        if (client->process.up &&
+            (!database->connection || database->connection->down.ended || !database->node->link->joined))
+            return false;
+    return true;
 }
 
 static void check_availability(void)
@@ -241,7 +317,8 @@ static void check_availability(void)
     struct client *probe = &world.clients[PROBE];
     uint32_t held_up = absence ? pages_held_up() : UINT32_MAX;
     char script[SCRIPT_BYTES], *at = script;
-    for (int i = 0; i < PAGES; i++)
+    probe->threads = world.site_count > 1;
+    for (int i = 0; i < (probe->threads ? PAGES : FIRST_PAGES); i++)
         if (!(held_up >> i & 1))
             at += sprintf(at, "w%c ", 'A' + i);
     if (at == script)
@@ -255,23 +332,32 @@ static void check_availability(void)
 
 static void check_progress(void)
 {
-    trace(&world.server, "ALL COME BACK");
+    trace(&world.sites->process, "ALL COME BACK");
     weather.calm = true;
     for (struct client *client = world.clients; client < world.clients + weather.nodes; client++) {
         set_wait(client, PATIENCE_MS / 2);
-        client->status = BESS_OK;
-        client->successes = 0;
+        each_user (user, client) {
+            user->status = BESS_OK;
+            user->successes = 0;
+        }
         client->invent = invent;
         if (!client->process.up)
             start(&client->process);
+        process_tell(&client->process, NULL, world.now_ms);
     }
-    for (struct client *client = world.clients; client < world.clients + weather.nodes; client++)
-        run_until(client->successes >= CALM_SUCCESSES);
+    for (struct client *client = world.clients; client < world.clients + weather.nodes; client++) {
+        each_user (user, client)
+            run_until(user->successes >= weather.calm_successes);
+        run_until(client_is_open(client));
+    }
 }
 
 static uint64_t run_world(uint64_t seed)
 {
     world_begin(seed);
+    bool threaded = !one_in(3);
+    if (threaded && one_in(2))
+        world_add_site();
     world.lease_ms = one_in(4) ? 6000 : 400 + below(400);
     world.buffer_pages = one_in(3) ? 1 + below(4) : 64;
     world.network_ms = 8 + below(24);
@@ -279,20 +365,32 @@ static uint64_t run_world(uint64_t seed)
     world.large_odds = one_in(4) ? 1 : 8;
     world.shortages = one_in(3);
     world.rollback_odds = world.shortages ? 2 : 0;
+    world.doubt_odds = one_in(2) ? 8 : 0;
     weather.calm = false;
-    weather.nodes = 2 + below(PROBE - 1);
-    weather.pages = 1 + below(one_in(2) ? 2 : PAGES);
+    weather.calm_successes = threaded && one_in(4) ? 10 : CALM_SUCCESSES;
+    weather.mild = threaded && one_in(3);
+    weather.second_percent = one_in(4) ? 5 + 90 * below(2) : 50;
+    weather.busy = threaded && one_in(4);
+    weather.nodes = threaded ? 1 + below(weather.busy ? 2 : PROBE - 1) : 2 + below(PROBE - 1);
+    weather.pages = 1 + below(one_in(2) ? 2 : FIRST_PAGES);
     weather.object_percent = (uint32_t[]){0, 50, 90, 100}[below(4)];
-    weather.first_page = below(PAGES);
-    weather.think_ms = 20 + below(300);
+    weather.first_page = below(FIRST_PAGES);
+    weather.think_ms = weather.busy ? 1 + below(20) : 20 + below(300);
     for (struct client *client = world.clients; client < world.clients + weather.nodes; client++) {
         client->reader = client != world.clients && one_in(5);
+        client->threads = threaded ? below(USERS_MAX + 1) : 0;
+        if (threaded && client == world.clients)
+            client->threads = 2 + below(USERS_MAX - 1);
+        each_user (user, client)
+            user->remote = one_in(2);
         client->cache_pages = one_in(2) ? 2 + below(8) : 64;
         client->scans = one_in(2);
         client->wait_ms = 50 + below(600);
         client->invent = invent;
         client_start(client);
     }
+    if (weather.busy)
+        run_for(300);
     storm();
     end_storm();
     check_availability();

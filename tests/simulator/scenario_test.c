@@ -55,16 +55,16 @@ START_TEST(r5_a_page_write_that_is_cut_short_is_repaired)
     for (uint32_t i = 0; i < TRIES * OPERATIONS_MAX; i++) {
         begin_with(test_seed() + i);
         must(first, "wA wB c sA sB");
-        world.stopping = true; /* its checkpoint frees the older images */
-        run_until(!world.server.up);
-        server_start();
+        site->stopping = true; /* its checkpoint frees the older images */
+        run_until(!site->process.up);
+        server_start(site);
         must(second, "wA wB sA l");
-        world.server.fuse = 1 + i % OPERATIONS_MAX;
-        world.server.fuse_cuts_power = true;
+        site->process.fuse = 1 + i % OPERATIONS_MAX;
+        site->process.fuse_cuts_power = true;
         (void)client_run(second, "sB p");
-        if (world.server.up)
-            process_crash(&world.server, true);
-        server_start();
+        if (site->process.up)
+            process_crash(&site->process, true);
+        server_start(site);
         must(first, "rA rB c");
         world_end();
     }
@@ -104,7 +104,7 @@ START_TEST(r7_a_node_that_rejoins_does_not_trust_its_cache)
 {
     begin_with(test_seed());
     must(first, "wA c");
-    connection_break(first->connection, 0);
+    connection_break(first->databases->connection, 0);
     must(second, "wA c");
     must(first, "rA c");
     world_end();
@@ -130,11 +130,11 @@ START_TEST(r8_a_grant_waits_until_its_intent_is_durable)
 {
     begin_with(test_seed());
     world.flush_held = true;
-    strcpy(first->script, "wA c");
+    user_start(first->users, "wA c");
     run_for(world.lease_ms);
     restart_server();
     world.flush_held = false;
-    run_until(!*first->script);
+    run_until(!*first->users->script);
     must(second, "rA c");
     world_end();
 }
@@ -149,9 +149,9 @@ START_TEST(r9_replay_waits_for_the_earlier_writer)
 }
 END_TEST
 
-static void write_again(struct client *client)
+static void write_again(struct user *user)
 {
-    strcpy(client->script, "wA . c");
+    strcpy(user->script, "wA . c");
 }
 
 START_TEST(nodes_that_write_back_to_back_starve_nobody)
@@ -160,11 +160,11 @@ START_TEST(nodes_that_write_back_to_back_starve_nobody)
     open_client(third);
     world.network_ms = 16;
     first->invent = second->invent = write_again;
-    run_until(first->successes > 3 && second->successes > 3);
+    run_until(first->users->successes > 3 && second->users->successes > 3);
     for (int round = 0; round < 10; round++) {
-        uint32_t before = first->successes + second->successes;
+        uint32_t before = first->users->successes + second->users->successes;
         must(third, round % 2 ? "rA c" : "wA c");
-        ck_assert_uint_le(first->successes + second->successes - before, 40);
+        ck_assert_uint_le(first->users->successes + second->users->successes - before, 40);
     }
     world_end();
 }
@@ -179,12 +179,12 @@ START_TEST(a_callback_does_not_wait_for_a_grant_to_an_earlier_process)
             must(first, "p");
         must(first, "wA sA p");
         process_crash(&first->process, false);
-        strcpy(second->script, "rA c");
+        user_start(second->users, "rA c");
         run_for(world.lease_ms);
         uint64_t start_ms = world.now_ms;
         open_client(first);
-        run_until(!*second->script);
-        require(!second->status && world.now_ms - start_ms < world.lease_ms);
+        run_until(!*second->users->script);
+        require(!second->users->status && world.now_ms - start_ms < world.lease_ms);
         world_end();
     }
 }
@@ -200,11 +200,11 @@ START_TEST(a_log_is_not_needed_after_a_close_that_finds_no_server)
         first->closing = true;
         run_until(!first->process.up);
         open_client(first);
-        process_crash(&world.server, true);
+        process_crash(&site->process, true);
         run_for(1);
         first->closing = true;
         run_for(world.lease_ms);
-        server_start();
+        server_start(site);
         run_until(!first->process.up);
         must(second, "wA c");
         world_end();
@@ -216,10 +216,10 @@ START_TEST(a_join_that_comes_late_frees_no_lock_that_is_in_use)
 {
     begin_with(test_seed());
     first->late_join_ms = 150;
-    connection_break(first->connection, 0);
+    connection_break(first->databases->connection, 0);
     run_for(100);
     must(first, "rA c");
-    first->connection->down.stalled_to_ms = world.now_ms + 200;
+    first->databases->connection->down.stalled_to_ms = world.now_ms + 200;
     run_for(60);
     must(second, "wA c");
     must(first, "rA c");
@@ -237,9 +237,9 @@ START_TEST(one_slow_answer_does_not_put_replay_off_for_long)
     must(second, "mA c");
     process_crash(&first->process, true);
     restart_server();
-    run_until(second->node->link->joined && second->node->replay.pages.count);
+    run_until(second->databases->node->link->joined && second->databases->node->replay.pages.count);
     run_for(100);
-    world.server.paused_to_ms = world.now_ms + 10000;
+    site->process.paused_to_ms = world.now_ms + 10000;
     must(second, "c");
     open_client(first);
     second->wait_ms = 2000;

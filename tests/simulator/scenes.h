@@ -6,6 +6,7 @@
 
 static struct client *const first = &world.clients[0], *const second = &world.clients[1],
                             *const third = &world.clients[2];
+static struct site *const site = &world.sites[0];
 
 #define must(client, script) expect_ok(client_run((client), (script)))
 
@@ -24,8 +25,8 @@ static inline void begin_with(uint64_t seed)
 
 static inline void restart_server(void)
 {
-    process_crash(&world.server, true);
-    server_start();
+    process_crash(&site->process, true);
+    server_start(site);
 }
 
 static inline void restart(struct client *client)
@@ -46,5 +47,5 @@ static inline void expect_kept_waiting(struct client *client, const char *script
 /* Of the node's next record for page A. */
 static inline uint64_t psn_of(const struct client *client)
 {
-    return ((const struct frame *)map_at(&client->node->frames, page_number(0)))->psn;
+    return ((const struct frame *)map_at(&client->databases->node->frames, page_number(0)))->psn;
 }

@@ -4,154 +4,288 @@
 #include <ctype.h>
 
 struct savepoint {
-    uint64_t lsn;
+    uint64_t lsns[DATABASES];
     struct view view;
 };
 
-static int use_object(struct client *client, char step, int index, int object)
+static int use_object(struct user *user, char step, int index, int object)
 {
-    int rc = user_read_object(client, index, object, step == 'w' ? LOCK_EXCLUSIVE : LOCK_SHARED);
+    int rc = user_read_object(user, index, object, step == 'w' ? LOCK_EXCLUSIVE : LOCK_SHARED);
     if (!rc && step == 'w')
-        user_change(client, index, object);
+        user_change(user, index, object);
     return rc;
 }
 
-static int write_page(struct client *client, int index, bool restructuring)
+static int write_page(struct user *user, int index, bool restructuring)
 {
-    int rc = user_read_page(client, index, LOCK_EXCLUSIVE), chosen = (int)below(PAGE_OBJECTS);
+    int rc = user_read_page(user, index, LOCK_EXCLUSIVE), chosen = (int)below(PAGE_OBJECTS);
     for (int object = 0; !rc && object < PAGE_OBJECTS; object++)
         if (restructuring || object == chosen)
-            user_change(client, index, object);
-    return rc ? rc : user_log(client, 1U << index);
+            user_change(user, index, object);
+    bool puts_off = user->client->threads && !user->client->in_place && one_in(2);
+    return rc || puts_off ? rc : user_log(user, 1U << index);
 }
 
-static int use_page(struct client *client, const char *step)
+static bool is_running(struct user *user)
 {
-    /* A writer makes the database grow, an extent at a time. A reader has nothing to find there. */
-    int index = step[1] - 'A', rc = BESS_OK;
-    struct run run = {page_number(index), PAGES_PER_EXTENT - index % PAGES_PER_EXTENT};
-    while (!rc && strchr("wmR", *step) && run.first >= client->node->link->page_count)
-        rc = node_acquire(client->node, &client->user, (struct run){client->node->link->page_count, 1},
-                          LOCK_EXCLUSIVE);
-    if (rc || run.first >= client->node->link->page_count)
+    each_handle (handle, user)
+        if (handle->begun)
+            return true;
+    return false;
+}
+
+static void prepare(struct user *user, struct handle *handle, uint64_t wait_ms)
+{
+    handle->in_node.read_only = user->terms.read_only;
+    handle->in_node.retries = user->terms.retries;
+    handle->in_node.patience_ms = user->terms.patience_ms;
+    handle->in_node.wait_ms = wait_ms;
+}
+
+/* A transaction over both databases may begin in the other at once, if that takes no wait. */
+static int begin(struct user *user, struct handle *handle)
+{
+    if (handle->begun)
+        return BESS_OK;
+    bool is_first = !is_running(user);
+    if (is_first) {
+        user->view = (struct view){0};
+        user->client->fetched = user->client->cached_in_use = user->used = user->used_whole = 0;
+    }
+    for (uint64_t end_ms = world.now_ms + user->terms.wait_ms; !handle->in_node.node;
+         fiber_await(user, end_ms))
+        if (world.now_ms >= end_ms || user->client->closing || user->killed)
+            return fail(BESS_UNAVAILABLE, "the database is not open");
+    prepare(user, handle, user->terms.wait_ms);
+    int rc = handle_begin(handle);
+    struct handle *other = &user->handles[!handle->database];
+    if (!rc && is_first && user->terms.patience_ms && other->in_node.node && !user->client->in_place &&
+        one_in(2)) {
+        prepare(user, other, 0);
+        client_check(user->client, handle_begin(other), "begin at once");
+        prepare(user, other, user->terms.wait_ms);
+    }
+    return rc;
+}
+
+static int use_page(struct user *user, const char *step)
+{
+    int index = step[1] - 'A', rc = begin(user, handle_for(user, index));
+    if (!rc && strchr("wmR", *step))
+        rc = user_grow(user, index);
+    /* A reader has nothing to find beyond the end. */
+    if (rc || page_number(index) >= handle_for(user, index)->in_node.node->link->page_count)
         return rc;
     if (*step == 'g' || *step == 'G') {
-        client_check(
-            client, node_guess(client->node, &client->user, run, *step == 'g' ? LOCK_SHARED : LOCK_EXCLUSIVE),
-            "guess");
+        user_guess(user, index, *step == 'g' ? LOCK_SHARED : LOCK_EXCLUSIVE);
         return BESS_OK;
     }
     if (isdigit(step[2]))
-        return use_object(client, *step, index, step[2] - '0');
+        return use_object(user, *step, index, step[2] - '0');
     if (*step == 'r' || *step == 'R')
-        return user_read_page(client, index, *step == 'r' ? LOCK_SHARED : LOCK_EXCLUSIVE);
-    return write_page(client, index, *step == 'm');
+        return user_read_page(user, index, *step == 'r' ? LOCK_SHARED : LOCK_EXCLUSIVE);
+    return write_page(user, index, *step == 'm');
 }
 
-static void end(struct client *client)
+static void end(struct user *user)
 {
-    user_discard(client);
-    uint32_t *odds = &client->process.memory_odds, odds_before = *odds;
-    *odds = world.rollback_odds;
-    node_abort(client->node, &client->user);
-    *odds = *odds ? odds_before : 0; /* the shortage may have ended meanwhile */
+    user_discard(user);
+    each_handle (handle, user) {
+        if (!handle->begun || handle_ends_untold(handle))
+            continue;
+        handle_call(handle);
+        running_fiber()->rolling_back = true;
+        node_abort(handle->in_node.node, &handle->in_node);
+        running_fiber()->rolling_back = false;
+        handle_return(handle, BESS_OK);
+        handle_ended(handle);
+    }
 }
 
-static int commit(struct client *client, bool lazy)
+static int commit_together(struct handle *const *handles, size_t count, bool lazy)
 {
-    int rc = user_log(client, UINT32_MAX);
+    struct node_user *users[DATABASES] = {&handles[0]->in_node};
+    for (size_t i = 0; i < count; i++) {
+        handle_call(handles[i]);
+        users[i] = &handles[i]->in_node;
+    }
+    uint64_t checkpoints = users[0]->node->checkpoints;
+    uint32_t disk_calls = running_fiber()->disk_calls;
+    if (count > 1 && world.doubt_odds && one_in(world.doubt_odds)) {
+        running_process()->fuse = 1 + below(3);
+        running_process()->fuse_cuts_power = !one_in(3);
+    }
+    bool forces = !lazy && users[0]->transaction;
+    int rc = client_check(handles[0]->user->client, node_commit(users, count, lazy), "commit");
+    marks[MARK_SHARED_FORCE] += !rc && forces && running_fiber()->disk_calls == disk_calls;
+    if (users[0]->node->checkpoints > checkpoints)
+        watch_checkpoint(&handles[0]->user->client->databases[handles[0]->database]);
+    for (size_t i = 0; i < count; i++)
+        handle_return(handles[i], rc);
+    for (size_t i = 0; !rc && i < count; i++)
+        handle_ended(handles[i]);
+    return rc;
+}
+
+/* Where the transaction only read, it may end first and by itself. */
+static int commit(struct user *user, bool lazy)
+{
+    int rc = is_running(user) ? user_log(user, UINT32_MAX) : begin(user, user->handles);
     if (rc)
         return rc;
-    uint64_t checkpoints = client->node->checkpoints;
-    uint32_t proposal = history_propose(client);
-    rc = client_check(client, node_commit(&(struct node_user *){&client->user}, 1, lazy), "commit");
-    history_decide(proposal, rc, lazy);
-    marks[MARK_LOG_SPACE_FREED] += client->node->checkpoints > checkpoints;
+    bool changed = user->handles[0].in_node.transaction || user->handles[1].in_node.transaction;
+    uint32_t proposal = history_propose(user, !lazy ? PROMISE_ALL : changed ? PROMISE_NOTHING : PROMISE_SEEN);
+    struct handle *together[DATABASES];
+    size_t count = 0;
+    bool apart = !user->client->in_place && user->terms.patience_ms && one_in(2);
+    each_handle (handle, user) {
+        if (rc || !handle->begun || ((lazy || changed) && handle_ends_untold(handle)))
+            continue;
+        if (apart && !handle->in_node.transaction)
+            rc = commit_together(&handle, 1, lazy || changed);
+        else
+            together[count++] = handle;
+    }
+    if (!rc && count)
+        rc = commit_together(together, count, lazy);
+    history_decide(proposal, rc);
+    return rc;
+}
+
+/* The program acts on what it has read, though it commits nothing. */
+static int confirm(struct user *user)
+{
+    if (!is_running(user))
+        return BESS_OK;
+    user->view.written = 0;
+    uint32_t proposal = history_propose(user, PROMISE_SEEN);
+    int rc = BESS_OK;
+    each_handle (handle, user) {
+        if (rc || !handle->begun)
+            continue;
+        handle_call(handle);
+        rc = handle_return(handle, node_confirm(handle->in_node.node, &handle->in_node));
+    }
+    history_decide(proposal, client_check(user->client, rc, "confirm"));
+    end(user);
+    return rc;
+}
+
+static int save(struct user *user, struct savepoint *savepoint)
+{
+    int rc = user_log(user, UINT32_MAX);
+    *savepoint = (struct savepoint){.view = is_running(user) ? user->view : (struct view){0}};
+    each_handle (handle, user)
+        savepoint->lsns[handle->database] = node_savepoint(&handle->in_node);
     return rc;
 }
 
 /* What it read after the savepoint, it has still read. */
-static int roll_back(struct client *client, const struct savepoint *savepoint)
+static int roll_back(struct user *user, const struct savepoint *savepoint)
 {
-    struct view *view = &client->view;
+    struct view *view = &user->view;
     view->written = savepoint->view.written;
-    user_discard(client);
+    user_discard(user);
     for (int i = 0; i < OBJECTS; i++)
         view->present[i] = view->written >> i & 1 ? savepoint->view.present[i] : view->found[i];
-    return node_rollback(client->node, &client->user, savepoint->lsn);
-}
-
-static int take_step(struct client *client, const char *step, struct savepoint *savepoint)
-{
-    struct node *node = client->node;
-    switch (*step) {
-    case 'c':
-    case 'l':
-        return commit(client, *step == 'l');
-    case 'x':
-        end(client);
-        return BESS_OK;
-    case '(': {
-        int rc = user_log(client, UINT32_MAX);
-        *savepoint = (struct savepoint){node_savepoint(&client->user), client->view};
-        return rc;
-    }
-    case ')':
-        return roll_back(client, savepoint);
-    case '.':
-        client_linger(client, 1 + delay_ms(100));
-        return BESS_OK;
-    case 's': {
-        int rc = cache_ship(node, page_number(step[1] - 'A'));
-        node->link->calls->poll(node->link);
-        return rc;
-    }
-    case 'p':
-        return node->link->calls->write(node->link);
-    case 'k':
-        return log_space_checkpoint(node);
-    default:
-        return use_page(client, step);
-    }
-}
-
-static int begin(struct client *client)
-{
-    client->view = (struct view){0};
-    client->fetched = client->cached_in_use = client->used_whole = 0;
-    return node_begin(client->node, &client->user);
-}
-
-static int attempt(struct client *client)
-{
-    struct savepoint savepoint = {0};
     int rc = BESS_OK;
-    trace(&client->process, "runs \"%s\"", client->script);
-    for (const char *step = client->script; !rc && *step; step += strcspn(step, " "), step += *step == ' ') {
-        if (!client->user.running && !strchr("spk.", *step))
-            rc = begin(client);
-        if (!rc)
-            rc = take_step(client, step, &savepoint);
+    each_handle (handle, user) {
+        if (rc || !handle->begun)
+            continue;
+        handle_call(handle);
+        rc = handle_return(
+            handle, node_rollback(handle->in_node.node, &handle->in_node, savepoint->lsns[handle->database]));
     }
-    if (client_check(client, rc, "go on") && client->user.running)
-        end(client);
     return rc;
 }
 
-int script_run(struct client *client)
+/* The steps that the node would take of its own accord, in its own time. */
+static int prompt_node(struct user *user, const char *step)
+{
+    int index = *step == 's' ? step[1] - 'A' : 0, rc = BESS_OK;
+    struct node *node = handle_for(user, index)->in_node.node;
+    if (!node)
+        return BESS_OK;
+    node_lock(node);
+    if (*step == 'p')
+        rc = node->link->calls->write(node->link);
+    else if (*step == 'k')
+        rc = log_space_checkpoint(node);
+    else if (!node->latch || !cache_is_being_changed(node, page_number(index)))
+        rc = cache_ship(node, page_number(index));
+    if (*step == 's')
+        node->link->calls->poll(node->link);
+    node_unlock(node);
+    return rc;
+}
+
+static int take_step(struct user *user, const char *step, struct savepoint *savepoint)
+{
+    switch (*step) {
+    case 'c':
+    case 'l':
+        return commit(user, *step == 'l');
+    case 'v':
+        return confirm(user);
+    case 'x':
+        end(user);
+        return BESS_OK;
+    case '(':
+        return save(user, savepoint);
+    case ')':
+        return roll_back(user, savepoint);
+    case '.':
+        user_linger(user, 1 + delay_ms(100));
+        return BESS_OK;
+    case 's':
+    case 'p':
+    case 'k':
+        return prompt_node(user, step);
+    default:
+        return use_page(user, step);
+    }
+}
+
+static int attempt(struct user *user)
+{
+    struct savepoint savepoint = {0};
+    int rc = BESS_OK;
+    trace(running_process(), "runs \"%s\"", user->script);
+    each_handle (handle, user)
+        if (handle->begun)
+            prepare(user, handle, user->terms.wait_ms);
+    for (const char *step = user->script; !rc && *step; step += strcspn(step, " "), step += *step == ' ')
+        rc = user->killed ? fail(BESS_INVALID, "the program has gone") : take_step(user, step, &savepoint);
+    if (client_check(user->client, rc, "go on") && !user->killed)
+        end(user);
+    return rc;
+}
+
+static uint64_t choose_patience_ms(const struct user *user)
+{
+    enum { FIRST_MS = 50, SHIFT_MAX = 4 };
+    uint32_t least_ms = FIRST_MS << min32(user->terms.retries, SHIFT_MAX);
+    uint32_t databases = user->handles[0].begun | user->handles[1].begun << 1;
+    for (const char *at = user->script + 1; *at; at++)
+        databases |= isupper(*at) && at[-1] != ' ' ? 1U << database_of(*at - 'A') : 0;
+    return databases & (databases - 1) ? least_ms + below(least_ms) : 0;
+}
+
+int script_run(struct user *user)
 {
     enum { FREE_RETRIES = 3, SHIFT_MAX = 5 };
-    struct node_user *user = &client->user;
-    bool continues = user->running;
-    uint64_t deadline_ms = world.now_ms + client->wait_ms;
-    user->read_only = !continues && !strpbrk(client->script, "wmR");
-    user->wait_ms = client->wait_ms;
-    for (user->retries = 0;; user->retries++) {
-        int rc = attempt(client);
-        if (rc != BESS_CONFLICT || continues || world.now_ms >= deadline_ms)
+    struct terms *terms = &user->terms;
+    bool continues = is_running(user);
+    uint64_t deadline_ms = world.now_ms + user->client->wait_ms;
+    terms->read_only = !continues && !strpbrk(user->script, "wmR");
+    terms->wait_ms = user->client->wait_ms;
+    for (terms->retries = 0;; terms->retries++) {
+        terms->patience_ms = choose_patience_ms(user);
+        int rc = attempt(user);
+        if (rc != BESS_CONFLICT || continues || world.now_ms >= deadline_ms || user->killed)
             return rc;
-        user->wait_ms = deadline_ms - world.now_ms;
-        if (user->retries > FREE_RETRIES)
-            client_linger(client, 1 + below(1U << min32(user->retries - FREE_RETRIES, SHIFT_MAX)));
+        terms->wait_ms = deadline_ms - world.now_ms;
+        if (terms->retries > FREE_RETRIES)
+            user_linger(user, 1 + below(1U << min32(terms->retries - FREE_RETRIES, SHIFT_MAX)));
     }
 }

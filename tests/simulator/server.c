@@ -1,13 +1,10 @@
-/* The server's process. Like the daemon, it has an event loop and a thread for flushes. */
+/* A server's process. Like the daemon, it has an event loop and a thread for flushes. */
 #include "tests/simulator/world.h"
 
 #define DATA_NAME "data"
 #define HOME (UINT64_C(1) << 44)
 
 enum { TICK_MS = 100 };
-
-static struct server *server;
-static enum { FLUSH_NONE, FLUSH_BEGUN, FLUSH_RUN } flush;
 
 static struct connection *connection_of(struct session *session)
 {
@@ -24,30 +21,30 @@ static void host_send(struct session *session, const uint8_t *record, size_t siz
 static void host_hang_up(struct session *session)
 {
     const struct connection *connection = connection_of(session);
-    trace(&world.server, "hangs up on %s: %s", connection->name, bess_errmsg());
-    bool is_stale_join = !connection->client && session->waiting_procedure == WIRE_JOIN;
+    trace(&connection->site->process, "hangs up on %s: %s", connection->name, bess_errmsg());
+    bool is_stale_join = !connection->database && session->waiting_procedure == WIRE_JOIN;
     bool is_short =
         world.shortages && (strstr(bess_errmsg(), "memory") || strstr(bess_errmsg(), "could not"));
     if (!is_stale_join && !is_short && !strstr(bess_errmsg(), "its lease ran out") &&
         !strstr(bess_errmsg(), "is already connected"))
         violation("the server hangs up on %s: %s", connection->name, bess_errmsg());
     marks[MARK_PAUSED_PAST_LEASE] +=
-        connection->client && connection->client->process.paused_to_ms > world.now_ms;
+        connection->database && connection->database->client->process.paused_to_ms > world.now_ms;
 }
 
 static void host_open(struct session *session, const char *name, bool create)
 {
     (void)name;
     (void)create;
-    session_opened(session, BESS_OK, server);
+    session_opened(session, BESS_OK, connection_of(session)->site->server);
 }
 
 static struct session_host host = {.send = host_send, .hang_up = host_hang_up, .open = host_open};
 
-bool server_knows(uint64_t node)
+bool server_knows(const struct site *site, uint64_t node)
 {
     struct node_report report;
-    return server_report(server, node - 1, &report) && report.id == node;
+    return server_report(site->server, node - 1, &report) && report.id == node;
 }
 
 void server_accept(struct connection *connection)
@@ -64,28 +61,29 @@ static void check(int status, const char *what)
         violation("the server could not %s: %s", what, bess_errmsg());
 }
 
-static void run_flushes(struct process *process)
+static void run_flushes(void *arg)
 {
+    struct site *site = arg;
     for (;;) {
-        while (flush != FLUSH_BEGUN)
-            fiber_await_news(NEVER);
+        while (site->flush != FLUSH_BEGUN)
+            fiber_await(&site->flush, NEVER);
         do
             fiber_sleep(world.flush_held ? 1 : delay_ms(4 * world.disk_ms));
         while (world.flush_held);
-        server_flush_run(server);
-        process->recovering = false;
+        server_flush_run(site->server);
+        site->process.recovering = false;
         fiber_sleep(delay_ms(4 * world.disk_ms));
-        flush = FLUSH_RUN;
-        fiber_tell(process->threads, world.now_ms);
+        site->flush = FLUSH_RUN;
+        process_tell(&site->process, site, world.now_ms);
     }
 }
 
-static void end_flush(void)
+static void end_flush(struct site *site)
 {
-    trace(&world.server, "ends a flush");
-    server_flush_end(server);
-    check(server_health(server), "flush");
-    flush = FLUSH_NONE;
+    trace(&site->process, "ends a flush");
+    server_flush_end(site->server);
+    check(server_health(site->server), "flush");
+    site->flush = FLUSH_NONE;
 }
 
 static void end_session(struct connection *connection)
@@ -95,10 +93,12 @@ static void end_session(struct connection *connection)
 }
 
 /* Takes one message from each connection, and returns when there will be more to do. */
-static uint64_t serve_connections(void)
+static uint64_t serve_connections(const struct site *site)
 {
     list_each_safe (at, &world.connections) {
         struct connection *connection = connection_at(at);
+        if (connection->site != site)
+            continue;
         struct message *message = connection->served ? pipe_take(&connection->up) : NULL;
         if (message && message->size)
             session_receive(&connection->session, message->bytes, message->size, world.now_ms);
@@ -108,48 +108,48 @@ static uint64_t serve_connections(void)
     }
     uint64_t next_ms = NEVER;
     list_each (at, &world.connections)
-        if (connection_at(at)->served)
+        if (connection_at(at)->served && connection_at(at)->site == site)
             next_ms =
                 min64(next_ms, connection_at(at)->session.over ? 0 : pipe_next_ms(&connection_at(at)->up));
     return next_ms;
 }
 
-static void serve(struct process *process)
+static void serve(struct site *site)
 {
-    for (uint64_t tick_ms = world.now_ms; !world.stopping;) {
-        server_set_time(server, world.now_ms);
+    for (uint64_t tick_ms = world.now_ms; !site->stopping;) {
+        server_set_time(site->server, world.now_ms);
         if (world.now_ms >= tick_ms) {
-            server_tick(server, world.now_ms);
+            server_tick(site->server, world.now_ms);
             tick_ms = world.now_ms + TICK_MS;
         }
-        if (flush == FLUSH_RUN)
-            end_flush();
-        if (world.abandoning)
-            check(server_abandon(server, world.abandoning), "abandon a node");
-        world.abandoning = 0;
-        uint64_t next_ms = serve_connections();
-        if (flush == FLUSH_NONE && server_flush_begin(server)) {
-            flush = FLUSH_BEGUN;
-            fiber_tell(&process->threads[1], world.now_ms);
+        if (site->flush == FLUSH_RUN)
+            end_flush(site);
+        if (site->abandoning)
+            check(server_abandon(site->server, site->abandoning), "abandon a node");
+        site->abandoning = 0;
+        uint64_t next_ms = serve_connections(site);
+        if (site->flush == FLUSH_NONE && server_flush_begin(site->server)) {
+            site->flush = FLUSH_BEGUN;
+            process_tell(&site->process, &site->flush, world.now_ms);
         }
         if (next_ms > world.now_ms || one_in(4))
-            fiber_await_news(min64(next_ms, tick_ms));
+            fiber_await(site, min64(next_ms, tick_ms));
     }
 }
 
-static void stop(void)
+static void stop(struct site *site)
 {
-    trace(&world.server, "stops");
-    world.listening = false;
+    trace(&site->process, "stops");
+    site->listening = false;
     list_each_safe (at, &world.connections)
-        if (connection_at(at)->served)
+        if (connection_at(at)->served && connection_at(at)->site == site)
             end_session(connection_at(at));
-    while (flush == FLUSH_BEGUN)
-        fiber_await_news(NEVER);
-    if (flush == FLUSH_RUN)
-        end_flush();
-    check(server_stop(server), "stop");
-    server_free(server);
+    while (site->flush == FLUSH_BEGUN)
+        fiber_await(site, NEVER);
+    if (site->flush == FLUSH_RUN)
+        end_flush(site);
+    check(server_stop(site->server), "stop");
+    server_free(site->server);
 }
 
 static void create(const struct file *folder)
@@ -161,28 +161,31 @@ static void create(const struct file *folder)
     check(server_create(folder, DATA_NAME, HOME, &database), "create the database");
 }
 
-static void server_main(struct process *process)
+static void server_main(void *arg)
 {
+    struct site *site = arg;
+    struct process *process = &site->process;
     struct file root = current_folder(&process->disk->disk), folder;
     check(folder_make(&folder, &root, "db"), "open its folder");
-    if (process->life == 1) {
+    if (site->starts == 1) {
         create(&folder);
         check(folder_sync_parent(&folder), "sync its folder");
     }
     process->recovering = true;
     check(server_open(&folder, DATA_NAME, (struct server_options){true, world.buffer_pages, LOG_LIMIT_MIN},
-                      &server),
+                      &site->server),
           "open");
-    flush = FLUSH_NONE;
-    fiber_start(&process->threads[1], process, run_flushes);
-    world.listening = true;
-    serve(process);
-    stop();
+    site->flush = FLUSH_NONE;
+    fiber_start(process, run_flushes, site);
+    site->listening = true;
+    serve(site);
+    stop(site);
     file_close(&folder);
 }
 
-void server_start(void)
+void server_start(struct site *site)
 {
-    world.stopping = false;
-    process_start(&world.server, server_main);
+    site->starts++;
+    site->stopping = false;
+    process_start(&site->process, server_main, site);
 }

@@ -38,8 +38,8 @@ static void outlast_leases(void)
 
 static void abandon(uint64_t node)
 {
-    world.abandoning = node;
-    run_until(!world.abandoning);
+    site->abandoning = node;
+    run_until(!site->abandoning);
     run_for(1);
 }
 
@@ -72,13 +72,13 @@ START_TEST(an_abandoned_node_keeps_its_locks_until_that_is_durable)
     outlast_leases();
     world.flush_held = true;
     abandon(lost);
-    strcpy(second->script, "wA0 c");
+    user_start(second->users, "wA0 c");
     run_for(world.lease_ms);
     restart_server();
     world.flush_held = false;
     run_for(world.lease_ms);
     open_client(first);
-    run_until(!*second->script);
+    run_until(!*second->users->script);
     must(third, "rA c");
     world_end();
 }
@@ -92,26 +92,26 @@ START_TEST(what_an_abandoned_node_shipped_is_written_before_it_is_forgotten)
         begin();
         must(first, "wA c");
         world.flush_held = true;
-        strcpy(third->script, "p"); /* this flush takes no page, and holds up the next */
+        user_start(third->users, "p"); /* this flush takes no page, and holds up the next */
         run_for(world.lease_ms / 4);
         must(second, "rA c");
         uint64_t lost = id_of(first);
         crash(first);
         outlast_leases();
         abandon(lost);
-        world.server.fuse = operations;
-        world.server.fuse_cuts_power = true;
+        site->process.fuse = operations;
+        site->process.fuse_cuts_power = true;
         world.flush_held = false;
         run_for(10);
-        if (world.server.up)
-            process_crash(&world.server, true);
-        server_start();
-        run_until(world.listening);
-        if (server_knows(lost))
+        if (site->process.up)
+            process_crash(&site->process, true);
+        server_start(site);
+        run_until(site->listening);
+        if (server_knows(site, lost))
             open_client(first);
         else
             first->left = true;
-        run_until(!*third->script);
+        run_until(!*third->users->script);
         restart(second);
         must(second, "rA c");
         world_end();
@@ -152,13 +152,13 @@ START_TEST(a_failed_read_does_not_hold_replay_back_for_good)
         must(second, "wA0 c p");
         crash(second);
         world.shortages = true;
-        struct simulated_disk *disk = world.server.disk;
+        struct simulated_disk *disk = site->process.disk;
         disk->fault = (struct fault){OPERATION_READ, disk->counts[OPERATION_READ] + reads, false, EIO};
         client_start(second);
         (void)client_run(second, "c");
-        if (!world.server.up)
-            server_start();
-        world.server.disk->fault = (struct fault){0};
+        if (!site->process.up)
+            server_start(site);
+        site->process.disk->fault = (struct fault){0};
         if (!second->process.up)
             open_client(second);
         must(third, "rA c");
@@ -175,12 +175,12 @@ START_TEST(a_loser_is_undone_without_recalling_the_page_that_waits_for_it)
     must(second, "wA0 ( k");
     crash_all();
     open_client(second);
-    strcpy(second->script, "wA1 c");
+    user_start(second->users, "wA1 c");
     run_for(world.lease_ms);
     open_client(first);
     open_client(third);
-    run_until(!*second->script);
-    expect_ok(second->status);
+    run_until(!*second->users->script);
+    expect_ok(second->users->status);
     world_end();
 }
 END_TEST
@@ -216,14 +216,14 @@ START_TEST(replay_goes_on_while_its_node_waits_for_a_lock)
     open_client(second);
     open_client(third);
     outlast_leases();
-    strcpy(third->script, "wE rA c");
+    user_start(third->users, "wE rA c");
     run_for(world.lease_ms);
-    strcpy(second->script, "wE c");
+    user_start(second->users, "wE c");
     run_for(world.lease_ms);
     uint64_t start_ms = world.now_ms;
     open_client(first);
-    run_until(!*second->script && !*third->script);
-    if (second->status || third->status || world.now_ms - start_ms > 2000)
+    run_until(!*second->users->script && !*third->users->script);
+    if (second->users->status || third->users->status || world.now_ms - start_ms > 2000)
         violation("the two wait for each other");
     world_end();
 }

@@ -17,7 +17,8 @@ void trace(const struct process *process, const char *format, ...)
     va_end(arguments);
     world.hash = checksum(line, strlen(line), world.hash + world.now_ms + process->life);
     if (world.tracing)
-        fprintf(stderr, "%6" PRIu64 " %-6s %s\n", world.now_ms, process->name, line);
+        fprintf(stderr, "%6" PRIu64 " %-7s %c %s\n", world.now_ms, process->name,
+                running_process() == process ? (int)('0' + (running_fiber() - process->threads)) : ' ', line);
 }
 
 void violation(const char *format, ...)
@@ -36,11 +37,15 @@ static void before_io(struct simulated_disk *disk, void *arg)
     (void)disk;
     struct process *process = arg;
     process->in_io = true;
+    running_fiber()->disk_calls++;
+    running_fiber()->was_at_disk = true;
+    while (process->disk_held)
+        fiber_sleep(1);
     fiber_hesitate(world.disk_ms);
     process->in_io = false;
 }
 
-void process_start(struct process *process, void (*main)(struct process *process))
+void process_start(struct process *process, void (*main)(void *arg), void *arg)
 {
     require(!process->up);
     if (!process->disk)
@@ -50,13 +55,14 @@ void process_start(struct process *process, void (*main)(struct process *process
     process->up = true;
     process->life = ++world.lives;
     trace(process, "starts");
-    fiber_start(process->threads, process, main);
+    fiber_start(process, main, arg);
 }
 
 static size_t end_process(struct process *process)
 {
-    process->threads[0].process = process->threads[1].process = NULL;
-    process->up = process->recovering = process->in_io = false;
+    for (int i = 0; i < THREADS_MAX; i++)
+        process->threads[i].process = NULL;
+    process->up = process->recovering = process->in_io = process->disk_held = false;
     process->paused_to_ms = process->fuse = process->memory_odds = 0;
     return memory_reclaim(process);
 }
@@ -103,26 +109,32 @@ void world_begin(uint64_t seed)
         (struct world){.seed = seed, .random = seed, .lease_ms = 400, .buffer_pages = 64, .large_odds = 8};
     world.tracing = getenv("BESS_TRACE") != NULL;
     list_init(&world.connections);
-    strcpy(world.server.name, "server");
     each_client (client) {
         snprintf(client->process.name, sizeof client->process.name, "node%c",
                  (int)('0' + (client - world.clients)));
+        client->process.index = (int)(client - world.clients);
         client->cache_pages = 64;
         client->wait_ms = PATIENCE_MS / 2;
         client->log_bytes = LOG_LIMIT_MIN;
         client->left = true;
     }
     history_begin();
-    server_start();
-    run_until(world.listening);
+    world_add_site();
+}
+
+void world_add_site(void)
+{
+    struct site *site = &world.sites[world.site_count];
+    snprintf(site->process.name, sizeof site->process.name, "server%c", '0' + world.site_count);
+    site->process.index = NODES_MAX + world.site_count++;
+    server_start(site);
+    run_until(site->listening);
 }
 
 static void close_clients(void)
 {
-    each_client (client) {
-        client->closing = true;
-        fiber_tell(client->process.threads, world.now_ms);
-    }
+    each_client (client)
+        client_close(client);
     each_client (client) {
         run_until(!client->process.up);
         if (!client->left)
@@ -135,19 +147,25 @@ void world_end(void)
     close_clients();
 
     /* After a clean close no log is needed. */
-    process_crash(&world.server, true);
-    server_start();
+    each_site (site) {
+        process_crash(&site->process, true);
+        server_start(site);
+    }
     struct client *auditor = world.clients;
     auditor->reader = true;
     auditor->invent = NULL;
+    auditor->threads = world.site_count > 1;
     client_start(auditor);
-    if (client_run(auditor, "rA rB rC rD rE rF rG rH rI rJ rK rL c"))
+    if (client_run(auditor, "rA rB rC rD rE rF rG rH rI rJ rK rL c") ||
+        (auditor->threads && client_run(auditor, "rM rN rO rP c")))
         violation("the pages cannot be read at the end");
     close_clients();
-    world.stopping = true;
-    run_until(!world.server.up);
+    each_site (site) {
+        site->stopping = true;
+        run_until(!site->process.up);
+        simulated_free(site->process.disk);
+    }
     require(list_empty(&world.connections));
-    simulated_free(world.server.disk);
     each_client (client)
         if (client->process.disk)
             simulated_free(client->process.disk);

@@ -1,8 +1,8 @@
-/* A cluster in one thread: the real nodes, links, sessions and page server, on simulated disks, with a
+/* A cluster in one thread: the real nodes, links, sessions and page servers, on simulated disks, with a
  * simulated network and clock. A seed decides everything that happens.
  *
- * Each thread of a simulated process is a fiber, which gives way whenever it waits, sends or writes. The test
- * itself runs between fibers: it starts, pauses and crashes processes, and lets time pass. */
+ * Each thread of a simulated process is a fiber, which gives way whenever it waits, sends, writes or takes a
+ * latch. The test itself runs between fibers: it starts, pauses and crashes processes, and lets time pass. */
 #pragma once
 
 #include "tests/crash/disk/simulated_disk.h"
@@ -13,52 +13,82 @@
 #include "server/daemon/session.h"
 
 #include <inttypes.h>
+#include <setjmp.h>
 #include <ucontext.h>
 
 #define NEVER UINT64_MAX
 
-/* The pages in use are named by the letters from A, four in each of three extents. Their objects are A0 to
- * A3, and so on. */
+/* The pages in use are named by letters. A to L are in the first database, four in each of three extents, and
+ * M to P in the second. Their objects are A0 to A3, and so on. */
 enum {
     NODES_MAX = 5,
-    PAGES = 12,
+    USERS_MAX = 3,
+    DATABASES = 2,
+    THREADS_MAX = 1 + DATABASES + USERS_MAX,
+    PAGES = 16,
+    FIRST_PAGES = 12,
     PAGES_PER_EXTENT = 4,
     PAGE_OBJECTS = 4,
     OBJECTS = PAGES * PAGE_OBJECTS,
     SCRIPT_BYTES = 96
 };
 
-static inline uint32_t page_number(int index)
+static inline int database_of(int index)
 {
-    return (uint32_t)(index / PAGES_PER_EXTENT * EXTENT_PAGES + index % PAGES_PER_EXTENT);
+    return index / FIRST_PAGES;
 }
 
-/* A run as a set of the pages in use, a bit each. */
-static inline uint32_t page_set(uint32_t first, uint32_t count)
+static inline uint32_t page_number(int index)
+{
+    return (uint32_t)(index % FIRST_PAGES / PAGES_PER_EXTENT * EXTENT_PAGES + index % PAGES_PER_EXTENT);
+}
+
+/* Sets of the pages in use have a bit for each. */
+static inline uint32_t all_pages(int database)
+{
+    return (database ? 1U << PAGES : 1U << FIRST_PAGES) - (1U << database * FIRST_PAGES);
+}
+
+static inline uint32_t page_set(int database, uint32_t first, uint32_t count)
 {
     uint32_t in_extent = ((1U << count) - 1) << first % EXTENT_PAGES & ((1U << PAGES_PER_EXTENT) - 1);
-    return in_extent << extent_of(first) * PAGES_PER_EXTENT;
+    return in_extent << (database * FIRST_PAGES + extent_of(first) * PAGES_PER_EXTENT);
 }
 
 struct fiber {
     struct process *process; /* NULL unless it is live */
-    void (*main)(struct process *process);
+    void (*main)(void *arg);
+    void *arg;
     uint64_t wake_ms;
-    bool listening; /* news ends its wait */
-    ucontext_t context;
+    const void *topic; /* news of this ends its wait */
+    bool rolling_back;
+    uint32_t disk_calls;
+    bool was_at_disk; /* since it last took a latch */
+    struct context {
+        ucontext_t whole;
+        jmp_buf jump;
+        bool has_jump;
+    } context;
+};
+
+struct fiber_latch {
+    struct latch latch;
+    struct fiber *owner;
 };
 
 struct process {
     char name[8];
+    int index;
     struct simulated_disk *disk;
     bool up, recovering, in_io;
-    uint64_t life; /* differs at each start; the server has the first */
+    uint64_t life; /* differs at each start */
     uint64_t paused_to_ms;
-    uint32_t fuse; /* it crashes at this many more writes, syncs and sends */
+    bool disk_held; /* its writes and syncs wait */
+    uint32_t fuse;  /* it crashes at this many more writes, syncs and sends */
     bool fuse_cuts_power;
-    uint32_t memory_odds; /* one allocation in this many is refused; 0 for none */
-    struct fiber threads[2];
-    struct map memory; /* sizes, by address */
+    uint32_t memory_odds;              /* one allocation in this many is refused; 0 for none */
+    struct fiber threads[THREADS_MAX]; /* it exits when the first returns */
+    struct map memory;                 /* sizes, by address */
 };
 
 /* What a transaction has seen and done. Contents are known by their checksums. */
@@ -74,40 +104,99 @@ struct draft {
     uint8_t other[PAGE_BYTES]; /* those words as the frame does not have them: old if in place, or else new */
 };
 
-/* A node, with its one user. */
-struct client {
-    struct process process;
+/* A user in one database. */
+struct handle {
+    struct node_user in_node;
+    struct user *user;
+    int database;
+    bool begun, calling;
+
+    /* What a remote user shares with the node: it has begun untold, and the node has asked whether it has. */
+    bool untold, asked;
+};
+
+/* A thread of the node's process, or a program that is attached to it. */
+struct user {
+    struct client *client;
+    struct fiber *fiber;
+    struct handle handles[DATABASES];
+    struct view view;
+    struct draft *drafts;
+    bool in_place;
+    struct terms {
+        bool read_only;
+        uint32_t retries;
+        uint64_t wait_ms, patience_ms;
+    } terms; /* of its present attempt */
+
+    /* Sets of pages. */
+    uint32_t readable, writable; /* as far as it knows */
+    uint32_t recalled;           /* it has yet to hear of these */
+    uint32_t copied, asking; /* those that it has had since their last recall, and that it is asking for */
+    uint32_t drafted, used, used_whole;
+
+    /* For the test to set. */
+    bool remote;               /* it is in a process of its own */
+    bool killed;               /* that process is; another takes its place */
+    char script[SCRIPT_BYTES]; /* empty once it has been run */
+
+    int status; /* of the last script */
+    uint32_t successes;
+    uint64_t next_ms;
+};
+
+/* A database, as one node's process has it. */
+struct database {
+    struct client *client;
+    int index;
     struct channel channel;
     struct connection *connection;
     struct message *received;
     struct frame_store store;
-    struct log *log;
+    struct fiber_latch latch;
     struct remote_link *remote;
     struct node *node;
-    struct node_user user;
-    struct view view;
-    uint32_t drafted, used_whole; /* sets of pages */
-    uint32_t copied, asking; /* those that it has had since their last recall, and that it is asking for */
-    struct draft *drafts;
+    uint64_t opens_ms; /* for the test to set, with threads */
+    bool open, needs_log;
+};
+
+/* A node's process. */
+struct client {
+    struct process process;
+    struct log *log;
+    struct fiber_latch log_latch, write_latch;
+    struct database databases[DATABASES];
+    struct user users[USERS_MAX];
+    uint32_t working; /* users that have not ended */
 
     /* For the test to set. */
-    bool reader;   /* has no log */
-    bool stand_in; /* recovers from a copy of the log on another machine, and closes */
+    uint32_t threads; /* of users. With 0 there is no latch, and one thread is the user of one database */
+    bool reader;      /* has no log */
+    bool stand_in;    /* recovers from a copy of the log on another machine, and closes */
     bool closing;
     bool in_place; /* rather than by chance; and it keeps no page that it has no use for */
     uint32_t cache_pages;
     bool scans;            /* it takes any two pages in a row for a scan */
     uint32_t late_join_ms; /* its next join comes this late, on a connection that it has given up */
     uint64_t wait_ms, log_bytes;
-    char script[SCRIPT_BYTES];             /* empty once it has been run */
-    void (*invent)(struct client *client); /* is called when there is no script */
+    void (*invent)(struct user *user); /* is called when there is no script */
 
-    int status;                      /* of the last script, open or close */
     bool left;                       /* it closed cleanly */
     uint32_t asked;                  /* the pages that it has asked to write since it last did */
     uint32_t fetched, cached_in_use; /* in this transaction: pages asked for, and others that it kept */
-    uint32_t successes;
-    uint64_t next_ms;
+};
+
+/* A page server's process, with one database. */
+struct site {
+    struct process process;
+    struct server *server;
+    enum { FLUSH_NONE, FLUSH_BEGUN, FLUSH_RUN } flush;
+    uint32_t starts;
+    bool listening;
+
+    /* For the test to set. */
+    bool stopping;       /* it is to close cleanly */
+    uint64_t abandoning; /* a node that it is to give up for lost */
 };
 
 struct message {
@@ -125,7 +214,8 @@ struct pipe {
 
 struct connection {
     struct list link;
-    struct client *client; /* NULL once the node has closed its end */
+    struct database *database; /* NULL once the node has closed its end */
+    struct site *site;
     const char *name;
     bool served; /* false once the server has */
     struct session session;
@@ -134,8 +224,9 @@ struct connection {
     /* What races.c has seen. */
     struct watched_fetch {
         uint32_t xid, pages;
+        uint64_t users;
         bool open, guess, upgrade, crossed, for_object;
-    } fetch, fetch_before;
+    } fetches[2 * USERS_MAX]; /* the latest first */
     uint32_t covered_xid, shipped, ship_calls, ship_xids[WIRE_SHIP_WINDOW];
     uint32_t held_whole, held_in_part, called_back; /* sets of pages; the last two only grow */
     uint32_t ship_replies;                          /* sent and not received */
@@ -150,7 +241,12 @@ struct connection {
     X(MERGE) X(MERGE_BESIDE_UNLOGGED) X(SHIP_BESIDE_UNLOGGED) X(TWO_WRITERS_ON_A_PAGE) \
     X(SAME_PSN_IN_TWO_LOGS) X(SEVERAL_PREDECESSORS) X(SERVER_STOP) \
     X(READ_AHEAD_USED) X(READ_AHEAD_DROPPED) X(COMMIT) X(COMMIT_IN_DOUBT_KEPT) X(COMMIT_IN_DOUBT_LOST) \
-    X(AVAILABLE_DESPITE_ABSENCE) X(LOG_SPACE_FREED) X(MEMORY_REFUSED) X(DISK_FULL)
+    X(AVAILABLE_DESPITE_ABSENCE) X(LOG_SPACE_FREED) X(MEMORY_REFUSED) X(DISK_FULL) \
+    X(LOCAL_DEADLOCK) X(ASKED_AGAIN) X(DEADLOCK_THROUGH_LOCAL_WAIT) X(TWO_FETCHES_WAITING) \
+    X(REJOIN_WAITS_FOR_USER) X(SHARED_FORCE) X(APPEND_DURING_FORCE) X(READ_BEFORE_COMMIT_RETURNS) \
+    X(ENDED_UNTOLD) X(FOUND_RUNNING) X(WIDENED) X(RELEASED) X(ORPHAN) X(ORPHAN_WITH_UNSHIPPED) \
+    X(GONE_WHILE_WAITING) X(DEADLOCK_ACROSS_SERVERS) X(COMMIT_OVER_TWO) X(COMMIT_OVER_TWO_KEPT) \
+    X(COMMIT_OVER_TWO_LOST) X(CHECKPOINT_BESIDE_UNOPENED) X(CHECKPOINT_BESIDE_AWAY) X(CHECKPOINT_WHILE_IDLE)
 /* clang-format on */
 #define MARK_NAME(name) MARK_##name,
 enum mark { MARKS(MARK_NAME) MARK_COUNT };
@@ -167,19 +263,32 @@ extern struct world {
     uint32_t lease_ms, buffer_pages, network_ms, disk_ms;
     uint32_t large_odds;    /* one change in this many is a large one */
     bool flush_held;        /* a flush that has begun does not run */
-    bool stopping;          /* the server is to close cleanly */
+    uint32_t doubt_odds;    /* one commit over both databases in this many brings on a crash; 0 for none */
     bool shortages;         /* memory or a disk may fail, so calls may too */
     uint32_t rollback_odds; /* memory_odds during a rollback, which asks for too little to be refused often */
-    uint64_t abandoning;    /* a node that the server is to give up for lost */
 
-    struct process server;
-    bool listening;
+    struct site sites[DATABASES];
+    int site_count;
     struct client clients[NODES_MAX];
     struct list connections;
 } world;
 
 #define each_client(name)                                                                                    \
     for (struct client * (name) = world.clients; (name) < world.clients + NODES_MAX; (name)++)
+
+#define each_site(name)                                                                                      \
+    for (struct site * (name) = world.sites; (name) < world.sites + world.site_count; (name)++)
+
+#define each_database(name, client)                                                                          \
+    for (struct database * (name) = (client)->databases;                                                     \
+         (name) < (client)->databases + ((client)->threads ? world.site_count : 1); (name)++)
+
+#define each_user(name, client)                                                                              \
+    for (struct user * (name) = (client)->users; (name) < (client)->users + max32((client)->threads, 1);     \
+         (name)++)
+
+#define each_handle(name, user)                                                                              \
+    for (struct handle * (name) = (user)->handles; (name) < (user)->handles + DATABASES; (name)++)
 
 static inline uint32_t below(uint64_t bound)
 {
@@ -199,12 +308,13 @@ static inline uint32_t delay_ms(uint32_t most)
 
 /* world.c. BESS_TRACE=1 prints the trace. */
 void world_begin(uint64_t seed);
+void world_add_site(void);
 
-/* Closes every node, cuts the server's power, reads every page, and checks that nothing is left over. */
+/* Closes every node, cuts the servers' power, reads every page, and checks that nothing is left over. */
 void world_end(void);
 PRINTF_LIKE(2) void trace(const struct process *process, const char *format, ...);
 PRINTF_LIKE(1) _Noreturn void violation(const char *format, ...);
-void process_start(struct process *process, void (*main)(struct process *process));
+void process_start(struct process *process, void (*main)(void *arg), void *arg);
 void process_exit(struct process *process);
 void process_crash(struct process *process, bool cut_power);
 
@@ -215,11 +325,14 @@ bool is_shortage(int status);
 void process_give_up(void);
 
 /* fibers.c */
-void fiber_start(struct fiber *fiber, struct process *process, void (*main)(struct process *process));
+struct fiber *fiber_start(struct process *process, void (*main)(void *arg), void *arg);
 void fiber_sleep(uint64_t ms);
-void fiber_await_news(uint64_t deadline_ms);
-void fiber_tell(struct fiber *fiber, uint64_t at_ms);
+void fiber_await(const void *topic, uint64_t deadline_ms);
+struct fiber *running_fiber(void);
 struct process *running_process(void);
+
+/* Ends the waits for a topic by then. NULL stands for all. */
+void process_tell(struct process *process, const void *topic, uint64_t at_ms);
 
 /* A place for a delay or a crash. */
 void fiber_hesitate(uint32_t most_ms);
@@ -233,6 +346,9 @@ enum { PATIENCE_MS = 60000 };
     for (uint64_t limit_ms = world.now_ms + PATIENCE_MS; !(condition);)                                      \
         if (!step_until(limit_ms))                                                                           \
     violation("no progress towards %s", #condition)
+
+/* latch.c */
+struct latch *fiber_latch_init(struct fiber_latch *latch);
 
 /* memory.c: frees what a process has allocated, and returns how many blocks that was. */
 size_t memory_reclaim(struct process *process);
@@ -259,47 +375,88 @@ void watch_node_receive(struct connection *connection, const uint8_t *record, si
 void watch_server_send(struct connection *connection, const uint8_t *record, size_t size);
 
 /* server.c */
-void server_start(void);
-bool server_knows(uint64_t node);
+void server_start(struct site *site);
+bool server_knows(const struct site *site, uint64_t node);
 void server_accept(struct connection *connection);
 
 /* client.c */
 void client_start(struct client *client);
-void client_linger(struct client *client, uint64_t ms);
+void client_close(struct client *client);
+bool client_is_open(const struct client *client); /* in every database */
+void watch_checkpoint(const struct database *database);
+void user_linger(struct user *user, uint64_t ms);
 
-/* Has a script run, and returns its status. */
+/* Gives a user a script; waits for its status; and does both with the node's first user. */
+void user_start(struct user *user, const char *script);
+int user_finish(const struct user *user);
 int client_run(struct client *client, const char *script);
 
 /* Any failure but those that come of waiting for others is a violation. */
 int client_check(struct client *client, int status, const char *what);
 
+/* handle.c: a user's dealings with one node. The first two need the node's latch. */
+void handle_attach(struct handle *handle);
+void handle_detach(struct handle *handle);
+int handle_begin(struct handle *handle);
+
+/* Call on either side of each call to the node. The second returns `status`. */
+void handle_call(struct handle *handle);
+int handle_return(struct handle *handle, int status);
+
+/* Whether a remote user's transaction could end without a call, and has. */
+bool handle_ends_untold(struct handle *handle);
+
+/* Follows a commit or abort that the node has made. */
+void handle_ended(struct handle *handle);
+
+/* A remote user gives up some of the pages that the clock has reached. */
+void handle_answer_clock(struct handle *handle);
+
+/* The node learns that a user has been killed, and another attaches in its place. */
+void handle_replace(struct handle *handle);
+
+static inline struct handle *handle_for(struct user *user, int index)
+{
+    return &user->handles[database_of(index)];
+}
+
 /* user.c. Pages go by their index. What is read is checked against the history. */
-void user_attach(struct client *client);
-int user_read_page(struct client *client, int index, enum lock_mode mode);
-int user_read_object(struct client *client, int index, int object, enum lock_mode mode);
-void user_change(struct client *client, int index, int object);
-int user_log(struct client *client, uint32_t pages);
-void user_discard(struct client *client);
+int user_grow(struct user *user, int index);
+void user_guess(struct user *user, int index, enum lock_mode mode);
+int user_read_page(struct user *user, int index, enum lock_mode mode);
+int user_read_object(struct user *user, int index, int object, enum lock_mode mode);
+void user_change(struct user *user, int index, int object);
+int user_log(struct user *user, uint32_t pages);
+void user_discard(struct user *user);
+void user_scribble(struct user *user);
 uint64_t empty_contents(int object);
 struct grains object_grains(int object);
 
-/* script.c: runs the client's script. A transaction begins with the first step that needs one. One that the
+/* script.c: runs the user's script. A transaction begins with the first step that needs one. One that the
  * script leaves open stays so; any other is run again after a conflict, as by bess_run.
  *
  *   rA RA    read page A; do so under an exclusive lock    c l x  commit, commit lazily, abort
  *   wA mA    change one of its objects; or its structure   ( )    set a savepoint, roll back to it
  *   rA1 wA1  declare object A1, and read or change it      p      have all that was shipped written
  *   gA GA    guess at the rest of A's four                 k      take a checkpoint
- *   sA       ship page A                                   .      compute for a while */
-int script_run(struct client *client);
+ *   sA       ship page A                                   .      compute for a while
+ *   v        confirm what was read, and abort */
+int script_run(struct user *user);
 
 /* history.c: the serial history that every read is checked against. */
 void history_begin(void);
-void history_read(struct client *client, int object, uint64_t contents);
+void history_read(struct user *user, int object, uint64_t contents);
+
+/* What the success of a commit says is durable. */
+enum promise {
+    PROMISE_NOTHING,
+    PROMISE_SEEN /* the commits that it read from, but for lazy ones */,
+    PROMISE_ALL
+};
 
 /* Call on either side of node_commit. */
-uint32_t history_propose(const struct client *client);
-void history_decide(uint32_t commit, int status, bool lazy);
+uint32_t history_propose(const struct user *user, enum promise promise);
+void history_decide(uint32_t commit, int status);
 
 /* The process has been told that all its commits are durable, or has crashed. */
 void history_flushed(const struct process *process);
