@@ -23,10 +23,17 @@ int client_check(struct client *client, int status, const char *what)
 {
     if (status)
         trace(&client->process, "could not %s: %s", what, bess_errmsg());
-    if (status && client->log && is_shortage(client->log->failure.status))
-        process_give_up();
+    if (status && client->log && is_shortage(client->log->failure.status)) {
+        if (!client->threads)
+            process_give_up();
+        /* The other threads may be anywhere, even appending to a log that can no longer be written. */
+        if (!client->closing)
+            client_close(client);
+        marks[MARK_FORCE_FAILS_AMONG_USERS] += status == BESS_OUTCOME_UNKNOWN && client->threads > 1;
+    }
     if (status && status != BESS_CONFLICT && status != BESS_BUSY && status != BESS_UNAVAILABLE &&
-        !is_shortage(status) && !strstr(bess_errmsg(), "the program has gone"))
+        !is_shortage(status == BESS_OUTCOME_UNKNOWN ? client->log->failure.status : status) &&
+        !strstr(bess_errmsg(), "the program has gone"))
         violation("%s could not %s: %s", client->process.name, what, bess_errmsg());
     return status;
 }
@@ -116,7 +123,7 @@ void watch_checkpoint(const struct database *database)
     marks[MARK_LOG_SPACE_FREED]++;
     marks[MARK_CHECKPOINT_BESIDE_UNOPENED] += shared && !other->node;
     marks[MARK_CHECKPOINT_BESIDE_AWAY] += shared && other->open && !other->node->link->joined;
-    marks[MARK_CHECKPOINT_WHILE_IDLE] += shared && !database->node->commits;
+    marks[MARK_CHECKPOINT_BY_TENDER] += shared && running_fiber()->arg == database;
 }
 
 static void tend(struct database *database, uint64_t deadline_ms)

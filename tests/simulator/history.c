@@ -166,6 +166,8 @@ uint32_t history_propose(const struct user *user, enum promise promise)
 void history_decide(uint32_t commit, int status)
 {
     struct commit *decided = &commits[commit];
+    if (status == BESS_OUTCOME_UNKNOWN) /* it is in doubt once its process has ended */
+        return;
     if (status && decided->state != PROPOSED)
         violation("commit %u has been seen, and then fails", commit);
     if (status) {

@@ -214,6 +214,15 @@ static void resize_cache(void)
     world.clients[below(weather.nodes)].cache_pages = one_in(2) ? 2 + below(8) : 64;
 }
 
+static void do_without_one_database(struct client *client)
+{
+    if (client->process.up)
+        process_crash(&client->process, !one_in(3));
+    client_start(client);
+    client->databases[below(DATABASES)].opens_ms = world.now_ms + 600;
+    run_for(500);
+}
+
 static void storm(void)
 {
     for (uint32_t faults = 4 + below(16); faults > 0; faults--) {
@@ -365,7 +374,7 @@ static uint64_t run_world(uint64_t seed)
     world.large_odds = one_in(4) ? 1 : 8;
     world.shortages = one_in(3);
     world.rollback_odds = world.shortages ? 2 : 0;
-    world.doubt_odds = one_in(2) ? 8 : 0;
+    world.doubt_odds = threaded && one_in(2) ? 4 : 0;
     weather.calm = false;
     weather.calm_successes = threaded && one_in(4) ? 10 : CALM_SUCCESSES;
     weather.mild = threaded && one_in(3);
@@ -391,6 +400,8 @@ static uint64_t run_world(uint64_t seed)
     }
     if (weather.busy)
         run_for(300);
+    if (weather.busy && world.site_count > 1 && one_in(2))
+        do_without_one_database(world.clients);
     storm();
     end_storm();
     check_availability();

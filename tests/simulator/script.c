@@ -2,6 +2,7 @@
 #include "tests/simulator/world.h"
 
 #include <ctype.h>
+#include <errno.h>
 
 struct savepoint {
     uint64_t lsns[DATABASES];
@@ -102,6 +103,19 @@ static void end(struct user *user)
     }
 }
 
+/* Random faults seldom fall just here. */
+static void cause_doubt(size_t databases)
+{
+    struct process *process = running_process();
+    struct simulated_disk *disk = process->disk;
+    if (world.shortages && one_in(8 * world.doubt_odds)) {
+        disk->fault = (struct fault){OPERATION_WRITE, disk->counts[OPERATION_WRITE] + 1, false, EIO};
+    } else if (databases > 1 && one_in(world.doubt_odds)) {
+        process->fuse = 1 + below(3);
+        process->fuse_cuts_power = !one_in(3);
+    }
+}
+
 static int commit_together(struct handle *const *handles, size_t count, bool lazy)
 {
     struct node_user *users[DATABASES] = {&handles[0]->in_node};
@@ -111,10 +125,8 @@ static int commit_together(struct handle *const *handles, size_t count, bool laz
     }
     uint64_t checkpoints = users[0]->node->checkpoints;
     uint32_t disk_calls = running_fiber()->disk_calls;
-    if (count > 1 && world.doubt_odds && one_in(world.doubt_odds)) {
-        running_process()->fuse = 1 + below(3);
-        running_process()->fuse_cuts_power = !one_in(3);
-    }
+    if (world.doubt_odds)
+        cause_doubt(count);
     bool forces = !lazy && users[0]->transaction;
     int rc = client_check(handles[0]->user->client, node_commit(users, count, lazy), "commit");
     marks[MARK_SHARED_FORCE] += !rc && forces && running_fiber()->disk_calls == disk_calls;
@@ -261,10 +273,11 @@ static int attempt(struct user *user)
     return rc;
 }
 
+/* Mostly short, for a deadlock holds up everyone behind it; but now and then as long as any holder needs. */
 static uint64_t choose_patience_ms(const struct user *user)
 {
-    enum { FIRST_MS = 50, SHIFT_MAX = 4 };
-    uint32_t least_ms = FIRST_MS << min32(user->terms.retries, SHIFT_MAX);
+    enum { FIRST_MS = 50 };
+    uint32_t least_ms = FIRST_MS << lowest_bit(user->terms.retries + 1);
     uint32_t databases = user->handles[0].begun | user->handles[1].begun << 1;
     for (const char *at = user->script + 1; *at; at++)
         databases |= isupper(*at) && at[-1] != ' ' ? 1U << database_of(*at - 'A') : 0;

@@ -128,7 +128,10 @@ START_TEST(an_orphan_leaves_only_what_was_committed)
     bob->killed = true;
     user_start(bob, "");
     run_until(!bob->killed);
-    expect_ok(run(ann, "rA rB c"));
+    if (_i) /* the log has not been forced since, unless the node did that before it shipped */
+        expect_ok(run(ann, "p"));
+    else
+        expect_ok(run(ann, "rA rB c"));
     crash_and_check();
 }
 END_TEST
@@ -249,7 +252,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, an_unopened_database_keeps_its_records);
     tcase_add_test(tests, an_idle_database_lets_the_log_be_freed);
     tcase_add_test(tests, a_late_join_frees_no_intent_when_another_database_began_the_log);
-    tcase_add_test(tests, an_orphan_leaves_only_what_was_committed);
+    tcase_add_loop_test(tests, an_orphan_leaves_only_what_was_committed, 0, 2);
     tcase_add_loop_test(tests, a_reader_waits_for_the_force_of_a_commit_that_it_saw, 0, 3);
     tcase_add_test(tests, commits_that_come_during_a_force_share_the_next);
     tcase_add_test(tests, a_deadlock_between_users_ends_at_once);

@@ -243,10 +243,10 @@ struct connection {
     X(READ_AHEAD_USED) X(READ_AHEAD_DROPPED) X(COMMIT) X(COMMIT_IN_DOUBT_KEPT) X(COMMIT_IN_DOUBT_LOST) \
     X(AVAILABLE_DESPITE_ABSENCE) X(LOG_SPACE_FREED) X(MEMORY_REFUSED) X(DISK_FULL) \
     X(LOCAL_DEADLOCK) X(ASKED_AGAIN) X(DEADLOCK_THROUGH_LOCAL_WAIT) X(TWO_FETCHES_WAITING) \
-    X(REJOIN_WAITS_FOR_USER) X(SHARED_FORCE) X(APPEND_DURING_FORCE) X(READ_BEFORE_COMMIT_RETURNS) \
+    X(REJOIN_WAITS_FOR_USER) X(SHARED_FORCE) X(FORCE_FAILS_AMONG_USERS) X(APPEND_DURING_FORCE) X(READ_BEFORE_COMMIT_RETURNS) \
     X(ENDED_UNTOLD) X(FOUND_RUNNING) X(WIDENED) X(RELEASED) X(ORPHAN) X(ORPHAN_WITH_UNSHIPPED) \
     X(GONE_WHILE_WAITING) X(DEADLOCK_ACROSS_SERVERS) X(COMMIT_OVER_TWO) X(COMMIT_OVER_TWO_KEPT) \
-    X(COMMIT_OVER_TWO_LOST) X(CHECKPOINT_BESIDE_UNOPENED) X(CHECKPOINT_BESIDE_AWAY) X(CHECKPOINT_WHILE_IDLE)
+    X(COMMIT_OVER_TWO_LOST) X(CHECKPOINT_BESIDE_UNOPENED) X(CHECKPOINT_BESIDE_AWAY) X(CHECKPOINT_BY_TENDER)
 /* clang-format on */
 #define MARK_NAME(name) MARK_##name,
 enum mark { MARKS(MARK_NAME) MARK_COUNT };
@@ -263,7 +263,7 @@ extern struct world {
     uint32_t lease_ms, buffer_pages, network_ms, disk_ms;
     uint32_t large_odds;    /* one change in this many is a large one */
     bool flush_held;        /* a flush that has begun does not run */
-    uint32_t doubt_odds;    /* one commit over both databases in this many brings on a crash; 0 for none */
+    uint32_t doubt_odds;    /* of a crash in a commit over both databases, or of a failed force; 0 for none */
     bool shortages;         /* memory or a disk may fail, so calls may too */
     uint32_t rollback_odds; /* memory_odds during a rollback, which asks for too little to be refused often */
 
