@@ -24,7 +24,7 @@ static struct weather {
 static char random_page(const struct user *user, uint32_t second_percent)
 {
     /* Each user has a page that it mostly has to itself, so that locks stay cached. */
-    uint32_t own = (uint32_t)(user->client->process.index * 3 + (user - user->client->users));
+    uint32_t own = (uint32_t)user->client->process.index * USERS_MAX + (uint32_t)(user - user->client->users);
     uint32_t index = one_in(4) != weather.busy ? own : weather.first_page + below(weather.pages);
     return (char)(below(100) < second_percent ? 'A' + FIRST_PAGES + index % (PAGES - FIRST_PAGES)
                                               : 'A' + index % FIRST_PAGES);
