@@ -316,6 +316,16 @@ static bool is_settled(struct client *client)
     return true;
 }
 
+/* Until then a dead node's last fetch may be making the database grow, and whoever else would must wait for
+ * it. */
+static bool has_done_with_the_dead(const struct site *site)
+{
+    list_each (at, &world.connections)
+        if (connection_at(at)->site == site && !connection_at(at)->database)
+            return false;
+    return site->flush == FLUSH_NONE;
+}
+
 static void check_availability(void)
 {
     bool absence = false;
@@ -323,6 +333,8 @@ static void check_availability(void)
         run_until(is_settled(client));
         absence |= !client->process.up && client->asked;
     }
+    each_site (site)
+        run_until(has_done_with_the_dead(site));
     struct client *probe = &world.clients[PROBE];
     uint32_t held_up = absence ? pages_held_up() : UINT32_MAX;
     char script[SCRIPT_BYTES], *at = script;
