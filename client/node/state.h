@@ -183,6 +183,11 @@ void clock_catch_up(struct node_user *user, struct run spared);
 /* acquire.c */
 int acquire_for_undo(struct node *node, uint32_t page, struct grains grains);
 
+/* fetch.c. `user` is NULL for an undo. `request` may be NULL for that or a guess, which never wait for
+ * another node. */
+int fetch_from_server(struct node *node, struct node_user *user, struct request *request,
+                      struct fetch *fetch);
+
 /* waiting.c */
 enum lock_mode user_holds(const struct node_user *user, uint32_t page);
 bool request_is_blocked(const struct request *request);

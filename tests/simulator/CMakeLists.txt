@@ -55,7 +55,7 @@ break_rule(r8_force r8_a_grant server/locks.c "if (!needs_intent) {" "if (true) 
 break_rule(r9 r9 server/ships.c "*waits = before &&" "*waits = false &&")
 
 set(set objects)
-break_rule(r3 r3 client/node/acquire.c
+break_rule(r3 r3 client/node/fetch.c
   "max64(frame->psn, granted->psns[i]) + (" "(missing ? granted->psns[i] : frame->psn) + (")
 break_rule(entries same_psn server/buffer.c
   "rc = enter_writers(server, ship->page, page->psn)" "rc = !dct_enter(&server->dct, ship->page, member->id, 0)")
@@ -64,10 +64,10 @@ break_rule(fenced_entries fenced_records server/members.c
 break_rule(recorded_entries same_psn server/storage/write_back.c "i < page->entry_count; i++" "false; i++")
 break_rule(checkpointed_entries same_psn server/storage/journal.c
   "append(storage, SERVER_STABLE, &stable, sizeof stable)" "BESS_OK")
-break_rule(all_predecessors several_predecessors client/node/acquire.c
+break_rule(all_predecessors several_predecessors client/node/fetch.c
   "i < granted->predecessor_count" "i < min32(granted->predecessor_count, 1)")
 break_rule(logged_copy unlogged client/node/cache.c "use && use->logged" "false")
-break_rule(merge merging client/node/acquire.c "bytes, fresh)" "bytes, granted)")
+break_rule(merge merging client/node/fetch.c "bytes, fresh)" "bytes, granted)")
 
 set(set threads)
 break_rule(all_ids one_record client/node/commit.c "changed * sizeof *ids" "sizeof *ids")
@@ -75,4 +75,4 @@ break_rule(other_shares an_unopened log/share.c
   "rc = store(log, closing)" "rc = closing ? store(log, true) : log_checkpoint(log, start_lsn, checkpoint_lsn, false)")
 break_rule(orphan_drop an_orphan client/node/transaction.c "orphan_drop_frames(user)" "(void)user")
 break_rule(seen_commits a_reader_waits client/node/acquire.c "if (has_company(node)) {" "if (false) {")
-break_rule(asking_again the_server_is_told_of client/node/acquire.c "return ASK_AGAIN" "return BESS_OK")
+break_rule(asking_again the_server_is_told_of client/node/fetch.c "return ASK_AGAIN" "return BESS_OK")
