@@ -25,6 +25,7 @@ static struct {
     struct address address;
     struct node_server *server;
     pthread_mutex_t mutex; /* for `server` */
+    bool is_lacking;       /* it could not be started */
     int status;
 } own = {.mutex = PTHREAD_MUTEX_INITIALIZER};
 
@@ -33,7 +34,8 @@ static void start_own_node(const struct daemon_options *options, const struct ad
     own.address = *address;
     own.options.server = &own.address;
     own.options.folder = options->folder;
-    if (node_server_start(&own.options, &own.server)) {
+    own.is_lacking = node_server_start(&own.options, &own.server);
+    if (own.is_lacking) {
         error_prefix("programs will not be able to attach by path");
         (void)command_failed();
     }
@@ -89,8 +91,10 @@ static int open_served(const struct daemon_options *options, const char *name, b
         return fail(BESS_DENIED, "\"%s\" is a symbolic link, which could lead outside the served folder",
                     name);
     int rc = open_folder(path, create, served);
-    if (!rc && server_facts(served->server).absent_nodes) {
-        /* A program crashed while it had the folder to itself. Others need not wait for that. */
+    if (!rc && own.is_lacking && server_facts(served->server).absent_nodes) {
+        /* A program may have crashed while it had the folder to itself. With a node, that is left to the
+         * node: it may have the log open, and the replay may wait for others, who cannot join until this
+         * returns. */
         server_free(served->server);
         close_served(served);
         if (embedded_recover(path))
