@@ -5,12 +5,28 @@
 
 enum { SERVER_BUFFER_MIN = 16, SERVER_BUFFER_MAX = 1024 };
 
+/* The node in a page server has this log by its path, and keeps it while the server lacks the folder. */
+static int check_log_is_free(const struct file *folder)
+{
+    void *lock;
+    int result = folder->disk->lock(folder->disk, folder->descriptor, NODE_LOG_NAME "/" LOG_LOCK_NAME, &lock);
+    if (!result)
+        folder->disk->unlock(folder->disk, lock);
+    if (result != -EWOULDBLOCK)
+        return BESS_OK;
+    return fail(BESS_BUSY,
+                "the log of \"%s\" is in use by a node; stop that, or the page server that it is in",
+                folder->path);
+}
+
 static int open_own_log(struct engine *engine, uint64_t limit)
 {
     struct log *log = NULL;
     struct server_facts facts = server_facts(engine->server);
     enum log_access access = engine->writable ? LOG_COMMITS : LOG_INSPECT;
-    int rc = log_open(&engine->folder, NODE_LOG_NAME, access, limit, &log);
+    int rc = check_log_is_free(&engine->folder);
+    if (!rc)
+        rc = log_open(&engine->folder, NODE_LOG_NAME, access, limit, &log);
 
     /* After a clean close the log holds nothing, and the user may delete it. */
     if (rc == BESS_NOT_FOUND && facts.absent_nodes)

@@ -8,6 +8,7 @@
 
 #define DATA_NAME "data"
 #define NODE_LOG_NAME "log"
+#define LOG_LOCK_NAME "lock" /* in a log that has been opened by its own path */
 
 /* Opens a database's folder. With `create`, makes it if there is none. */
 int folder_find(struct disk *disk, const char *path, bool create, struct file *folder);

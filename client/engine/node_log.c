@@ -6,8 +6,6 @@
 
 #include <stdlib.h>
 
-#define LOCK_NAME "lock"
-
 static struct list node_logs = {&node_logs, &node_logs};
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 
@@ -90,10 +88,10 @@ int node_log_adopt(struct log *log, struct node_log **node_log)
 static int lock_folder(struct node_log *node_log)
 {
     struct file file;
-    int rc = file_open(&file, &node_log->folder, LOCK_NAME, DISK_WRITE | DISK_CREATE);
+    int rc = file_open(&file, &node_log->folder, LOG_LOCK_NAME, DISK_WRITE | DISK_CREATE);
     file_close(&file);
     if (!rc)
-        rc = folder_lock(&node_log->folder, LOCK_NAME, &node_log->lock);
+        rc = folder_lock(&node_log->folder, LOG_LOCK_NAME, &node_log->lock);
     return rc == BESS_BUSY
                ? fail(rc,
                       "the log \"%s\" is in use by another process; each needs one of its own, or "
