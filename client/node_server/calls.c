@@ -84,6 +84,8 @@ static int serve_begin(struct work *work)
         return fail(BESS_UNAVAILABLE, "the node server is stopping");
     int rc = node_begin(node_of(proxy), &proxy->user);
     database_publish_lease(proxy->database);
+    if (rc == BESS_CORRUPT) /* such as when the page server has another of that name */
+        proxy->database->is_doubtful = true;
     return rc;
 }
 

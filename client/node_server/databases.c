@@ -47,8 +47,8 @@ static int close_database(struct database *database)
     latch_unlock(&server->latch.latch);
 
     int rc = BESS_OK;
+    struct options options = engine->options;
     if (!list_empty(&database->stuck)) {
-        struct options options = engine->options;
         engine_abandon(engine);
         list_each_safe (at, &database->stuck) {
             struct proxy *proxy = CONTAINER_OF(at, struct proxy, in_stuck);
@@ -62,6 +62,8 @@ static int close_database(struct database *database)
         rc = engine_put(engine);
     if (rc)
         node_server_say("could not close a database: %s", bess_errmsg());
+    if (rc && !server->stopping)
+        recoverer_add(server, &options);
     free(database);
     return rc;
 }
@@ -73,7 +75,8 @@ static bool has_failed(const struct database *database)
     node_lock(engine->node);
     bool failed = engine->server && server_health(engine->server);
     node_unlock(engine->node);
-    return failed || (!database->server->node_log && log_health(engine->node_log->log));
+    return failed || database->is_doubtful ||
+           (!database->server->node_log && log_health(engine->node_log->log));
 }
 
 void database_put(struct database *database)
@@ -98,6 +101,17 @@ void database_put(struct database *database)
         (void)close_database(closing);
 }
 
+/* What the name leads to now, if that is in the server's folder. Otherwise all zero. */
+static struct disk_facts find_folder(const struct node_server *server, const struct options *options)
+{
+    char path[2 * PATH_MAX];
+    struct stat status;
+    (void)snprintf(path, sizeof path, "%s/%s", server->folder_path, options->path);
+    if ((options->networked && server->node_log) || stat(options->networked ? path : options->path, &status))
+        return (struct disk_facts){0};
+    return (struct disk_facts){.device = status.st_dev, .inode = status.st_ino};
+}
+
 /* Takes over the engine, and sets *is_new if it keeps it. It needs the server's latch. */
 static int enter(struct node_server *server, struct engine *engine, struct database **entered, bool *is_new)
 {
@@ -114,6 +128,7 @@ static int enter(struct node_server *server, struct engine *engine, struct datab
     if (!database)
         return fail_memory();
     *database = (struct database){.server = server, .engine = engine, .watcher = {tended}, .index = index};
+    database->folder = find_folder(server, &engine->options);
     list_init(&database->stuck);
     server->database_count++;
     if (*engine->options.key && key_checksum(engine->options.key, &database->key_checksum))
@@ -138,19 +153,36 @@ static int make_ready(const struct node_server *server, const struct options *op
     return rc;
 }
 
+static bool has_name(const struct database *database, const struct options *options)
+{
+    const struct options *own = &database->engine->options;
+    return !strcmp(own->path, options->path) && !strcmp(own->server.text, options->server.text);
+}
+
+/* A folder that no program has open may be removed or moved, and must then take no more commits. */
 static struct database *use_if_open(struct node_server *server, const struct options *options)
 {
-    struct database *found = NULL;
+    struct disk_facts folder = find_folder(server, options);
+    struct database *found = NULL, *displaced = NULL;
     latch_lock(&server->latch.latch);
-    for (uint32_t i = 0; i < SHARES_MAX && !found; i++) {
+    for (uint32_t i = 0; i < SHARES_MAX; i++) {
         struct database *each = server->databases[i];
-        if (each && !each->is_closing && !strcmp(each->engine->options.path, options->path) &&
-            !strcmp(each->engine->options.server.text, options->server.text))
+        if (!each || each->is_closing || !has_name(each, options))
+            continue;
+        if (each->folder.device == folder.device && each->folder.inode == folder.inode)
             found = each;
+        else
+            displaced = each;
     }
     if (found)
         found->users++;
+    if (displaced) {
+        displaced->users++;
+        displaced->is_doubtful = true;
+    }
     latch_unlock(&server->latch.latch);
+    if (displaced)
+        database_put(displaced);
     return found;
 }
 

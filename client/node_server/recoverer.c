@@ -1,5 +1,5 @@
-/* The thread that rejoins after a crash for the databases that no program has asked for. Other nodes may be
- * waiting for their locks. */
+/* The thread that rejoins, after a crash or a close that failed, for the databases that no program has asked
+ * for. Other nodes may be waiting for their locks. */
 #include "client/node_server/state.h"
 
 #include "bess/os/threads.h"
@@ -14,7 +14,7 @@ struct job {
     bool has_failed;
 };
 
-static void add_job(struct node_server *server, const struct options *options)
+void recoverer_add(struct node_server *server, const struct options *options)
 {
     struct job *job = calloc(1, sizeof *job);
     if (!job) {
@@ -33,7 +33,7 @@ void node_server_recover(struct node_server *server, const char *name)
 {
     struct options options;
     if (database_options(server, name, &options) == BESS_OK)
-        add_job(server, &options);
+        recoverer_add(server, &options);
 }
 
 /* Returns whether it should be tried again. */
@@ -87,7 +87,7 @@ int recoverer_start(struct node_server *server)
         if (rc)
             node_server_say("%s", bess_errmsg());
         else
-            add_job(server, &options);
+            recoverer_add(server, &options);
     }
     server->recoverer_started = thread_start(&server->recoverer, recover, server);
     return server->recoverer_started ? BESS_OK : fail(BESS_LIMIT, "could not start a thread");

@@ -24,7 +24,9 @@ struct database {
     uint32_t index; /* in the server, and in its bulletin */
     uint32_t users;
     bool is_closing;
-    uint64_t left_ms; /* when the last of those went */
+    atomic_bool is_doubtful;  /* it should be opened afresh once nobody has it */
+    struct disk_facts folder; /* if it is in the server's */
+    uint64_t left_ms;         /* when the last of those went */
     uint64_t key_checksum;
     _Atomic uint32_t cached_pages;
     struct list stuck; /* proxies whose transactions outlasted the server */
@@ -141,4 +143,5 @@ int database_options(const struct node_server *server, const char *name, struct 
 
 /* recoverer.c */
 int recoverer_start(struct node_server *server);
+void recoverer_add(struct node_server *server, const struct options *options);
 void recoverer_stop(struct node_server *server);

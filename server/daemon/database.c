@@ -10,6 +10,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 enum job { JOB_NONE, JOB_OPEN, JOB_FLUSH, JOB_CLOSE };
@@ -19,6 +20,7 @@ struct database {
     struct daemon *daemon;
     char name[WIRE_NAME_MAX + 1];
     bool create;
+    bool is_displaced; /* its name no longer leads to its folder */
     struct served served;
     struct failure failure;
 
@@ -78,7 +80,7 @@ static void start(struct database *database, enum job job)
 
 static bool is_serving(const struct database *database)
 {
-    return database->job == JOB_NONE || database->job == JOB_FLUSH;
+    return !database->is_displaced && (database->job == JOB_NONE || database->job == JOB_FLUSH);
 }
 
 /* What failed is in doubt until recovery has looked at it. The nodes come back, and that opens it afresh. */
@@ -108,7 +110,9 @@ void database_attend(struct database *database)
 {
     if (database->job != JOB_NONE)
         return;
-    if (server_health(database->served.server)) {
+    if (database->is_displaced)
+        error_set("its folder has been removed or moved");
+    if (database->is_displaced || server_health(database->served.server)) {
         give_up(database);
     } else if (server_flush_begin(database->served.server)) {
         start(database, JOB_FLUSH);
@@ -213,6 +217,18 @@ static struct database *add_database(struct daemon *daemon, const char *name, bo
     return database;
 }
 
+static bool is_in_place(const struct database *database)
+{
+    char path[PATH_MAX];
+    struct stat named;
+    struct disk_facts held;
+    (void)snprintf(path, sizeof path, "%s/%s", database->daemon->options->folder, database->name);
+    if (stat(path, &named))
+        return errno != ENOENT;
+    return file_describe(&database->served.folder, &held) ||
+           (held.device == named.st_dev && held.inode == named.st_ino);
+}
+
 void database_open(struct session *session, const char *name, bool create)
 {
     struct connection *connection = CONTAINER_OF(session, struct connection, session);
@@ -221,6 +237,10 @@ void database_open(struct session *session, const char *name, bool create)
     list_each (at, &daemon->databases)
         if (!strcmp(database_at(at)->name, name))
             database = database_at(at);
+    if (database && is_serving(database) && !is_in_place(database)) {
+        database->is_displaced = true;
+        database_attend(database);
+    }
     if (!database)
         database = add_database(daemon, name, create);
     connection->database = database;
