@@ -63,6 +63,8 @@ static int open_database(struct attached_port *attached, const struct open_call 
     port->home = opened.home;
     port->cache_pages = opened.cache_pages;
     port->whole_pages = opened.whole_pages;
+    if (opened.has_own_log)
+        port->committer = port;
     attached->lease_index = opened.lease_index % SHARES_MAX;
     memcpy(attached->name, opened.name, sizeof opened.name - 1);
     if (descriptors[0] < 0)
@@ -72,14 +74,19 @@ static int open_database(struct attached_port *attached, const struct open_call 
     return rc;
 }
 
-static struct node_connection *find_connection(const struct neighbours *neighbours, const char *socket)
+/* Handles commit together only on one connection, and a node server may have two sockets. */
+static struct node_connection *share_connection(const struct neighbours *neighbours,
+                                                struct node_connection *fresh)
 {
     for (size_t i = 0; i < neighbours->count; i++) {
         struct port *port = neighbours->ports[i];
-        if (port->apart && connection_leads_to(attached_of(port)->connection, socket))
-            return attached_of(port)->connection;
+        struct node_connection *other = port->apart ? attached_of(port)->connection : NULL;
+        if (other && !other->failure.status && other->bulletin->id == fresh->bulletin->id) {
+            connection_close(fresh);
+            return other;
+        }
     }
-    return NULL;
+    return fresh;
 }
 
 /* `location` is NULL for a database that a page server has. */
@@ -94,13 +101,13 @@ static int attach(const char *socket, const uid_t *trusted, const struct options
     struct attached_port *attached = memory_new(struct attached_port);
     if (!attached)
         return fail_memory();
-    struct node_connection *connection = find_connection(neighbours, socket);
-    rc = connection ? BESS_OK : connection_open(socket, trusted, options->wait_ms, &connection);
+    struct node_connection *connection;
+    rc = connection_open(socket, trusted, options->wait_ms, &connection);
     if (rc) {
         memory_delete(attached);
         return rc;
     }
-    attached->connection = connection;
+    attached->connection = connection = share_connection(neighbours, connection);
     attached->handle = lowest_bit(~(uint64_t)connection->handles);
     connection->handles |= 1U << attached->handle;
     attached->port = (struct port){

@@ -9,10 +9,9 @@
 #include <stdio.h>
 #include <sys/mman.h>
 #include <sys/socket.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
-enum { SILENCE_MIN_MS = 2000, LOOK_EVERY_MS = 500 };
+enum { SILENCE_MIN_MS = 2000, LOOK_EVERY_MS = 500, STEP_MAX_MS = 2 * LOOK_EVERY_MS };
 
 static struct list connections = {&connections, &connections};
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
@@ -84,16 +83,13 @@ static int receive(struct node_connection *connection, uint64_t wait_ms, int *de
 static int dial(struct node_connection *connection, const uid_t *trusted)
 {
     struct timeval period = {0, LOOK_EVERY_MS * 1000L};
-    struct stat status;
     if (setsockopt(connection->socket, SOL_SOCKET, SO_RCVTIMEO, &period, sizeof period) ||
         setsockopt(connection->socket, SOL_SOCKET, SO_SNDTIMEO, &period, sizeof period) ||
-        stat(connection->path, &status) || packet_connect(connection->socket, connection->path)) {
+        packet_connect(connection->socket, connection->path)) {
         int error = errno;
         error_set_errno(error, "could not reach the node server at \"%s\"", connection->path);
         return error == EACCES || error == EPERM ? BESS_DENIED : BESS_UNAVAILABLE;
     }
-    connection->device = status.st_dev;
-    connection->inode = status.st_ino;
     struct ucred peer = {.uid = (uid_t)-1};
     (void)getsockopt(connection->socket, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){sizeof peer});
     if (trusted && peer.uid != *trusted && peer.uid != geteuid() && peer.uid != 0)
@@ -178,13 +174,6 @@ void connection_close(struct node_connection *connection)
     if (connection->board)
         mapping_remove(connection->board, PAGE_BYTES);
     memory_delete(connection);
-}
-
-bool connection_leads_to(const struct node_connection *connection, const char *path)
-{
-    struct stat status;
-    return !connection->failure.status && stat(path, &status) == 0 && status.st_dev == connection->device &&
-           status.st_ino == connection->inode;
 }
 
 bool connection_is_leased(const struct node_connection *connection, uint32_t lease_index)

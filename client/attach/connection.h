@@ -7,7 +7,6 @@
 struct node_connection {
     struct list in_process;
     char path[PATH_MAX];
-    uint64_t device, inode; /* of the socket's file */
     int socket;
     bool inherited;
     uint32_t handles, running; /* those in use, and those in a transaction, a bit each */
@@ -26,7 +25,6 @@ struct node_connection {
 int connection_open(const char *path, const uid_t *trusted, uint64_t wait_ms,
                     struct node_connection **connection);
 void connection_close(struct node_connection *connection);
-bool connection_leads_to(const struct node_connection *connection, const char *path);
 
 /* Whether the node server is alive and has its lease on a database. It makes no system call. */
 bool connection_is_leased(const struct node_connection *connection, uint32_t lease_index);

@@ -21,6 +21,7 @@ struct bulletin {
      * closed. 0 if it cannot be had. */
     _Atomic uint32_t pulse;
     uint32_t zero;
+    uint64_t id;                               /* random; the same through each of its sockets */
     _Atomic uint64_t beat_ms;                  /* rises for as long as it is not stopped */
     _Atomic uint64_t lease_end_ms[SHARES_MAX]; /* of each database */
 };
@@ -92,7 +93,7 @@ struct call {
 
 struct opened {
     uint64_t database, home;
-    uint32_t cache_pages, lease_index, whole_pages, zero;
+    uint32_t cache_pages, lease_index, whole_pages, has_own_log;
     char name[PATH_MAX];
 };
 

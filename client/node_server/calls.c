@@ -42,8 +42,12 @@ static int serve_open(struct work *work)
     }
     const struct engine *engine = database->engine;
     struct opened *opened = &work->result.opened;
-    *opened = (struct opened){
-        engine->database, engine->home, engine->cache_pages, database->index, engine->server != NULL, 0, ""};
+    *opened = (struct opened){.database = engine->database,
+                              .home = engine->home,
+                              .cache_pages = engine->cache_pages,
+                              .lease_index = database->index,
+                              .whole_pages = engine->server != NULL,
+                              .has_own_log = !database->server->node_log};
     (void)snprintf(opened->name, sizeof opened->name, "%s", *open.server ? engine->name : open.name);
     work->proxy->user.page_count = node_facts(engine->node).page_count;
     work->result_size = sizeof *opened;

@@ -99,6 +99,7 @@ static int start(struct node_server *server)
     server->bulletin = shared_page_make("bess-bulletin", &server->bulletin_descriptor);
     if (!server->bulletin)
         return fail(BESS_LIMIT, "could not make shared memory");
+    server->bulletin->id = system_disk()->random(system_disk());
     (void)fcntl(server->bulletin_descriptor, F_ADD_SEALS, F_SEAL_FUTURE_WRITE | F_SEAL_SEAL);
     int rc = options->log
                  ? node_log_get(system_disk(), options->log, options->log_bytes, true, &server->node_log)
