@@ -181,7 +181,13 @@ static int attached_rollback(struct port *port, uint64_t savepoint)
     (void)attached_send(port); /* what cannot be logged is undone at once */
     if (attached->savepoint == savepoint)
         return failure_report(&attached->connection->failure);
-    return exchange(attached, (struct call){.kind = CALL_ROLLBACK, .savepoint = savepoint}, NULL);
+    int rc = exchange(attached, (struct call){.kind = CALL_ROLLBACK, .savepoint = savepoint}, NULL);
+
+    /* The node may undo the pages without the handle hearing of it, and a twin would bring the changes back.
+     */
+    if (attached->connection->failure.status)
+        port->lose_all(port->user);
+    return rc;
 }
 
 static int attached_confirm(struct port *port)

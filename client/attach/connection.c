@@ -60,10 +60,11 @@ int connection_lose(struct node_connection *connection)
     return BESS_UNAVAILABLE;
 }
 
-/* A node server that is working keeps the wait limit itself. One that has stopped has no beat. */
+/* A node server that is working keeps the wait limit itself. One that has stopped has no beat. Time for which
+ * this process was stopped too does not count. */
 static int receive(struct node_connection *connection, uint64_t wait_ms, int *descriptors, size_t *size)
 {
-    for (uint64_t beat_ms = 0, heard_ms = 0;;) {
+    for (uint64_t beat_ms = 0, looked_ms = 0, silence_ms = 0;;) {
         ssize_t got =
             packet_receive(connection->socket, connection->reply, sizeof connection->reply, descriptors);
         *size = got > 0 ? (size_t)got : 0;
@@ -72,10 +73,11 @@ static int receive(struct node_connection *connection, uint64_t wait_ms, int *de
         if (got == 0 || (errno != EINTR && errno != EAGAIN))
             return fail(BESS_UNAVAILABLE, "it has ended");
         uint64_t latest_ms = connection->bulletin ? connection->bulletin->beat_ms : 0;
-        if (!heard_ms || latest_ms != beat_ms)
-            heard_ms = now_ms();
+        uint64_t step_ms = now_ms() - looked_ms;
+        silence_ms = looked_ms && latest_ms == beat_ms ? silence_ms + min64(step_ms, STEP_MAX_MS) : 0;
+        looked_ms += step_ms;
         beat_ms = latest_ms;
-        if (now_ms() - heard_ms > max64(wait_ms, SILENCE_MIN_MS))
+        if (silence_ms > max64(wait_ms, SILENCE_MIN_MS))
             return fail(BESS_UNAVAILABLE, "it does not answer");
     }
 }
