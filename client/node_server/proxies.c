@@ -108,7 +108,9 @@ static bool settle_state(struct proxy *proxy)
         return true;
     proxy->program->running &= ~proxy->bit;
     bool has_notices = proxy->recalled.count || proxy->merged.count || user->aging.count || proxy->is_lost;
-    *proxy->state = user->node && !has_notices ? 0 : STATE_CALL;
+
+    /* A reader that has seen a commit on its way to the disk must end by a call, which waits for that. */
+    *proxy->state = user->node && !has_notices && !user->seen_lsn ? 0 : STATE_CALL;
     if (proxy->program->server->stopping)
         *proxy->state |= STATE_CALL;
     return false;
