@@ -171,6 +171,7 @@ static void end_programs(struct node_server *server)
         (void)shutdown(server->listeners[i].socket, SHUT_RDWR);
     if (server->acceptor_started)
         pthread_join(server->acceptor, NULL);
+    listeners_close(server); /* now, for a successor would take them for stale, and put its own there */
     if (server->bulletin)
         server->bulletin->pulse = FUTEX_OWNER_DIED;
     latch_lock(latch);
@@ -187,7 +188,6 @@ int node_server_stop(struct node_server *server)
     end_programs(server);
     recoverer_stop(server);
     int rc = database_close_all(server);
-    listeners_close(server);
     node_log_put(server->node_log);
     if (server->bulletin) {
         munmap(server->bulletin, PAGE_BYTES);
