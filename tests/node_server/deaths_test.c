@@ -217,6 +217,29 @@ START_TEST(programs_ride_out_a_restart_of_the_page_server)
 }
 END_TEST
 
+START_TEST(a_database_that_could_not_be_closed_is_recovered_unasked)
+{
+    enum { MORE_THAN_ARE_KEPT = 17 };
+    pid_t node = machine_start(NULL);
+    bess_db *db;
+    await(bess_open(uri("db?node=node&wait=1s"), 0, &db) == BESS_OK);
+    await(cell_try_add(db, 0, 1) == BESS_OK);
+    expect_ok(bess_close(db));
+    serve_end(SIGKILL);
+    for (int i = 0; i < MORE_THAN_ARE_KEPT; i++) {
+        char path[32];
+        snprintf(path, sizeof path, "node.own/%d", i);
+        expect_ok(bess_close(open_or_create(path)));
+    }
+    expect_in(serve_said(), "could not close");
+    serve_start();
+    db = join("rival");
+    ck_assert_int_eq(cell_value(db, 0), 1);
+    expect_ok(bess_close(db));
+    machine_end(node);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, a_killed_program_is_rolled_back, 0, 5);
@@ -225,5 +248,6 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, when_the_node_dies_its_programs_are_told_and_can_open_again, 0, 2);
     tcase_add_test(tests, a_commit_that_a_stopped_node_does_not_answer_is_in_doubt);
     tcase_add_test(tests, a_node_stops_cleanly_though_a_program_is_still_writing);
+    tcase_add_test(tests, a_database_that_could_not_be_closed_is_recovered_unasked);
     tcase_add_test(tests, programs_ride_out_a_restart_of_the_page_server);
 }

@@ -4,30 +4,36 @@
 
 enum { WORDS_MAX = 20 };
 
-static void become_node(const char *name, const char *const *more, int output)
+static void become_daemon(const char *const *words, int output)
 {
-    char log[64], own[64];
-    snprintf(log, sizeof log, "%s.log", name);
-    snprintf(own, sizeof own, "%s.own", name);
-    const char *words[WORDS_MAX] = {"bess", "node", "--socket", name, "--log", log, "--own", own};
-    for (size_t i = 0; more && more[i]; i++)
-        words[8 + i] = more[i];
     int errors = open("said", O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0644);
     require(errors >= 0 && dup2(errors, STDERR_FILENO) >= 0 && dup2(output, STDOUT_FILENO) >= 0);
     execv(BIN_DIR "/bess", (char **)words);
     _exit(127);
 }
 
-pid_t node_start(const char *name, const char *const *more)
+pid_t daemon_start(const char *const *words, char line[READY_LINE_BYTES])
 {
     int ends[2];
     require(pipe2(ends, O_CLOEXEC) == 0);
-    pid_t node = fork();
-    require(node >= 0);
-    if (!node)
-        become_node(name, more, ends[1]);
-    char line[100] = "", wanted[100];
-    require(close(ends[1]) == 0 && read(ends[0], line, sizeof line - 1) >= 0 && close(ends[0]) == 0);
+    pid_t daemon = fork();
+    require(daemon >= 0);
+    if (!daemon)
+        become_daemon(words, ends[1]);
+    memset(line, 0, READY_LINE_BYTES);
+    require(close(ends[1]) == 0 && read(ends[0], line, READY_LINE_BYTES - 1) >= 0 && close(ends[0]) == 0);
+    return daemon;
+}
+
+pid_t node_start(const char *name, const char *const *more)
+{
+    char log[64], own[64], line[READY_LINE_BYTES], wanted[READY_LINE_BYTES];
+    snprintf(log, sizeof log, "%s.log", name);
+    snprintf(own, sizeof own, "%s.own", name);
+    const char *words[WORDS_MAX] = {"bess", "node", "--socket", name, "--log", log, "--own", own};
+    for (size_t i = 0; more && more[i]; i++)
+        words[8 + i] = more[i];
+    pid_t node = daemon_start(words, line);
     snprintf(wanted, sizeof wanted, "listening on %s\n", name);
     ck_assert_msg(!strcmp(line, wanted), "the node did not start: %s", serve_said());
     return node;

@@ -4,6 +4,11 @@
 
 #include "tests/network/served.h"
 
+enum { READY_LINE_BYTES = 100 };
+
+/* Runs bess with these words, and waits for its first line, which is empty if it has ended instead. */
+pid_t daemon_start(const char *const *words, char line[READY_LINE_BYTES]);
+
 /* `more` is options, ended by NULL; or NULL. */
 pid_t node_start(const char *name, const char *const *more);
 
