@@ -2,9 +2,8 @@
  * for. Other nodes may be waiting for their locks. */
 #include "client/node_server/state.h"
 
+#include "bess/base/memory.h"
 #include "bess/os/threads.h"
-
-#include <stdlib.h>
 
 enum { RETRY_MS = 250, WAIT_MS = 1000, IDLE_MS = 3600000 };
 
@@ -16,7 +15,7 @@ struct job {
 
 void recoverer_add(struct node_server *server, const struct options *options)
 {
-    struct job *job = calloc(1, sizeof *job);
+    struct job *job = memory_new(struct job);
     if (!job) {
         node_server_say("out of memory to recover \"%s\"; opening it will", options->path);
         return;
@@ -65,7 +64,7 @@ static void *recover(void *arg)
         bool again = attempt(server, job);
         latch_lock(latch);
         if (!again) {
-            free(job);
+            memory_delete(job);
             continue;
         }
         list_append(&server->to_recover, &job->link);
@@ -101,5 +100,5 @@ void recoverer_stop(struct node_server *server)
     if (server->recoverer_started)
         pthread_join(server->recoverer, NULL);
     list_each_safe (at, &server->to_recover)
-        free(CONTAINER_OF(at, struct job, link));
+        memory_free(CONTAINER_OF(at, struct job, link), sizeof(struct job));
 }
