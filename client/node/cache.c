@@ -117,18 +117,19 @@ int cache_ship(struct node *node, uint32_t page)
     struct ship ship = {.page = page, .through = entry->through};
     pack(node, frame, &ship);
     rc = node->link->calls->ship(node->link, share_mark(&node->share), &ship);
-    if (!rc)
-        cache_note_shipped(node, frame);
-    return rc;
-}
-
-void cache_note_shipped(struct node *node, struct frame *frame)
-{
-    struct dpt_entry *entry = map_at(&node->dpt.pages, frame->page);
-    entry->shipped_through = entry->through;
-    entry->shipped_lsn = share_end(&node->share);
+    if (rc)
+        return rc;
+    cache_await_notice(node, page);
     frame->last_lsn = 0;
     frame->unshipped = NO_GRAINS;
+    return BESS_OK;
+}
+
+void cache_await_notice(struct node *node, uint32_t page)
+{
+    struct dpt_entry *entry = map_at(&node->dpt.pages, page);
+    entry->shipped_through = entry->through;
+    entry->shipped_lsn = share_end(&node->share);
 }
 
 static void remove_frame(struct node *node, uint32_t page)

@@ -34,9 +34,13 @@ void orphan_drop_frames(struct node_user *user)
 {
     struct node *node = user->node;
     uint64_t lsn = UINT64_MAX;
-    list_each (at, &node->clock)
-        if (frame_at(at)->last_lsn && user_holds(user, frame_at(at)->page) == LOCK_EXCLUSIVE)
-            lsn = min64(lsn, frame_at(at)->first_lsn);
+    list_each (at, &node->clock) {
+        const struct frame *frame = frame_at(at);
+        if (!frame->last_lsn || user_holds(user, frame->page) != LOCK_EXCLUSIVE)
+            continue;
+        lsn = min64(lsn, frame->first_lsn);
+        cache_await_notice(node, frame->page); /* now, for that may come before the scan has ended */
+    }
     int rc = lsn == UINT64_MAX ? BESS_OK : log_force_together(node->share.log, LSN_END); /* R1 */
     if (!rc && lsn != UINT64_MAX)
         rc = record_scan(&node->share, lsn, ship_record, &(struct salvage){node, user});
@@ -47,12 +51,7 @@ void orphan_drop_frames(struct node_user *user)
         node->link->calls->drop(node->link);
         node->needs_server = true;
     }
-    list_each_safe (at, &node->clock) {
-        struct frame *frame = frame_at(at);
-        if (user_holds(user, frame->page) != LOCK_EXCLUSIVE)
-            continue;
-        if (!rc && frame->last_lsn)
-            cache_note_shipped(node, frame);
-        cache_drop(node, frame->page);
-    }
+    list_each_safe (at, &node->clock)
+        if (user_holds(user, frame_at(at)->page) == LOCK_EXCLUSIVE)
+            cache_drop(node, frame_at(at)->page);
 }

@@ -151,7 +151,8 @@ static inline uint32_t sweep_pages(const struct node *node)
 /* Ships a page if it is cached and has records that the server lacks. */
 int cache_ship(struct node *node, uint32_t page);
 
-void cache_note_shipped(struct node *node, struct frame *frame);
+/* All of the page's records are on their way to the server, so a flush notice may advance its DPT entry. */
+void cache_await_notice(struct node *node, uint32_t page);
 
 /* Whether a running user may have unlogged changes anywhere in the frame, so that it cannot be shipped. */
 bool cache_is_being_changed(const struct node *node, uint32_t page);

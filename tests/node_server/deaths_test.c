@@ -240,9 +240,42 @@ START_TEST(a_database_that_could_not_be_closed_is_recovered_unasked)
 }
 END_TEST
 
+static int touch_many_pages(bess_db *db, void *dies)
+{
+    for (int index = 0; index < CELLS; index++)
+        for (int page = 0; page < 20; page++)
+            cell(db, index)[-512 * page]++;
+    if (dies)
+        raise(SIGKILL);
+    return 0;
+}
+
+static void die_with_many_pages(int unused)
+{
+    (void)unused;
+    bess_db *db = open_or_create("node.own/db");
+    expect_ok(bess_run(db, 0, touch_many_pages, NULL));
+    (void)bess_run(db, 0, touch_many_pages, db);
+}
+
+/* They are more than the page server's buffer holds, so it writes the first while the last are shipped. */
+START_TEST(a_killed_programs_pages_may_reach_the_disk_while_they_are_salvaged)
+{
+    pid_t node = node_start("node", (const char *[]){"--cache", "2M", NULL});
+    cells_create("node.own/db");
+    for (int i = 0; i < 3; i++)
+        expect_end(child_start(die_with_many_pages, 0), -SIGKILL);
+    bess_db *db = open_or_create("node.own/db");
+    ck_assert_int_eq(cell_value(db, 0), 3);
+    expect_ok(bess_close(db));
+    node_end(node, SIGTERM);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, a_killed_program_is_rolled_back, 0, 5);
+    tcase_add_test(tests, a_killed_programs_pages_may_reach_the_disk_while_they_are_salvaged);
     tcase_add_test(tests, a_program_that_is_killed_while_it_waits_holds_up_nobody);
     tcase_add_loop_test(tests, a_stopped_program_delays_nobody_and_sees_what_they_did, 0, 2);
     tcase_add_loop_test(tests, when_the_node_dies_its_programs_are_told_and_can_open_again, 0, 2);
