@@ -300,6 +300,11 @@ int database_close_all(struct node_server *server)
     bool failed = false;
     for (uint32_t i = 0; i < SHARES_MAX; i++)
         failed |= server->databases[i] && close_database(server->databases[i]);
+
+    /* Nor is it a clean stop if the log has changes for one that could not be opened. */
+    struct options options;
+    failed |= server->node_log &&
+              address_next_open(server->node_log, &(size_t){0}, &(uint64_t){0}, &options) != BESS_NOT_FOUND;
     return failed ? fail(BESS_UNAVAILABLE,
                          "a database could not be closed; keep the log, and start again with it")
                   : BESS_OK;

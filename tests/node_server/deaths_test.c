@@ -240,6 +240,22 @@ START_TEST(a_database_that_could_not_be_closed_is_recovered_unasked)
 }
 END_TEST
 
+/* After a clean stop the log may be deleted. */
+START_TEST(a_node_that_has_yet_to_recover_does_not_stop_cleanly)
+{
+    pid_t node = machine_start(NULL);
+    bess_db *db = attach(false);
+    expect_ok(cell_try_add(db, 0, 1));
+    expect_ok(bess_close(db));
+    node_end(node, SIGKILL);
+    serve_end(SIGTERM);
+    node = node_start("node", NULL);
+    require(kill(node, SIGTERM) == 0);
+    expect_end(node, 1);
+    expect_in(serve_said(), "keep the log");
+}
+END_TEST
+
 static int touch_many_pages(bess_db *db, void *dies)
 {
     for (int index = 0; index < CELLS; index++)
@@ -282,5 +298,6 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_commit_that_a_stopped_node_does_not_answer_is_in_doubt);
     tcase_add_test(tests, a_node_stops_cleanly_though_a_program_is_still_writing);
     tcase_add_test(tests, a_database_that_could_not_be_closed_is_recovered_unasked);
+    tcase_add_test(tests, a_node_that_has_yet_to_recover_does_not_stop_cleanly);
     tcase_add_test(tests, programs_ride_out_a_restart_of_the_page_server);
 }
