@@ -199,12 +199,15 @@ static int serve_commit(struct work *work)
     int rc = gather_users(work, users, &count);
     if (rc)
         return rc;
-    bool arms = false;
+    bool changes = false;
     for (size_t i = 0; i < count; i++)
-        arms |= work->call->lazy && users[i]->transaction;
+        changes |= users[i]->transaction != NULL;
     rc = node_commit(users, count, work->call->lazy);
-    if (!rc && arms)
-        flusher_arm(&work->proxy->database->engine->node_log->flusher);
+    struct engine *engine = work->proxy->database->engine;
+    if (!rc && changes && work->call->lazy)
+        flusher_arm(&engine->node_log->flusher);
+    if (!rc && changes)
+        tender_keep_log(engine);
     for (uint32_t rest = work->call->handles & ~work->proxy->bit; rest; rest &= rest - 1)
         proxy_settle(work->program->proxies[lowest_bit(rest)]);
     return rc;
