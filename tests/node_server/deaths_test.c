@@ -260,7 +260,7 @@ static int touch_many_pages(bess_db *db, void *dies)
 {
     for (int index = 0; index < CELLS; index++)
         for (int page = 0; page < 20; page++)
-            cell(db, index)[-512 * page]++;
+            cell(db, index)[-512L * page]++;
     if (dies)
         raise(SIGKILL);
     return 0;
