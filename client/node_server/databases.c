@@ -61,7 +61,7 @@ static int close_database(struct database *database)
     if (!rc)
         rc = engine_put(engine);
     if (rc)
-        node_server_say("could not close a database: %s", bess_errmsg());
+        daemon_say("could not close a database: %s", bess_errmsg());
     if (rc && !server->stopping)
         recoverer_add(server, &options);
     free(database);

@@ -5,7 +5,6 @@
 
 #include <fcntl.h>
 #include <poll.h>
-#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
@@ -16,16 +15,6 @@
 enum { BEAT_MS = 100, GRACE_MS = 2000, LOOK_EVERY_MS = 5 };
 
 _Static_assert(sizeof(struct bulletin) <= PAGE_BYTES, "it is one page");
-
-void node_server_say(const char *format, ...)
-{
-    char line[2 * MESSAGE_MAX];
-    va_list arguments;
-    va_start(arguments, format);
-    (void)vsnprintf(line, sizeof line, format, arguments);
-    va_end(arguments);
-    (void)fprintf(stderr, "bess: %s\n", line);
-}
 
 void *shared_page_make(const char *name, int *descriptor)
 {

@@ -15,7 +15,7 @@ static void send_greeting(int socket, int status, const int *descriptors)
     struct greeting greeting = {ATTACH_VERSION, status, system_clock()->now_ms(system_clock()), ""};
     if (status) {
         (void)snprintf(greeting.message, sizeof greeting.message, "%s", bess_errmsg());
-        node_server_say("refused a program: %s", greeting.message);
+        daemon_say("refused a program: %s", greeting.message);
     }
     (void)packet_send(socket, &(struct iovec){&greeting, sizeof greeting}, 1, descriptors,
                       status ? 0 : PACKET_DESCRIPTORS_MAX);

@@ -17,7 +17,7 @@ void recoverer_add(struct node_server *server, const struct options *options)
 {
     struct job *job = memory_new(struct job);
     if (!job) {
-        node_server_say("out of memory to recover \"%s\"; opening it will", options->path);
+        daemon_say("out of memory to recover \"%s\"; opening it will", options->path);
         return;
     }
     job->options = *options;
@@ -43,7 +43,7 @@ static bool attempt(struct node_server *server, struct job *job)
     if (!rc)
         database_put(database);
     else if (!job->has_failed)
-        node_server_say("could not yet recover \"%s\": %s", job->options.path, bess_errmsg());
+        daemon_say("could not yet recover \"%s\": %s", job->options.path, bess_errmsg());
     job->has_failed = true;
     return rc && rc != BESS_CORRUPT;
 }
@@ -84,7 +84,7 @@ int recoverer_start(struct node_server *server)
         if (rc == BESS_NOT_FOUND)
             break;
         if (rc)
-            node_server_say("%s", bess_errmsg());
+            daemon_say("%s", bess_errmsg());
         else
             recoverer_add(server, &options);
     }

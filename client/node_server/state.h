@@ -11,6 +11,7 @@
 #include "client/attach/messages.h"
 #include "client/engine/engine.h"
 #include "client/node_server/node_server.h"
+#include "server/daemon/daemon.h"
 
 #include <linux/futex.h>
 
@@ -94,10 +95,7 @@ static inline struct node *node_of(const struct proxy *proxy)
     return proxy->database->engine->node;
 }
 
-/* node_server.c: a line on standard error. */
-PRINTF_LIKE(1) void node_server_say(const char *format, ...);
-
-/* Memory that can be handed to programs, and that none of them can shrink. NULL on failure. */
+/* node_server.c: memory that can be handed to programs, and that none of them can shrink. NULL on failure. */
 void *shared_page_make(const char *name, int *descriptor);
 
 /* listeners.c */

@@ -2,6 +2,7 @@
  * sync; each open database has a thread of its own for opening, flushing and closing. */
 #pragma once
 
+#include "bess/base/error.h"
 #include "bess/net/address.h"
 #include "bess/net/key.h"
 #include "server/server.h"
@@ -37,3 +38,6 @@ struct daemon_options {
 
 /* Prints "listening on ADDRESS" once ready, and serves until SIGTERM or SIGINT. */
 int daemon_run(const struct daemon_options *options);
+
+/* A line on standard error. */
+PRINTF_LIKE(1) void daemon_say(const char *format, ...);

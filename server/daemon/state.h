@@ -44,10 +44,7 @@ static inline uint64_t daemon_now_ms(void)
     return system_clock()->now_ms(system_clock());
 }
 
-/* daemon.c: a line on standard error. */
-PRINTF_LIKE(1) void daemon_say(const char *format, ...);
-
-/* Descriptors that no connection or open database has a claim to. */
+/* daemon.c: descriptors that no connection or open database has a claim to. */
 int64_t daemon_spare_descriptors(const struct daemon *daemon);
 
 /* connection.c */
