@@ -48,7 +48,8 @@ void flusher_arm(struct flusher *flusher)
     latch_lock(&flusher->latch.latch);
     if (!flusher->started)
         flusher->started = thread_start(&flusher->thread, flush_periodically, flusher);
-    bool started = flusher->armed = flusher->started;
+    bool started = flusher->started;
+    flusher->armed = started;
     latch_wake(&flusher->latch.latch);
     latch_unlock(&flusher->latch.latch);
     if (!started) /* with no thread to be had, the only way to keep the bound */

@@ -67,7 +67,7 @@ static int make_room_for_update(struct node *node)
     list_each (at, &node->transactions)
         share->undo_bytes += transaction_at(at)->undo_bytes + ENDING_BYTES;
     share->log->undo_bytes += share->undo_bytes;
-    return log_make_room(share->log, share->log->undo_bytes + 2 * CHANGE_MAX);
+    return log_make_room(share->log, share->log->undo_bytes + 2 * (uint64_t)CHANGE_MAX);
 }
 
 /* An update comes as a page before and after, or else as a patch. */
@@ -93,7 +93,7 @@ static int append_update(struct node *node, struct node_user *user, struct trans
     user->transaction = transaction;
 
     size_t undo_size, size = update->patch.size;
-    if (update->changed) {
+    if (!update->patch.bytes) {
         size = patch_encode(change.patch, update->before, update->after, update->changed, &undo_size);
     } else {
         memcpy(change.patch, update->patch.bytes, size);

@@ -25,7 +25,10 @@ START_TEST(folder_moves_between_embedded_and_served_use)
     serve_start();
     bess_db *db = join("log");
     add_five(db);
-    expect_refusal("served/db", 0, BESS_BUSY, "another process");
+    bess_db *by_path = open_or_create("served/db");
+    ck_assert_int_eq(counter(by_path, "node_server"), 1);
+    ck_assert_int_eq(cell_value(by_path, 0), _i & 1 ? 10 : 5);
+    expect_ok(bess_close(by_path));
     expect_ok(bess_close(db));
     serve_end(_i & 2 ? SIGKILL : SIGTERM);
 
