@@ -44,7 +44,12 @@ static void lock_all(struct node_user *const *users, size_t count)
     }
 }
 
-int node_commit(struct node_user *const *users, size_t count, bool lazy)
+int fail_commit_unforced(void)
+{
+    return fail_while(BESS_OUTCOME_UNKNOWN, "the commit may or may not have reached the disk");
+}
+
+int node_commit_or_promise(struct node_user *const *users, size_t count, bool lazy, uint64_t *unforced_lsn)
 {
     invariant(count && count <= COMMIT_USERS_MAX);
     struct log *log = users[0]->node->share.log;
@@ -60,7 +65,7 @@ int node_commit(struct node_user *const *users, size_t count, bool lazy)
     uint64_t lsn = 0;
     if (!rc)
         rc = append_commit(users, count, lazy, &lsn);
-    bool changed = false, cleans = false;
+    bool changed = false, cleans = false, has_seen = false;
     for (size_t i = 0; i < count; i++) {
         struct node_user *user = users[i];
         if (!rc && user->transaction) {
@@ -71,14 +76,17 @@ int node_commit(struct node_user *const *users, size_t count, bool lazy)
         }
         if (!rc)
             end_transaction(user);
+        has_seen |= user->seen_lsn != 0;
         cleans |= log_space_is_short(user->node);
         node_unlock(user->node);
     }
     if (rc)
         return rc;
-    if (lsn && log_force_together(log, lsn))
-        return changed ? fail_while(BESS_OUTCOME_UNKNOWN, "the commit may or may not have reached the disk")
-                       : BESS_IO;
+    bool promises = unforced_lsn && changed && !has_seen;
+    if (unforced_lsn)
+        *unforced_lsn = promises ? lsn : 0;
+    if (lsn && !promises && log_force_together(log, lsn))
+        return changed ? fail_commit_unforced() : BESS_IO;
     /* Until then it keeps what it saw, for its next transaction may read those pages without asking. */
     for (size_t i = 0; lsn && i < count; i++)
         users[i]->seen_lsn = 0;
@@ -88,6 +96,11 @@ int node_commit(struct node_user *const *users, size_t count, bool lazy)
         node_unlock(users[i]->node);
     }
     return BESS_OK;
+}
+
+int node_commit(struct node_user *const *users, size_t count, bool lazy)
+{
+    return node_commit_or_promise(users, count, lazy, NULL);
 }
 
 int node_flush(struct node *node)

@@ -186,6 +186,12 @@ enum { COMMIT_USERS_MAX = 32 };
 /* Commits as one the transactions of users whose nodes share a log. After a failure, abort each. */
 int node_commit(struct node_user *const *users, size_t count, bool lazy);
 
+/* The same, but it may leave the force to the caller. Then *unforced_lsn is not 0, and nobody may be told of
+ * the commit until the log is durable to there. The second is the failure to report if it cannot be made so.
+ */
+int node_commit_or_promise(struct node_user *const *users, size_t count, bool lazy, uint64_t *unforced_lsn);
+int fail_commit_unforced(void);
+
 /* Forces the log through the last commit. It needs no latch but the log's. */
 int node_flush(struct node *node);
 

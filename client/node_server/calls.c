@@ -202,7 +202,12 @@ static int serve_commit(struct work *work)
     bool changes = false;
     for (size_t i = 0; i < count; i++)
         changes |= users[i]->transaction != NULL;
-    rc = node_commit(users, count, work->call->lazy);
+    struct held_reply *held = &work->program->held;
+    rc = node_commit_or_promise(users, count, work->call->lazy, &held->lsn);
+    if (!rc && held->lsn) {
+        held->database = work->proxy->database;
+        held->is_unsent = true;
+    }
     struct engine *engine = work->proxy->database->engine;
     if (!rc && changes && work->call->lazy)
         flusher_arm(&engine->node_log->flusher);

@@ -64,6 +64,7 @@ static int close_database(struct database *database)
         daemon_say("could not close a database: %s", bess_errmsg());
     if (rc && !server->stopping)
         recoverer_add(server, &options);
+    batch_destroy(&database->batch);
     free(database);
     return rc;
 }
@@ -128,6 +129,7 @@ static int enter(struct node_server *server, struct engine *engine, struct datab
     if (!database)
         return fail_memory();
     *database = (struct database){.server = server, .engine = engine, .watcher = {tended}, .index = index};
+    batch_init(&database->batch);
     database->folder = find_folder(server, &engine->options);
     list_init(&database->stuck);
     server->database_count++;

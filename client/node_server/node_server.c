@@ -140,7 +140,7 @@ static bool any_program_runs(struct node_server *server)
         struct program *program = program_at(at);
         for (size_t i = 0; program->board && i < HANDLES_MAX; i++)
             runs |= atomic_fetch_or(&program->board->states[i], STATE_CALL) & STATE_RUNNING;
-        runs |= program->running != 0;
+        runs |= program->running || program->held.is_unsent;
     }
     return runs;
 }

@@ -41,10 +41,15 @@ static void converse(struct program *program)
         ssize_t size = packet_receive(program->socket, program->call, sizeof program->call, NULL);
         if (size < 0 && (errno == EINTR || errno == ENOMEM))
             continue;
+        batch_leave(program);
         if (size <= 0 || program->server->stopped)
             return;
         int descriptor;
         struct iovec reply = {program->reply, call_serve(program, (size_t)size, &descriptor)};
+        if (program->held.database) {
+            batch_join(program, reply.iov_len);
+            continue;
+        }
         /* It is cut off only by going, so a program that cannot be answered must be waited for. */
         while (packet_send(program->socket, &reply, 1, &descriptor, descriptor >= 0) < 0 && errno != EPIPE &&
                errno != ECONNRESET && !program->server->stopped)
@@ -60,6 +65,7 @@ static void free_program(struct program *program)
     close(program->socket);
     if (program->board)
         munmap(program->board, PAGE_BYTES);
+    sem_destroy(&program->held.sent);
     free(program);
     server->program_count--;
     latch_wake(&server->latch.latch);
@@ -91,6 +97,7 @@ static int enter(struct node_server *server, int socket, struct program **entere
     if (program) {
         program->server = server;
         program->socket = socket;
+        sem_init(&program->held.sent, 0, 0);
         program->board = shared_page_make("bess-board", &program->board_descriptor);
         list_append(&server->programs, &program->in_server);
         server->program_count++;

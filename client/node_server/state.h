@@ -14,8 +14,26 @@
 #include "server/daemon/daemon.h"
 
 #include <linux/futex.h>
+#include <semaphore.h>
 
 enum { PROGRAMS_MAX = 1024, LISTENERS_MAX = 2 };
+
+/* The programs whose commits wait for the next force. */
+struct batch {
+    struct system_latch latch; /* for the list */
+    struct system_latch turn;  /* held during a force */
+    struct list programs;
+};
+
+/* A commit's reply, which another program's thread may send. */
+struct held_reply {
+    struct list in_batch;
+    struct database *database; /* NULL if none is held */
+    uint64_t lsn;
+    size_t size;
+    atomic_bool is_unsent;
+    sem_t sent;
+};
 
 /* A database stays open when its last program has gone, until its place is needed. */
 struct database {
@@ -30,6 +48,7 @@ struct database {
     uint64_t left_ms;         /* when the last of those went */
     uint64_t key_checksum;
     _Atomic uint32_t cached_pages;
+    struct batch batch;
     struct list stuck; /* proxies whose transactions outlasted the server */
 };
 
@@ -73,6 +92,7 @@ struct program {
     int board_descriptor;     /* until the greeting */
     _Atomic uint32_t running; /* the handles that have told of a transaction, a bit each */
     struct proxy *proxies[HANDLES_MAX];
+    struct held_reply held;
     uint8_t call[CALL_BYTES_MAX] __attribute__((aligned(8)));
     uint8_t reply[REPLY_BYTES_MAX] __attribute__((aligned(8)));
 };
@@ -107,8 +127,17 @@ int check_peer(const struct node_server *server, int socket);
 void program_start(struct node_server *server, int socket);
 
 /* calls.c: carries out the program's call, and returns the size of the reply. *descriptor goes with that
- * unless it is -1. */
+ * unless it is -1. A reply that must wait for a force has `held` set. */
 size_t call_serve(struct program *program, size_t size, int *descriptor);
+
+/* batches.c */
+void batch_init(struct batch *batch);
+void batch_destroy(struct batch *batch);
+
+/* The first sees to it that the held reply is sent once the log is forced. The second waits until it has
+ * been. */
+void batch_join(struct program *program, size_t reply_size);
+void batch_leave(struct program *program);
 
 /* proxies.c */
 struct proxy *proxy_new(struct program *program, uint32_t handle, struct database *database);

@@ -39,6 +39,14 @@ pid_t node_start(const char *name, const char *const *more)
     return node;
 }
 
+pid_t node_start_with(const char *library)
+{
+    require(!setenv("LD_PRELOAD", library, 1) && !setenv("ASAN_OPTIONS", "verify_asan_link_order=0", 1));
+    pid_t node = node_start("node", NULL);
+    require(!unsetenv("LD_PRELOAD"));
+    return node;
+}
+
 void node_end(pid_t node, int signal)
 {
     require(kill(node, signal) == 0);

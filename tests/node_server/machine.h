@@ -12,6 +12,9 @@ pid_t daemon_start(const char *const *words, char line[READY_LINE_BYTES]);
 /* `more` is options, ended by NULL; or NULL. */
 pid_t node_start(const char *name, const char *const *more);
 
+/* Starts "node" with a library preloaded. */
+pid_t node_start_with(const char *library);
+
 /* After SIGTERM it must end with status 0. */
 void node_end(pid_t node, int signal);
 

@@ -56,9 +56,7 @@ START_TEST(updates_that_cannot_be_logged_are_undone)
 {
     serve_start();
     cells_create(uri("db?log=maker&wait=60s"));
-    require(!setenv("LD_PRELOAD", FULL_DISK, 1) && !setenv("ASAN_OPTIONS", "verify_asan_link_order=0", 1));
-    pid_t node = node_start("node", NULL);
-    require(!unsetenv("LD_PRELOAD"));
+    pid_t node = node_start_with(FULL_DISK);
     bess_db *db = attach(_i & 1);
     declares = _i & 2;
     for (; value < 3; value++)
