@@ -5,6 +5,8 @@
 #include "oo1/speed/median.h"
 #include "oo1/stores/store.h"
 
+#include <sched.h>
+
 #define EMBEDDED_PATH "traversal-embedded"
 
 enum order { ORDER_FIRST, ORDER_WARM_UP, ORDER_RUN };
@@ -62,9 +64,24 @@ static bool traverse_many(struct walker *walker, struct outcome *outcome)
     return true;
 }
 
+/* Processors differ from moment to moment by more than the ways do, so the ways all take the same one. */
+static void keep_to_first_processor(void)
+{
+    cpu_set_t allowed, first;
+    if (sched_getaffinity(0, sizeof allowed, &allowed))
+        return;
+    CPU_ZERO(&first);
+    for (size_t i = 0; i < CPU_SETSIZE && !CPU_COUNT(&first); i++)
+        if (CPU_ISSET(i, &allowed))
+            CPU_SET(i, &first);
+    (void)sched_setaffinity(0, sizeof first, &first);
+}
+
 static bool obey(struct walker *walker, enum order order, struct outcome *outcome)
 {
     *outcome = (struct outcome){0};
+    if (order == ORDER_RUN)
+        keep_to_first_processor();
     if (order == ORDER_WARM_UP)
         return store_perform(&walker->store, &(struct request){.operation = OPERATION_SCAN},
                              &outcome->answer);
