@@ -175,6 +175,10 @@ static int await_recovery(struct node *node, struct node_user *user, struct run 
             return rc;
         if (!is_recovering(node, run, &page))
             return BESS_OK;
+        if (!node->link->joined) { /* invariant 7 */
+            node->needs_server = true;
+            return fail(BESS_CONFLICT, "the node lost its page server while page %u awaited replay", page);
+        }
         if (now_ms_of(node) >= deadline)
             return fail_behind(node, page);
         rc = node_pause(node, user, PAUSE_MS);

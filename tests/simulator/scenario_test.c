@@ -248,6 +248,26 @@ START_TEST(one_slow_answer_does_not_put_replay_off_for_long)
 }
 END_TEST
 
+/* The node cannot rejoin, and so cannot replay, until that transaction has ended. */
+START_TEST(a_wait_for_replay_ends_when_the_link_breaks)
+{
+    begin_with(test_seed());
+    must(first, "mA c");
+    must(second, "mA c");
+    process_crash(&first->process, true);
+    restart_server();
+    run_until(second->databases->node->link->joined && second->databases->node->replay.pages.count);
+    user_start(second->users, "rA c");
+    run_for(10);
+    connection_break(second->databases->connection, 0);
+    uint64_t start_ms = world.now_ms;
+    open_client(first);
+    expect_ok(user_finish(second->users));
+    ck_assert_uint_lt(world.now_ms - start_ms, 4 * world.lease_ms);
+    world_end();
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_test(tests, r1_an_uncommitted_change_that_was_shipped_is_undone);
@@ -265,4 +285,5 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_log_is_not_needed_after_a_close_that_finds_no_server);
     tcase_add_test(tests, a_join_that_comes_late_frees_no_lock_that_is_in_use);
     tcase_add_test(tests, one_slow_answer_does_not_put_replay_off_for_long);
+    tcase_add_test(tests, a_wait_for_replay_ends_when_the_link_breaks);
 }
