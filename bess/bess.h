@@ -43,7 +43,7 @@ enum {
     BESS_OUTCOME_UNKNOWN = -12, /* the commit is there whole or not at all; open again to see which */
 };
 
-enum { BESS_CREATE = 1, BESS_READ_ONLY = 2, BESS_LAZY = 4, BESS_REVERSE = 8 };
+enum { BESS_CREATE = 1, BESS_READ_ONLY = 2, BESS_LAZY = 4, BESS_REVERSE = 8, BESS_NO_RESTORE = 16 };
 
 /* Types */
 
@@ -122,6 +122,8 @@ extern const bess_type bess_byte_type, bess_ref_type;
  *   node=SOCKET   in place of log=, go through a node server, which has the cache and the log
  *   access=copy   work on private copies of pages; by default, shared, a handle works on the cache itself
  *   key=FILE      with a server, the key that it was started with
+ *   callback=read with a server, send changed pages and give up the right to write them at each commit; by
+ *                 default, write, both stay until another node asks
  *   cache=64M     memory for pages
  *   log_size=32M  disk for the log under steady load
  *   flush=200ms   the longest that a lazy commit waits for its log force
@@ -129,7 +131,7 @@ extern const bess_type bess_byte_type, bess_ref_type;
  *   verify=on     close every page after each transaction and check declared ranges, for a program's tests
  *
  * Handles on one database share the first one's cache and log_size. Flags: BESS_CREATE makes the
- * database if there is none; BESS_READ_ONLY and BESS_LAZY apply to every transaction of the handle.
+ * database if there is none; the others, as in bess_run, apply to every transaction of the handle.
  * Fails with BESS_NOT_FOUND, BESS_BUSY, BESS_DENIED, BESS_CORRUPT, BESS_INVALID, BESS_NO_SPACE, BESS_IO,
  * BESS_LIMIT or BESS_UNAVAILABLE, and sets *db to NULL. */
 int bess_open(const char *uri, unsigned flags, bess_db **db);
@@ -151,11 +153,26 @@ const char *bess_errmsg(void);
  * and so is any failure. Called inside a body, it is a savepoint: only the inner work rolls back.
  * A deadlock's victim rolls back whole, savepoints and all, and is run again.
  * Flags: BESS_READ_ONLY; BESS_LAZY, which commits atomically and in order but returns before the disk has
- * the commit. Only the outermost call's BESS_LAZY counts. */
+ * the commit; BESS_NO_RESTORE, which leaves undo images out of the log where no crash can need them, and
+ * still lets the transaction roll back. The last two count only in the outermost call. */
 int bess_run(bess_db *db, unsigned flags, int (*body)(bess_db *db, void *arg), void *arg);
 
 /* Makes every earlier BESS_LAZY commit durable. */
 int bess_flush(bess_db *db);
+
+/* Has every committed change written to the database, and frees the log that held them. What running
+ * transactions of other handles need stays. Not inside a transaction. */
+int bess_truncate(bess_db *db);
+
+/* Leaves the server, to work without it. `body` is a rehearsal: it runs as a transaction that is rolled back,
+ * and the node keeps what it read and the right to change what it changed. That must fit in the cache. From
+ * then on transactions commit durably with no server, across closes and crashes too, and touching anything
+ * else fails with BESS_UNAVAILABLE. It needs log=DIR, and returns what `body` does if that is not 0. */
+int bess_checkout(bess_db *db, int (*body)(bess_db *db, void *arg), void *arg);
+
+/* Rejoins the server. If that is out of reach it fails with BESS_UNAVAILABLE, and the data stays checked out.
+ */
+int bess_checkin(bess_db *db);
 
 /* Reads a counter, such as "faults", "log_forces" or "log_bytes". BESS_NOT_FOUND lists them all. */
 int bess_counter(bess_db *db, const char *name, uint64_t *value);

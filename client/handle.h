@@ -92,7 +92,7 @@ struct bess_db {
     struct map indexes;
     uint64_t space_changes, type_changes, tree_changes, rollbacks;
 
-    uint64_t faults, compares;
+    uint64_t faults, compares, saved_within_bytes;
     _Atomic uint64_t protects; /* a recall from another thread counts too */
 };
 

@@ -24,7 +24,7 @@ struct port {
     void (*lose_all)(struct node_user *user);
 };
 
-enum { PORT_COUNTERS = 18 };
+enum { PORT_COUNTERS = 21 };
 
 struct port_calls {
     /* Once the user knows whether it is in place. */
@@ -54,6 +54,7 @@ struct port_calls {
     int (*commit)(struct port *const *ports, size_t count, bool lazy);
     void (*abort)(struct port *port);
     int (*flush)(struct port *port);
+    int (*truncate)(struct port *port);
 
     /* The node's, in the order of port_counter_names. */
     int (*count)(struct port *port, uint64_t values[PORT_COUNTERS]);

@@ -85,6 +85,8 @@ struct log {
     uint64_t undo_bytes;   /* of room that is kept for rollbacks */
     uint64_t commit_lsn;   /* the end after the last commit record */
     uint64_t promised_lsn; /* and after the last that is not lazy */
+    uint64_t pinned_lsn; /* someone has noted this as a place to read from, so no record before it may move */
+    uint64_t saved_undo_bytes, saved_between_bytes;
 
     struct log_reader reader;
     uint64_t forces, record_bytes, written_bytes;

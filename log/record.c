@@ -2,10 +2,11 @@
 
 bool record_parse(const struct log_record *raw, struct record *record)
 {
-    *record = (struct record){.lsn = raw->lsn, .kind = raw->kind, .share = raw->share};
+    *record = (struct record){.lsn = raw->lsn, .kind = raw->kind, .share = raw->share, .body = raw->body};
     switch (raw->kind) {
     case RECORD_UPDATE:
     case RECORD_COMPENSATION:
+    case RECORD_REDO:
         if (raw->size < sizeof record->head)
             return false;
         memcpy(&record->head, raw->body, sizeof record->head);
@@ -36,6 +37,14 @@ bool record_parse(const struct log_record *raw, struct record *record)
         record->active = (const void *)raw->body;
         record->entry_count = raw->size / sizeof *record->active;
         return raw->size % sizeof *record->active == 0;
+    case RECORD_PAGE:
+        if (raw->size != sizeof(struct page_head) + PAGE_BYTES)
+            return false;
+        record->head.psn = load64(raw->body + offsetof(struct page_head, psn));
+        record->head.page = (uint32_t)load64(raw->body + offsetof(struct page_head, page));
+        return true;
+    case RECORD_AWAY:
+        return raw->size == sizeof(struct away_head);
     default:
         return false;
     }

@@ -11,6 +11,9 @@ enum record_kind {
     RECORD_DIRTY_PAGES,  /* part of a checkpoint: dirty_page entries */
     RECORD_ACTIVE,       /* part of a checkpoint: active_transaction entries */
     RECORD_CALLBACK,     /* callback_head: another node's records come before the page's later ones here */
+    RECORD_REDO,         /* as a compensation: an update that is in the same frame as its commit */
+    RECORD_PAGE,         /* page_head, then the image of a page that is checked out */
+    RECORD_AWAY,         /* away_head: the checkout is complete, and lasts until the next checkpoint */
 };
 
 struct change_head {
@@ -24,6 +27,17 @@ struct callback_head {
     uint64_t psn; /* of the page, which this raises as a change would */
     uint64_t predecessor, predecessor_psn;
     uint32_t page;
+} PACKED;
+
+struct page_head {
+    struct page_lock lock;
+    uint64_t psn; /* for the page's next record */
+    uint64_t page;
+};
+
+struct away_head {
+    uint64_t home;
+    uint32_t page_count;
 } PACKED;
 
 struct dirty_page {
@@ -41,8 +55,9 @@ struct record {
     enum record_kind kind;
     uint8_t share;
     struct change_head
-        head;           /* in a commit or end, only the first id; in a callback record, `page` and `psn` */
-    const uint8_t *ids; /* of a commit or end */
+        head;            /* in a commit or end, only the first id; in a callback record, `page` and `psn` */
+    const uint8_t *ids;  /* of a commit or end */
+    const uint8_t *body; /* of the kinds that are not taken apart */
     struct predecessor after;
     struct patch patch;
     const struct dirty_page *dirty_pages;
@@ -52,7 +67,8 @@ struct record {
 
 static inline bool record_is_change(const struct record *record)
 {
-    return record->kind == RECORD_UPDATE || record->kind == RECORD_COMPENSATION;
+    return record->kind == RECORD_UPDATE || record->kind == RECORD_COMPENSATION ||
+           record->kind == RECORD_REDO;
 }
 
 /* False if it makes no sense. */

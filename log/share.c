@@ -102,7 +102,8 @@ int share_next_epoch(struct share *share)
 
 uint64_t share_end(struct share *share)
 {
-    uint64_t end = log_end(share_lock(share));
+    struct log *log = share_lock(share);
+    uint64_t end = log->pinned_lsn = log_end(log);
     share_unlock(share);
     return end;
 }

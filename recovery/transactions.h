@@ -8,8 +8,9 @@ struct transaction {
     uint64_t id; /* the LSN of its first record */
     uint64_t
         undo_next; /* its latest update that has not been undone, or 0; each update names the one before */
-    uint64_t undo_bytes; /* log space that is kept for its rollback */
-    bool loser;          /* nobody runs it any more, and it must be rolled back */
+    uint64_t undo_bytes;         /* log space that is kept for its rollback */
+    uint64_t tail_lsn, tail_end; /* its last updates that follow each other with nothing between */
+    bool loser;                  /* nobody runs it any more, and it must be rolled back */
 };
 
 static inline struct transaction *transaction_at(struct list *link)

@@ -188,7 +188,8 @@ static void apply_note(struct server *server, const struct note *note)
         rc = failure_keep(&server->flush.failure, BESS_LIMIT);
     if (!rc)
         return;
-    if (note->kind != SERVER_INTENT && member->request.flush == server->flushes_begun)
+    if ((note->kind != SERVER_INTENT || member->request.kind == REQUEST_CHECKOUT) &&
+        member->request.flush == server->flushes_begun)
         member->request.status = rc;
     list_each (at, &member->waiters)
         if (waiter_at(at)->flush == server->flushes_begun)
@@ -242,6 +243,9 @@ static void finish_request(struct member *member, int pages_status)
     case REQUEST_WRITE:
     case REQUEST_LAST_WRITE:
         finish_write(member, rc ? rc : fail_as_flush(server, pages_status));
+        break;
+    case REQUEST_CHECKOUT:
+        request_end(member, rc);
         break;
     case REQUEST_LEAVE:
         request_end(member, rc);

@@ -152,7 +152,7 @@ int server_resume(struct peer *peer, struct log_mark mark)
     lock_set_free(&member->locks);
     member->locks = member->claims;
     member->claims = (struct lock_set){0};
-    member->fenced = false;
+    member->fenced = member->checked_out = false;
     member->state = NODE_JOINED;
     locks_review(member->server);
     return BESS_OK;
@@ -190,10 +190,44 @@ void server_leave(struct peer *peer, uint32_t call)
     await_pages(peer, call, true);
 }
 
+/* Intents are all that a restart knows of locks. */
+static int note_intents(struct member *member)
+{
+    struct numbers pages = {0};
+    int rc = lock_set_list(&member->locks, &pages);
+    numbers_sort(&pages);
+    for (size_t i = 0; !rc && i < pages.count; i++) {
+        uint32_t extent = extent_of((uint32_t)pages.items[i]);
+        if ((!i || extent != extent_of((uint32_t)pages.items[i - 1])) && !map_get(&member->intents, extent))
+            rc = flush_note(member, SERVER_INTENT, extent);
+    }
+    numbers_free(&pages);
+    return rc;
+}
+
+void server_checkout(struct peer *peer, uint32_t call, struct log_mark mark)
+{
+    int rc = member_admit(peer, NODE_JOINED);
+    struct member *member = peer->member;
+    if (!rc) {
+        member_note_mark(member, mark);
+        member->checked_out = member->place.wrote = true;
+        rc = note_intents(member);
+    }
+    if (rc) {
+        peer->reply(peer, call, rc);
+        return;
+    }
+    request_begin(member, call);
+    member->request.kind = REQUEST_CHECKOUT;
+    flush_await(member);
+}
+
 /* A node that has never had an intent has nothing in its log, so there is nothing to remember it for. */
 static void end_lease(struct member *member)
 {
-    lock_set_drop_shared(&member->locks);
+    if (!member->checked_out)
+        lock_set_drop_shared(&member->locks);
     member->old_lease = false;
     bool recorded = member->place.lease_ms > 0;
     member->place.lease_ms = 0;

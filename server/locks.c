@@ -161,6 +161,9 @@ static int fail_waiting(const struct waiter *waiter)
     } else if (holder->state == NODE_JOINED) {
         error_set("node %016" PRIx64 " on %s is still using it; see the wait option", holder->id,
                   holder->place.host[0] ? holder->place.host : "this machine");
+    } else if (holder->checked_out) {
+        rc = fail(BESS_UNAVAILABLE, "node %016" PRIx64 " on %s has checked it out", holder->id,
+                  holder->place.host);
     } else {
         rc = fail(BESS_UNAVAILABLE,
                   "node %016" PRIx64 " on %s %s it and has been away for %" PRIu64 " s; restart it, "

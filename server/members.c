@@ -34,7 +34,7 @@ void member_drop_locks(struct member *member)
     map_free(&member->busy_intents, 0);
     map_free(&member->callbacks, sizeof(struct callback));
     held_free(member);
-    member->fenced = member->old_lease = false;
+    member->fenced = member->old_lease = member->checked_out = false;
 }
 
 void member_remove(struct member *member)

@@ -161,8 +161,8 @@ void server_tick(struct server *server, uint64_t now_ms)
     dct_sweep(&server->dct, is_idle_entry, server);
     list_each (at, &server->members) {
         struct member *member = member_at(at);
-        if (!member->fenced && member->state != NODE_REJOINING && !member->held.count &&
-            !has_unwritten(server, member))
+        if (!member->fenced && !member->checked_out && member->state != NODE_REJOINING &&
+            !member->held.count && !has_unwritten(server, member))
             sweep_intents(member);
     }
 }

@@ -98,6 +98,7 @@ int server_claim(struct peer *peer, uint32_t page, struct grains grains);
 int server_resume(struct peer *peer, struct log_mark mark);
 void server_renew(struct peer *peer);
 void server_write(struct peer *peer, uint32_t call);
+void server_checkout(struct peer *peer, uint32_t call, struct log_mark mark);
 void server_leave(struct peer *peer, uint32_t call);
 
 /* The connection has ended, for whatever reason. */

@@ -22,7 +22,14 @@
 
 /* The one call but a fetch that a node may have waiting. For an absent node, the leave that abandons it. */
 struct pending {
-    enum { REQUEST_NONE, REQUEST_JOIN, REQUEST_WRITE, REQUEST_LAST_WRITE, REQUEST_LEAVE } kind;
+    enum {
+        REQUEST_NONE,
+        REQUEST_JOIN,
+        REQUEST_WRITE,
+        REQUEST_CHECKOUT,
+        REQUEST_LAST_WRITE,
+        REQUEST_LEAVE
+    } kind;
     uint32_t call;
     uint64_t flush; /* that must end first */
     int status;     /* of its note */
@@ -65,6 +72,7 @@ struct member {
     struct lock_set locks, claims;
     bool fenced;             /* since a restart its exclusive locks are not known, only its intents */
     bool old_lease;          /* nor its shared locks, which may be any */
+    bool checked_out;        /* its shared locks outlast its lease, and have intents too */
     struct map intents;      /* a set of extents */
     struct map busy_intents; /* those used since the last sweep */
     struct map callbacks;    /* of struct callback, by page */

@@ -155,3 +155,42 @@ struct grains patch_grains(struct patch patch)
         set = grains_or(set, grains_of_range(range.offset, range.size));
     return set;
 }
+
+size_t patch_without_before(uint8_t *out, struct patch patch)
+{
+    uint8_t *at = out;
+    struct patch_range range;
+    while (patch_take(&patch, &range)) {
+        at = put_head(at, range.offset, range.size, false, range.after != NULL);
+        if (range.after)
+            at = (uint8_t *)memmove(at, range.after, range.size) + range.size;
+    }
+    return (size_t)(at - out);
+}
+
+static bool absorb(uint8_t *bytes, size_t size, struct patch later, bool writes)
+{
+    struct patch earlier = {bytes, size};
+    struct patch_range range, around = {0};
+    while (patch_take(&later, &range)) {
+        while (around.offset + around.size <= range.offset)
+            if (!patch_take(&earlier, &around))
+                return false;
+        if (range.offset < around.offset || range.offset + range.size > around.offset + around.size ||
+            (range.after && !around.after))
+            return false;
+        if (!writes || !around.after)
+            continue;
+        uint8_t *to = bytes + (around.after - bytes) + (range.offset - around.offset);
+        if (range.after)
+            memcpy(to, range.after, range.size);
+        else
+            memset(to, 0, range.size);
+    }
+    return true;
+}
+
+bool patch_absorb(uint8_t *bytes, size_t size, struct patch later)
+{
+    return absorb(bytes, size, later, false) && absorb(bytes, size, later, true);
+}

@@ -51,3 +51,9 @@ void patch_apply(struct patch patch, uint8_t *page);
 
 /* The grains that a patch touches. */
 struct grains patch_grains(struct patch patch);
+
+/* Moves a patch down to `out`, less its before images, and returns its size. The two may overlap. */
+size_t patch_without_before(uint8_t *out, struct patch patch);
+
+/* Writes the after images of `later` over those of the patch in `bytes`, if they all lie within those. */
+bool patch_absorb(uint8_t *bytes, size_t size, struct patch later);

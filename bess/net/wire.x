@@ -225,6 +225,7 @@ program BESS_SERVER_PROGRAM {
         wire_runs WIRE_RISK(wire_risk) = 12;
         wire_status WIRE_ABANDON(unsigned hyper) = 13;
         wire_contended WIRE_CONTENDED(void) = 14;
+        wire_status WIRE_CHECKOUT(wire_mark) = 15;
     } = 1;
 } = 0x2be55001;
 

@@ -62,6 +62,9 @@ struct link_calls {
     /* Makes all that the node has shipped stable. */
     int (*write)(struct link *link);
 
+    /* The server durably keeps all the node's locks until its next rejoin. Only over a connection. */
+    int (*checkout)(struct link *link, struct log_mark mark);
+
     /* The node's DPT is empty: it gives up every lock and write intent. */
     int (*leave)(struct link *link);
 

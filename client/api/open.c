@@ -47,8 +47,9 @@ static int free_handle(bess_db *db)
 
 static int check_flags(const char *function, unsigned flags)
 {
-    if (flags & ~(unsigned)(BESS_CREATE | BESS_READ_ONLY | BESS_LAZY))
-        return fail(BESS_INVALID, "%s takes no flags but BESS_CREATE, BESS_READ_ONLY and BESS_LAZY",
+    if (flags & ~(unsigned)(BESS_CREATE | BESS_READ_ONLY | BESS_LAZY | BESS_NO_RESTORE))
+        return fail(BESS_INVALID,
+                    "%s takes no flags but BESS_CREATE, BESS_READ_ONLY, BESS_LAZY and BESS_NO_RESTORE",
                     function);
     if (flags & BESS_CREATE && flags & BESS_READ_ONLY)
         return fail(BESS_INVALID, "BESS_CREATE and BESS_READ_ONLY cannot go together");
@@ -108,6 +109,7 @@ static int start(struct disk *disk, const struct options *options, unsigned flag
     opened->group = group ? group : memory_new(struct group);
     opened->flags = flags;
     opened->verify = options->verify;
+    opened->user.demotes = options->read_callback;
     opened->wait_ms = options->wait_ms;
     int rc = opened->group ? open_port(disk, options, flags, opened) : fail_memory();
     if (!rc)
@@ -142,7 +144,10 @@ static int parse(const char *function, const char *uri, unsigned flags, bess_db 
     if (!db || !uri)
         return fail(BESS_INVALID, "%s needs a path and a place for the handle", function);
     int rc = check_flags(function, flags);
-    return rc ? rc : options_parse(uri, options);
+    if (!rc)
+        rc = options_parse(uri, options);
+    options->stays_away = true;
+    return rc;
 }
 
 int handle_open(struct disk *disk, const char *uri, unsigned flags, bess_db **db)
@@ -171,6 +176,12 @@ static int check_handle(const bess_db *db, const char *function)
     if (db && !handle_inherited(db))
         return BESS_OK;
     return fail(BESS_INVALID, "%s needs a handle that this process opened", function);
+}
+
+int check_idle_handle(const bess_db *db, const char *function)
+{
+    int rc = check_handle(db, function);
+    return rc || !db->attempt ? rc : fail(BESS_INVALID, "cannot call %s during a transaction", function);
 }
 
 int bess_attach(bess_db *db, const char *uri, unsigned flags, bess_db **other)
@@ -203,10 +214,21 @@ int bess_flush(bess_db *db)
     return rc;
 }
 
+int bess_truncate(bess_db *db)
+{
+    int rc = check_idle_handle(db, __func__);
+    if (rc)
+        return rc;
+    each_member (member, db->group)
+        if (!rc)
+            rc = member->port->calls->truncate(member->port);
+    return rc;
+}
+
 int bess_counter(bess_db *db, const char *name, uint64_t *value)
 {
-    static const char *const own_names[] = {"relocated", "in_place", "node_server",
-                                            "faults",    "protects", "compares"};
+    static const char *const own_names[] = {"relocated", "in_place", "node_server",       "faults",
+                                            "protects",  "compares", "saved_within_bytes"};
     enum { OWN = COUNT_OF(own_names) };
     int rc = check_handle(db, __func__);
     if (rc || !name || !value)
@@ -222,8 +244,9 @@ int bess_counter(bess_db *db, const char *name, uint64_t *value)
                       i < OWN ? own_names[i] : port_counter_names[i - OWN]);
         return BESS_NOT_FOUND;
     }
-    uint64_t values[OWN + PORT_COUNTERS] = {db->shift != 0, db->user.in_place, db->port->apart,
-                                            db->faults,     db->protects,      db->compares};
+    uint64_t values[OWN + PORT_COUNTERS] = {
+        db->shift != 0, db->user.in_place, db->port->apart,       db->faults,
+        db->protects,   db->compares,      db->saved_within_bytes};
     rc = index < OWN ? BESS_OK : db->port->calls->count(db->port, values + OWN);
     *value = values[index];
     return rc;

@@ -159,9 +159,9 @@ static int run_transaction(bess_db *db, unsigned flags, int (*body)(bess_db *, v
 
 int bess_run(bess_db *db, unsigned flags, int (*body)(bess_db *db, void *arg), void *arg)
 {
-    if (!db || !body || flags & ~(unsigned)(BESS_READ_ONLY | BESS_LAZY))
-        return fail(BESS_INVALID,
-                    "bess_run needs a handle, a body, and no flags but BESS_READ_ONLY and BESS_LAZY");
+    if (!db || !body || flags & ~(unsigned)(BESS_READ_ONLY | BESS_LAZY | BESS_NO_RESTORE))
+        return fail(BESS_INVALID, "bess_run needs a handle, a body, and no flags but BESS_READ_ONLY, "
+                                  "BESS_LAZY and BESS_NO_RESTORE");
     if (handle_inherited(db))
         return fail_inherited();
     struct attempt *parent = attempt_of(db);

@@ -34,6 +34,7 @@ int transaction_begin(bess_db *db, unsigned flags, uint32_t retries, uint64_t wa
     uint64_t patience_ms = group->count > 1 ? choose_patience_ms(db, retries) : 0;
     each_member (member, group) {
         member->user.read_only = (flags | member->flags) & BESS_READ_ONLY;
+        member->user.no_restore = flags & BESS_NO_RESTORE;
         member->user.retries = retries;
         member->user.wait_ms = member == db ? wait_ms : 0;
         member->user.patience_ms = patience_ms;

@@ -244,6 +244,11 @@ static int attached_flush(struct port *port)
     return rc;
 }
 
+static int attached_truncate(struct port *port)
+{
+    return call_for(port, CALL_TRUNCATE);
+}
+
 static int attached_count(struct port *port, uint64_t values[PORT_COUNTERS])
 {
     struct extras extras = {.result = values, .result_size = PORT_COUNTERS * sizeof *values};
@@ -267,5 +272,6 @@ const struct port_calls attached_calls = {
     .commit = attached_commit,
     .abort = attached_abort,
     .flush = attached_flush,
+    .truncate = attached_truncate,
     .count = attached_count,
 };

@@ -56,6 +56,8 @@ static int call_once(struct attached_port *attached, struct call *call, struct e
     call->body_size = updates ? attached->update_bytes : call->body_size;
     call->in_place = user->in_place;
     call->read_only = user->read_only;
+    call->no_restore = user->no_restore;
+    call->demotes = user->demotes;
     call->retries = user->retries;
     call->wait_ms = user->wait_ms;
     call->patience_ms = user->patience_ms;

@@ -49,6 +49,7 @@ enum call_kind {
     CALL_CLOSE,
     CALL_BEGIN,
     CALL_FLUSH,
+    CALL_TRUNCATE,
     CALL_COUNT, /* the reply brings the counters */
     CALL_NEWS,
     /* Within a transaction. */
@@ -86,7 +87,8 @@ struct call {
     uint8_t in_place, read_only, lazy, mode;
     uint32_t retries;
     uint64_t wait_ms, patience_ms, savepoint;
-    uint32_t handles, zero; /* that commit together, a bit each */
+    uint32_t handles; /* that commit together, a bit each */
+    uint8_t no_restore, demotes, zero[2];
     struct run run;
     struct grains object, changing;
 };

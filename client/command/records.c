@@ -42,7 +42,9 @@ static void put_patch(json_t *object, const struct record *record, bool with_byt
 
 static json_t *change_value(const struct record *record, bool with_bytes)
 {
-    json_t *object = begin_record(record->lsn, record->kind == RECORD_UPDATE ? "update" : "compensation");
+    json_t *object = begin_record(record->lsn, record->kind == RECORD_UPDATE ? "update"
+                                               : record->kind == RECORD_REDO ? "redo"
+                                                                             : "compensation");
     put(object, "transaction", id_value(record->head.transaction));
     put(object, "page", count_value(record->head.page));
     put(object, "psn", count_value(record->head.psn));
@@ -58,6 +60,16 @@ static json_t *callback_value(const struct record *record)
     put(object, "psn", count_value(record->head.psn));
     put(object, "after_node", id_value(record->after.node));
     put(object, "after_psn", count_value(record->after.psn));
+    return object;
+}
+
+static json_t *page_value(const struct record *record, bool with_bytes)
+{
+    json_t *object = begin_record(record->lsn, "page");
+    put(object, "page", count_value(record->head.page));
+    put(object, "psn", count_value(record->head.psn));
+    if (with_bytes)
+        put(object, "image", bytes_value(record->body + sizeof(struct page_head), PAGE_BYTES));
     return object;
 }
 
@@ -111,6 +123,10 @@ json_t *node_record_value(const struct record *record, const struct record_filte
         return passes(filter, &page, &transaction) ? change_value(record, filter->with_bytes) : NULL;
     if (record->kind == RECORD_CALLBACK)
         return passes(filter, &page, NULL) ? callback_value(record) : NULL;
+    if (record->kind == RECORD_PAGE)
+        return passes(filter, &page, NULL) ? page_value(record, filter->with_bytes) : NULL;
+    if (record->kind == RECORD_AWAY)
+        return passes(filter, NULL, NULL) ? begin_record(record->lsn, "away") : NULL;
     if (record->kind != RECORD_COMMIT && record->kind != RECORD_END)
         return checkpoint_value(record, filter);
     return ending_value(record, filter);

@@ -67,21 +67,33 @@ static uint64_t next_open(const struct node_log *node_log, size_t *place)
     return database;
 }
 
+static struct address_file place_of(const struct options *options)
+{
+    struct address_file file = {.size = 0};
+    add(&file, options->networked ? options->server.text : "", false);
+    add(&file, options->path, !options->networked);
+    return file;
+}
+
+uint64_t address_find(struct node_log *node_log, const struct options *options)
+{
+    struct address_file wanted = place_of(options), found;
+    size_t place = 0;
+    uint64_t database;
+    while ((database = next_open(node_log, &place)))
+        if (load(node_log, database, &found) == BESS_OK && !memcmp(found.bytes, wanted.bytes, wanted.size))
+            break;
+    return database;
+}
+
 int address_note(struct node_log *node_log, uint64_t database, const struct options *options)
 {
-    struct address_file wanted = {.size = 0}, found;
-    add(&wanted, options->networked ? options->server.text : "", false);
-    add(&wanted, options->path, !options->networked);
-    size_t place_size = wanted.size;
+    uint64_t other = address_find(node_log, options);
+    if (other && other != database)
+        return fail(BESS_CORRUPT, "the log \"%s\" has changes for another database that was called \"%s\"",
+                    node_log->folder.path, options->path);
+    struct address_file wanted = place_of(options), found;
     add(&wanted, options->key, true);
-
-    size_t place = 0;
-    for (uint64_t other; (other = next_open(node_log, &place));)
-        if (other != database && load(node_log, other, &found) == BESS_OK &&
-            !memcmp(found.bytes, wanted.bytes, place_size))
-            return fail(BESS_CORRUPT,
-                        "the log \"%s\" has changes for another database that was called \"%s\"",
-                        node_log->folder.path, options->path);
     bool noted = load(node_log, database, &found) == BESS_OK && found.size == wanted.size &&
                  !memcmp(found.bytes, wanted.bytes, wanted.size);
     return noted ? BESS_OK : store(node_log, database, &wanted);

@@ -18,6 +18,9 @@ const char *const port_counter_names[PORT_COUNTERS] = {
     "log_bytes",
     "log_written_bytes",
     "log_file_bytes",
+    "saved_between_bytes",
+    "saved_undo_bytes",
+    "checked_out",
     "server_log_written_bytes",
     "server_log_file_bytes",
 };
@@ -46,6 +49,9 @@ void engine_count(struct engine *engine, uint64_t values[PORT_COUNTERS])
         log->record_bytes,
         log->written_bytes,
         log->segments.total_blocks * BLOCK_BYTES,
+        log->saved_between_bytes,
+        log->saved_undo_bytes,
+        node.away,
         server.log_written_bytes,
         server.log_file_bytes,
     };

@@ -121,6 +121,11 @@ static int direct_flush(struct port *port)
     return node_flush(node_of(port));
 }
 
+static int direct_truncate(struct port *port)
+{
+    return node_truncate(node_of(port));
+}
+
 static int direct_count(struct port *port, uint64_t values[PORT_COUNTERS])
 {
     engine_count(engine_of(port), values);
@@ -147,6 +152,7 @@ int direct_port_open(struct disk *disk, const struct options *options, unsigned 
         .commit = direct_commit,
         .abort = direct_abort,
         .flush = direct_flush,
+        .truncate = direct_truncate,
         .count = direct_count,
     };
     struct direct_port *direct = memory_new(struct direct_port);

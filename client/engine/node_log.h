@@ -40,6 +40,9 @@ void node_log_put(struct node_log *node_log);
 
 /* addresses.c */
 
+/* The database of that name that the log may have changes for, or 0. */
+uint64_t address_find(struct node_log *node_log, const struct options *options);
+
 /* Durably notes where a database is. BESS_CORRUPT if the log has changes for another that was there. */
 int address_note(struct node_log *node_log, uint64_t database, const struct options *options);
 

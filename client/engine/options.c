@@ -73,10 +73,24 @@ bool duration_parse(const char *text, uint64_t *ms)
     return parse_quantity(text, time_units, DURATION_LIMIT_MS, ms);
 }
 
+static int fail_not_networked(const char *name)
+{
+    return fail(BESS_INVALID, "option %s is for a bess:// URI", name);
+}
+
+static int parse_choice(const char *name, const char *text, const char *first, const char *second,
+                        bool *is_second)
+{
+    *is_second = !strcmp(text, second);
+    if (*is_second || !strcmp(text, first))
+        return BESS_OK;
+    return fail(BESS_INVALID, "option %s=%s must be %s or %s", name, text, first, second);
+}
+
 static int parse_path(const struct options *options, const char *name, const char *text, char path[PATH_MAX])
 {
     if (!options->networked && path != options->node)
-        return fail(BESS_INVALID, "option %s is for a bess:// URI", name);
+        return fail_not_networked(name);
     if (!*text)
         return fail(BESS_INVALID, "option %s needs a path", name);
     memcpy(path, text, strlen(text) + 1);
@@ -104,21 +118,21 @@ static int set_option(struct options *options, const char *name, const char *val
         return parse_path(options, name, value, !strcmp(name, "log") ? options->log : options->key);
     if (!strcmp(name, "node"))
         return parse_path(options, name, value, options->node);
-    if (!strcmp(name, "access")) {
-        options->copies = !strcmp(value, "copy");
-        return options->copies || !strcmp(value, "shared")
-                   ? BESS_OK
-                   : fail(BESS_INVALID, "option access=%s must be shared or copy", value);
-    }
+    if (!strcmp(name, "access"))
+        return parse_choice(name, value, "shared", "copy", &options->copies);
+    if (!strcmp(name, "callback"))
+        return options->networked ? parse_choice(name, value, "write", "read", &options->read_callback)
+                                  : fail_not_networked(name);
     if (strcmp(name, "verify") != 0)
-        return fail(BESS_INVALID,
-                    "unknown option \"%s\"; the options are access, cache, flush, key, log, log_size, node, "
-                    "verify and wait",
-                    name);
-    options->verify = !strcmp(value, "on");
-    if (options->verify || !strcmp(value, "off"))
-        return BESS_OK;
-    return fail(BESS_INVALID, "option verify=%s must be on or off", value);
+        return fail(
+            BESS_INVALID,
+            "unknown option \"%s\"; the options are access, cache, callback, flush, key, log, log_size, "
+            "node, verify and wait",
+            name);
+    bool is_off;
+    int rc = parse_choice(name, value, "on", "off", &is_off);
+    options->verify = !is_off;
+    return rc;
 }
 
 static int parse_query(const char *query, struct options *options)

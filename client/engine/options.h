@@ -14,8 +14,11 @@ struct options {
     char log[PATH_MAX], key[PATH_MAX], node[PATH_MAX]; /* empty if not given */
     uint64_t cache_bytes, log_bytes;
     uint64_t wait_ms, flush_ms;
-    bool verify, copies;
-    bool impatient; /* as in remote_options; no URI sets it */
+    bool verify, copies, read_callback;
+
+    /* No URI sets these. */
+    bool impatient;  /* as in remote_options */
+    bool stays_away; /* data that the log has checked out is not checked in by opening it */
 };
 
 /* Such as 64M. */

@@ -85,6 +85,20 @@ static int check_locked(bess_db *db, const struct page *page, const struct words
                       "lies outside every object declared with bess_write");
 }
 
+/* By whole words, so it errs on the low side. */
+static void count_savings(bess_db *db, struct page *page, const struct words *changed)
+{
+    uint32_t needed = 0;
+    for (size_t i = 0; changed && i < COUNT_OF(changed->bits); i++) {
+        uint64_t bits = changed->bits[i];
+        if (bits)
+            needed += (uint32_t)(__builtin_popcountll(bits) * 2 * WORD_BYTES +
+                                 __builtin_popcountll(bits & ~(bits << 1)) * PATCH_RANGE_HEAD);
+    }
+    db->saved_within_bytes += page->asked_bytes - min32(page->asked_bytes, needed);
+    page->asked_bytes = 0;
+}
+
 static int log_page(bess_db *db, struct page *page)
 {
     const uint8_t *before = page->twin, *after = page_bytes(db, page);
@@ -98,7 +112,10 @@ static int log_page(bess_db *db, struct page *page)
     }
     struct words changed;
     db->compares++;
-    if (!page_diff(before, after, page->saved, &changed))
+    bool differs = page_diff(before, after, page->saved, &changed);
+    if (page->asked_bytes)
+        count_savings(db, page, differs ? &changed : NULL);
+    if (!differs)
         return BESS_OK;
 
     int rc = check_allowed(db, page, before, after, &changed);
@@ -173,6 +190,7 @@ void changes_discard(bess_db *db)
 {
     list_each_safe (at, &db->tracked) {
         struct page *page = CONTAINER_OF(at, struct page, in_tracked);
+        page->asked_bytes = 0;
         if (!db->user.in_place || page->copy == COPY_NONE) {
             page_invalidate(db, page);
             continue;

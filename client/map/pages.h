@@ -45,10 +45,11 @@ struct page {
     struct list in_tracked;
     uint64_t saved;
     uint8_t *twin;
-    uint64_t *declared;  /* with verify=on, the bytes that may change; NULL if all may */
-    uint64_t changed_at; /* the tick of its last change, or 0 */
-    uint64_t opened_at;  /* the tick at which it last became writable */
-    uint8_t patience;    /* ticks without a change before it is closed */
+    uint64_t *declared;   /* with verify=on, the bytes that may change; NULL if all may */
+    uint64_t changed_at;  /* the tick of its last change, or 0 */
+    uint64_t opened_at;   /* the tick at which it last became writable */
+    uint32_t asked_bytes; /* of log, if each range declared since its last compare were logged as it is */
+    uint8_t patience;     /* ticks without a change before it is closed */
     uint8_t patience_max;
 };
 

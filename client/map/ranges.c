@@ -78,6 +78,7 @@ static int hold(bess_db *db, uint32_t number, struct range range, struct range o
     if (mode == LOCK_SHARED && !db->verify)
         return BESS_OK;
     rc = page_track(db, page);
+    page->asked_bytes += !rc && mode == LOCK_EXCLUSIVE ? PATCH_RANGE_HEAD + 2 * piece.size : 0;
     return rc ? rc : page_save_range(db, page, piece.offset, mode == LOCK_SHARED ? 0 : piece.size);
 }
 

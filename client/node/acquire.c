@@ -71,6 +71,9 @@ static enum lock_mode mode_among_users(const struct node *node, const struct wan
 /* The grant is noted before the link is used again, for a callback may come then. */
 static int grant(struct node *node, struct want want, struct request *request, struct run run, enum need need)
 {
+    if (need != NEED_NOTHING && node->away)
+        return fail(BESS_UNAVAILABLE, "page %u was not checked out%s; call bess_checkin to rejoin the server",
+                    run.first, need == NEED_PAGE ? "" : " for this use");
     if (need == NEED_MERGE && want.guess)
         return BESS_CONFLICT; /* another node has had some of it lately */
     if (request && node->unclaimed_loser)
@@ -142,7 +145,7 @@ static int await_grant(struct node *node, struct want want, struct run run)
     for (uint64_t left_ms = impatient ? user->patience_ms : user->wait_ms;; left_ms -= want.wait_ms) {
         want.wait_ms = node->replay.pages.count ? min64(left_ms, STEP_MS) : left_ms;
         int rc = grant_run(node, want, run);
-        if (rc != BESS_BUSY && rc != BESS_UNAVAILABLE)
+        if (rc != BESS_BUSY && (rc != BESS_UNAVAILABLE || node->away))
             return rc;
         if (want.wait_ms == left_ms)
             return impatient ? BESS_CONFLICT : rc;
@@ -190,7 +193,7 @@ static int await_recovery(struct node *node, struct node_user *user, struct run 
 static bool worth_guessing(const struct node *node, struct run run)
 {
     uint32_t page;
-    bool unwise = is_recovering(node, run, &page);
+    bool unwise = node->rehearsing || is_recovering(node, run, &page);
     for (page = run.first; !unwise && node->contended.count && run_holds(run, page); page++)
         unwise = contention_of(node, page) != NULL;
     return !unwise;

@@ -1,4 +1,5 @@
-/* Giving locks back: when the server calls for them, and those on objects once they are idle. */
+/* Giving locks back: when the server calls for them, those on objects once they are idle, and under read
+ * callback the exclusive ones after each transaction. */
 #include "client/node/state.h"
 
 #include "bess/base/memory.h"
@@ -153,5 +154,24 @@ void release_idle_objects(struct node *node)
             link->calls->answer(link, &answer);
     }
     numbers_free(&idle);
+    link->calls->poll(link);
+}
+
+void demote_exclusive(struct node_user *user)
+{
+    struct node *node = user->node;
+    struct link *link = node->link;
+    for (size_t i = 0; link->joined && i < user->exclusive.count; i++) {
+        uint32_t page = (uint32_t)user->exclusive.items[i];
+        struct page_lock held = lock_set_get(&node->locks, page);
+        if (!grains_any(held.exclusive) || map_get(&node->deferred, page) ||
+            page_is_requested(node, (struct run){page, 1}, true))
+            continue;
+        struct answer answer = {page, {held.held, NO_GRAINS}, false, 0};
+        struct use use = use_of(node, page, answer.kept);
+        if (!use.has_copy && !grains_any(use.lock.held) && give_up(node, page, answer.kept, false))
+            link->calls->answer(link, &answer);
+    }
+    user->exclusive.count = 0;
     link->calls->poll(link);
 }

@@ -7,21 +7,27 @@ static int append_commit(struct node_user *const *users, size_t count, bool lazy
 {
     uint64_t ids[COMMIT_USERS_MAX];
     size_t changed = 0;
-    struct share *share = NULL;
+    struct node_user *writer = NULL;
     uint64_t seen_lsn = 0;
     for (size_t i = 0; i < count; i++) {
         seen_lsn = max64(seen_lsn, users[i]->seen_lsn);
         if (users[i]->transaction) {
             ids[changed++] = users[i]->transaction->id;
-            share = &users[i]->node->share;
+            writer = users[i];
         }
     }
-    if (!share) {
+    if (!writer) {
         *lsn = lazy ? seen_lsn : LSN_LAST_COMMIT;
         return BESS_OK;
     }
+    struct share *share = &writer->node->share;
     struct log *log = share_lock(share);
-    int rc = log_append(log, RECORD_COMMIT, ids, changed * sizeof *ids, NULL, 0);
+    uint8_t *body;
+    int rc = log_begin_record(log, sizeof ids[0] * changed, &body);
+    if (!rc && (changed > 1 || !(lazy || writer->no_restore) || savings_make(writer, lazy))) {
+        rc = log_append(log, RECORD_COMMIT, ids, changed * sizeof *ids, NULL, 0);
+        invariant(!rc); /* there is room, and the updates may have lost their undo images */
+    }
     if (!rc) {
         log->commit_lsn = log_end(log);
         *lsn = lazy ? 0 : (log->promised_lsn = log->commit_lsn);
@@ -77,7 +83,7 @@ int node_commit_or_promise(struct node_user *const *users, size_t count, bool la
         if (!rc)
             end_transaction(user);
         has_seen |= user->seen_lsn != 0;
-        cleans |= log_space_is_short(user->node);
+        cleans |= log_space_is_short(user->node) || user->exclusive.count;
         node_unlock(user->node);
     }
     if (rc)
@@ -92,6 +98,8 @@ int node_commit_or_promise(struct node_user *const *users, size_t count, bool la
         users[i]->seen_lsn = 0;
     for (size_t i = 0; cleans && i < count; i++) {
         node_lock(users[i]->node);
+        if (users[i]->exclusive.count)
+            demote_exclusive(users[i]);
         log_space_keep(users[i]->node);
         node_unlock(users[i]->node);
     }

@@ -44,6 +44,8 @@ static int take_grant(struct node *node, struct node_user *user, const struct fe
     }
     if (rc)
         return rc;
+    for (uint32_t i = 0; user && user->demotes && fetch->mode == LOCK_EXCLUSIVE && i < run.count; i++)
+        (void)numbers_add(&user->exclusive, run.first + i);
     return run.count > 1 ? lock_set_raise(&node->locks, run, fetch->mode)
                          : lock_set_add(&node->locks, run.first, lock);
 }

@@ -20,8 +20,8 @@ int log_space_checkpoint(struct node *node)
 
 int log_space_checkpoint_if_due(struct node *node)
 {
-    if (node->share.checkpoint_bytes <
-        log_budget(node->share.log) + node->dpt.pages.count * 8 * sizeof(struct dirty_page))
+    if (node->away || node->share.checkpoint_bytes <
+                          log_budget(node->share.log) + node->dpt.pages.count * 8 * sizeof(struct dirty_page))
         return BESS_OK;
     return log_space_checkpoint(node);
 }
@@ -65,6 +65,14 @@ int log_space_clean_all(struct node *node)
     return rc;
 }
 
+int log_space_truncate(struct node *node)
+{
+    int rc = log_force_together(node->share.log, LSN_END);
+    if (!rc)
+        rc = clean(node, UINT64_MAX, UINT64_MAX);
+    return rc ? rc : log_space_checkpoint(node);
+}
+
 /* The dirty pages' share of the way that the log has come, since the last step, towards the round's end. */
 static uint64_t pages_owed(const struct node *node)
 {
@@ -78,7 +86,8 @@ static uint64_t pages_owed(const struct node *node)
 
 bool log_space_is_short(const struct node *node)
 {
-    return share_is_open(&node->share) && node->share.live_bytes > log_budget(node->share.log) / 2;
+    return share_is_open(&node->share) && !node->away &&
+           node->share.live_bytes > log_budget(node->share.log) / 2;
 }
 
 /* The transaction has ended whatever happens here. A failure that lasts is reported by the next one. */

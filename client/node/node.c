@@ -44,7 +44,9 @@ int node_open(const struct node_parts *parts, struct node **node)
     opened->arrivals = memory_alloc(ARRIVALS_BYTES);
 
     bool was_closed = !share_is_open(&opened->share);
-    int rc = opened->arrivals ? rejoin_within(opened, parts->wait_ms) : fail_memory();
+    int rc = opened->arrivals ? checkout_restore(opened) : fail_memory();
+    if (!rc && !opened->away)
+        rc = rejoin_within(opened, parts->wait_ms);
     if (rc) {
         node_free(opened);
         *node = NULL;
@@ -65,7 +67,7 @@ void node_unlock(struct node *node)
 
 int confirm_lease(struct node *node)
 {
-    int rc = node->link->calls->confirm(node->link);
+    int rc = node->away ? BESS_OK : node->link->calls->confirm(node->link);
     node->needs_server |= rc == BESS_CONFLICT;
     return rc;
 }
@@ -78,22 +80,22 @@ int node_confirm(struct node *node, struct node_user *user)
     return rc || !user->seen_lsn ? rc : log_force_together(node->share.log, user->seen_lsn);
 }
 
-static bool anyone_runs(const struct node *node)
+bool other_users_run(const struct node *node, const struct node_user *user)
 {
     list_each (at, &node->users)
-        if (user_runs(user_at(at)))
+        if (user_at(at) != user && user_runs(user_at(at)))
             return true;
     return false;
 }
 
 /* In steps, so that the other threads keep their own wait limits. A transaction that this waits for may be
  * waiting, in another database, for the user's own. */
-static int await_rejoin(struct node *node, struct node_user *user)
+int await_rejoin(struct node *node, struct node_user *user)
 {
     uint64_t start_ms = now_ms_of(node), deadline_ms = start_ms + user->wait_ms;
-    while (!node->link->joined) {
+    while (!node->link->joined && !node->away) {
         uint64_t left_ms = deadline_ms - min64(deadline_ms, now_ms_of(node));
-        bool must_wait = anyone_runs(node);
+        bool must_wait = other_users_run(node, NULL);
         int rc = must_wait
                      ? fail(BESS_UNAVAILABLE, "the node has lost its page server, and cannot rejoin until "
                                               "its other transactions have ended")
@@ -113,6 +115,8 @@ static int await_rejoin(struct node *node, struct node_user *user)
 static int get_ready(struct node *node, struct node_user *user)
 {
     struct link *link = node->link;
+    if (node->away)
+        return finish_losers(node);
     link->calls->poll(link);
     int rc = link->leased ? BESS_OK : confirm_lease(node);
     if (rc && rc != BESS_CONFLICT)
@@ -175,8 +179,9 @@ void node_tend(struct node *node)
     node_lock(node);
     link->calls->poll(link);
     release_idle_objects(node);
-    if (!link->joined && !log_health(node->share.log) && link->calls->connect(link, 0) == BESS_OK &&
-        !anyone_runs(node) && rejoin_within(node, 0) == BESS_OK)
+    if (!link->joined && !node->away && !log_health(node->share.log) &&
+        link->calls->connect(link, 0) == BESS_OK && !other_users_run(node, NULL) &&
+        rejoin_within(node, 0) == BESS_OK)
         latch_wake(node->latch);
     if (link->joined) {
         (void)catch_up(node);
@@ -184,6 +189,24 @@ void node_tend(struct node *node)
         link->calls->poll(link);
     }
     node_unlock(node);
+}
+
+int node_truncate(struct node *node)
+{
+    struct node_user caller = {.wait_ms = node->wait_ms};
+    node_lock(node);
+    uint64_t deadline_ms = now_ms_of(node) + node->wait_ms;
+    int rc = node->away ? fail(BESS_UNAVAILABLE, "the data is checked out, and the log is needed until it is "
+                                                 "checked in")
+                        : log_health(node->share.log);
+    for (bool again = !rc && share_is_open(&node->share); again;) {
+        rc = await_rejoin(node, &caller);
+        if (!rc)
+            rc = log_space_truncate(node);
+        again = rc == BESS_CONFLICT && now_ms_of(node) < deadline_ms;
+    }
+    node_unlock(node);
+    return rc;
 }
 
 static int try_to_stop(struct node *node, uint64_t wait_ms)
@@ -208,7 +231,7 @@ int node_stop(struct node *node)
     int rc = log_health(node->share.log);
     if (!rc)
         rc = node_flush(node);
-    if (rc)
+    if (rc || node->away)
         return rc;
     /* One that has written nothing has only a lease to give back, and that runs out by itself. */
     if (!share_is_open(&node->share)) {
@@ -233,6 +256,7 @@ void node_free(struct node *node)
     transactions_free(&node->transactions);
     replay_free(&node->replay);
     dpt_free(&node->dpt);
+    numbers_free(&node->recent);
     lock_set_free(&node->locks);
     lock_set_free(&node->claims);
     map_free(&node->deferred, sizeof(struct deferred_callback));
@@ -262,6 +286,7 @@ void node_detach(struct node_user *user)
     lock_set_free(&user->granted);
     lock_set_free(&user->used);
     numbers_free(&user->watched);
+    numbers_free(&user->exclusive);
     map_free(&user->aging, 0);
     objects_free(user);
 }
@@ -280,6 +305,7 @@ struct node_facts node_facts(struct node *node)
         .rejoins = node->rejoins,
         .waits = node->waits,
         .lease_end_ms = node->link->lease_end_ms,
+        .away = node->away,
     };
     node_unlock(node);
     return facts;

@@ -51,7 +51,8 @@ struct node_user {
     bool in_place;
 
     /* Set these before each transaction. */
-    bool read_only;
+    bool read_only, no_restore;
+    bool demotes;     /* read callback: it ends by shipping its changes and giving up its exclusive locks */
     uint32_t retries; /* a retry starts with no pages, so that only those it really uses count as in use */
     uint64_t wait_ms;
     uint64_t patience_ms; /* unless it is 0, a wait this long for a lock or a rejoin counts as a deadlock */
@@ -73,6 +74,7 @@ struct node_user {
     struct map objects;              /* of struct object_use: the pages that it has for the sake of objects */
     struct list declared;            /* those of them that the running transaction has come to */
     struct numbers watched;          /* contended pages, which it gives back when the transaction ends */
+    struct numbers exclusive;        /* if it demotes, the pages that it has been granted so */
     struct transaction *transaction; /* NULL until it logs something */
 };
 
@@ -92,6 +94,7 @@ struct node_facts {
     uint32_t page_count;
     uint64_t cached_pages, dirty_pages, evictions, commits, checkpoints, callbacks, rejoins, waits;
     uint64_t lease_end_ms; /* as in the link */
+    bool away;
 };
 
 /* The node borrows all of these. */
@@ -106,7 +109,7 @@ struct node_parts {
         *latch; /* NULL for one thread. With a latch, a thread must call node_tend when the link has news */
 };
 
-/* Rejoins: replays the log and rolls back its losers. */
+/* Rejoins: replays the log and rolls back its losers. A node that has checked data out stays away instead. */
 int node_open(const struct node_parts *parts, struct node **node);
 
 /* Makes everything stable, closes its share of the log, and leaves the server. No user may be left. */
@@ -194,5 +197,20 @@ int fail_commit_unforced(void);
 
 /* Forces the log through the last commit. It needs no latch but the log's. */
 int node_flush(struct node *node);
+
+/* Makes stable every page that no running transaction is changing, and takes a checkpoint. */
+int node_truncate(struct node *node);
+
+/* Between these a user rehearses: the node starts afresh, and fetches only what is asked for. */
+int node_begin_rehearsal(struct node *node);
+void node_end_rehearsal(struct node *node);
+
+/* In a rehearsal whose changes have been rolled back: keeps the cache and its locks, and leaves the server.
+ */
+int node_checkout(struct node *node, struct node_user *user, uint64_t home);
+int node_checkin(struct node *node, uint64_t wait_ms);
+
+/* Sets *home if the log has data of that database checked out, or else to 0. */
+int node_find_checkout(struct log *log, uint64_t database, uint64_t *home);
 
 struct node_facts node_facts(struct node *node);

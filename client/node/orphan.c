@@ -25,11 +25,6 @@ static int ship_record(const struct record *record, void *arg)
     return node->link->calls->ship(node->link, share_mark(&node->share), &ship);
 }
 
-static struct frame *frame_at(struct list *link)
-{
-    return CONTAINER_OF(link, struct frame, in_clock);
-}
-
 void orphan_drop_frames(struct node_user *user)
 {
     struct node *node = user->node;

@@ -40,6 +40,16 @@ static int claim_locks(struct node *node)
     return rc ? rc : node->link->calls->resume(node->link, share_mark(&node->share), &node->locks);
 }
 
+int rejoin_analyse(struct node *node)
+{
+    int rc = checkpoint_analyse(&node->share, &node->dpt, &node->transactions);
+    list_each (at, &node->transactions)
+        if (!rc)
+            rc = claim_changes(&node->share, transaction_at(at), &node->claims);
+    node->has_losers = !list_empty(&node->transactions);
+    return rc;
+}
+
 static int rejoin(struct node *node, bool *has_work)
 {
     struct link *link = node->link;
@@ -50,11 +60,7 @@ static int rejoin(struct node *node, bool *has_work)
     node->needs_server = true;
 
     /* 1. Analysis rebuilds the DPT and finds the losers. */
-    rc = checkpoint_analyse(&node->share, &node->dpt, &node->transactions);
-    list_each (at, &node->transactions)
-        if (!rc)
-            rc = claim_changes(&node->share, transaction_at(at), &node->claims);
-    node->has_losers = !list_empty(&node->transactions);
+    rc = rejoin_analyse(node);
     *has_work = node->dpt.pages.count || !list_empty(&node->transactions);
     if (!rc)
         rc = link->calls->join(link, share_mark(&node->share), *has_work, &node->listener);

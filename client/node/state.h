@@ -15,7 +15,8 @@
  *    needs the server while the link is broken fails with BESS_CONFLICT, and is run again.
  * 8. If a running user has a page exclusively, no other user has it. Nothing is taken from a running user but
  * in its own calls.
- * 9. While a fetch waits aside, no other user is given its page, and no answer about it goes unasked. */
+ * 9. While a fetch waits aside, no other user is given its page, and no answer about it goes unasked.
+ * 10. A node that is away has no link, evicts nothing and takes no checkpoint. */
 #pragma once
 
 #include "client/node/node.h"
@@ -31,6 +32,8 @@ struct frame {
     uint64_t first_lsn;      /* of its earliest record that has not been shipped */
     uint64_t last_lsn;       /* the log's end after its latest record, or 0 if that has been shipped */
     struct grains unshipped; /* what those records changed */
+    uint64_t recent_block;   /* while the log is filling this block, */
+    uint32_t recent;         /* one more than the place of the page's last record in `recent`, or 0 */
 };
 
 /* A page that a user has for the sake of objects. */
@@ -72,6 +75,8 @@ struct node {
     struct lock_set locks;
     uint64_t wait_ms;
     bool needs_server; /* a transaction has failed for lack of it, so the next should not try without */
+    bool rehearsing, away;
+    uint64_t rehearsal_evictions; /* as it began */
 
     struct replay replay;    /* the pages that are behind */
     uint64_t catch_up_ms;    /* when to try them again */
@@ -96,6 +101,8 @@ struct node {
 
     struct dpt dpt;
     struct list transactions;
+    struct numbers recent; /* lazy commits' records in the log's present frame; see savings.c */
+    uint64_t recent_block;
 
     /* A round of cleaning makes stable the pages dirtied before `clean_to_lsn`; 0 between rounds. */
     uint64_t clean_to_lsn;
@@ -107,6 +114,11 @@ struct node {
 };
 
 enum { ARRIVALS_BYTES = FETCH_PAGES_MAX * PAGE_BYTES };
+
+static inline struct frame *frame_at(struct list *link)
+{
+    return CONTAINER_OF(link, struct frame, in_clock);
+}
 
 static inline struct node_user *user_at(struct list *link)
 {
@@ -209,6 +221,8 @@ void requests_serve(struct node_user *user);
 int node_pause(struct node *node, struct node_user *user, uint64_t ms);
 
 /* node.c */
+int await_rejoin(struct node *node, struct node_user *user);
+bool other_users_run(const struct node *node, const struct node_user *user);
 int confirm_lease(struct node *node);
 
 /* Follows the commit or abort. Gives up what was called back or waited for meanwhile. */
@@ -258,6 +272,16 @@ void answer_deferred(struct node *node);
  * escalate. */
 void release_idle_objects(struct node *node);
 
+/* Read callback, after a transaction. */
+void demote_exclusive(struct node_user *user);
+
+/* savings.c: call with the log's latch, when the commit record that is to follow is sure to fit in the frame.
+ * Returns whether the transaction has any record left. */
+bool savings_make(struct node_user *user, bool lazy);
+
+/* checkout.c: if the log has a checkout, brings the cache back as it was, and sets `away`. */
+int checkout_restore(struct node *node);
+
 /* contention.c */
 
 /* A page that has lately been called back. */
@@ -270,6 +294,7 @@ struct contention *contention_of(const struct node *node, uint32_t page);
 struct contention *contention_note(struct node *node, uint32_t page); /* NULL for lack of memory */
 
 /* rejoin.c */
+int rejoin_analyse(struct node *node);
 int rejoin_within(struct node *node, uint64_t wait_ms);
 
 /* Takes replay and the rollback of losers as far as they can go now. BESS_UNAVAILABLE if a loser must wait.
@@ -292,3 +317,4 @@ int log_space_checkpoint_if_due(struct node *node);
 /* Call while no transaction runs. Makes every page in the DPT stable. */
 int log_space_clean_all(struct node *node);
 int log_space_checkpoint(struct node *node);
+int log_space_truncate(struct node *node);

@@ -103,6 +103,8 @@ static int append_update(struct node *node, struct node_user *user, struct trans
         patch_apply((struct patch){change.patch, size}, frame_bytes(node, update->page));
     finish_change(node, &change, RECORD_UPDATE, transaction, size);
     transaction->undo_next = change.lsn;
+    transaction->tail_lsn = change.lsn == transaction->tail_end ? transaction->tail_lsn : change.lsn;
+    transaction->tail_end = log_end(node->share.log);
     transaction->undo_bytes += undo_cost(node, undo_size);
     return BESS_OK;
 }
@@ -241,6 +243,8 @@ static void abort_running(struct node *node, struct node_user *user)
     if (rc)
         transaction->loser = node->unclaimed_loser = true;
     end_transaction(user);
+    if (user->exclusive.count)
+        demote_exclusive(user);
     if (rc)
         cache_recall_all(user); /* whoever finishes the rollback must not find it running */
     else if (log_space_is_short(node))

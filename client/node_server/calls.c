@@ -98,6 +98,11 @@ static int serve_flush(struct work *work)
     return node_flush(node_of(work->proxy));
 }
 
+static int serve_truncate(struct work *work)
+{
+    return node_truncate(node_of(work->proxy));
+}
+
 static int serve_count(struct work *work)
 {
     engine_count(work->proxy->database->engine, work->result.counters);
@@ -230,6 +235,7 @@ static int (*const handlers[CALL_KINDS])(struct work *work) = {
     [CALL_NEWS] = serve_nothing,      [CALL_ACQUIRE] = serve_acquire, [CALL_GUESS] = serve_acquire,
     [CALL_DECLARE] = serve_declare,   [CALL_CONFIRM] = serve_confirm, [CALL_SEND] = serve_nothing,
     [CALL_ROLLBACK] = serve_rollback, [CALL_COMMIT] = serve_commit,   [CALL_ABORT] = serve_abort,
+    [CALL_TRUNCATE] = serve_truncate,
 };
 
 static void take_releases(struct proxy *proxy, const struct call *call)
@@ -258,6 +264,8 @@ static int dispatch(struct work *work, size_t size)
     if (call->kind == CALL_OPEN || (call->kind >= CALL_ACQUIRE && !runs))
         return fail_nonsense();
     proxy->user.read_only = call->read_only;
+    proxy->user.no_restore = call->no_restore;
+    proxy->user.demotes = call->demotes;
     proxy->user.retries = call->retries;
     proxy->user.wait_ms = call->wait_ms;
     proxy->user.patience_ms = call->patience_ms;

@@ -220,6 +220,13 @@ static int remote_write(struct link *link)
     return rc ? rc : call_for_status(remote_of(link), WIRE_WRITE, RPC_VOID);
 }
 
+static int remote_checkout(struct link *link, struct log_mark mark)
+{
+    wire_mark arguments = mark_to_wire(mark);
+    int rc = remote_check_joined(remote_of(link));
+    return rc ? rc : call_for_status(remote_of(link), WIRE_CHECKOUT, RPC_BODY(wire_mark, &arguments));
+}
+
 static int remote_leave(struct link *link)
 {
     remote_of(link)->caller.link.lease_end_ms = 0;
@@ -310,6 +317,7 @@ int remote_link_new(struct channel *channel, struct remote_options options, stru
         .ship = remote_ship,
         .answer = remote_answer,
         .write = remote_write,
+        .checkout = remote_checkout,
         .leave = remote_leave,
         .poll = remote_poll,
         .keep_alive = remote_keep_alive,

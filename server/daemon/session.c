@@ -313,6 +313,12 @@ static void serve_write(struct session *session, uint32_t call, const void *argu
     server_write(&session->peer, call);
 }
 
+static void serve_checkout(struct session *session, uint32_t call, const void *arguments)
+{
+    session->waiting_procedure = WIRE_CHECKOUT;
+    server_checkout(&session->peer, call, mark_from_wire(*(const wire_mark *)arguments));
+}
+
 static void serve_leave(struct session *session, uint32_t call, const void *arguments)
 {
     (void)arguments;
@@ -342,6 +348,7 @@ static const struct procedure {
     [WIRE_RISK] = {CODE(wire_risk), serve_risk, false},
     [WIRE_ABANDON] = {CODE(uint64_t), serve_abandon, false},
     [WIRE_CONTENDED] = {NULL, serve_contended, false},
+    [WIRE_CHECKOUT] = {CODE(wire_mark), serve_checkout, false},
 };
 
 static void serve(struct session *session, struct rpc_message *message, const struct procedure *procedure)

@@ -1,3 +1,3 @@
-foreach(name objects types mistakes transactions declared index cache model)
+foreach(name objects types mistakes transactions declared index cache model savings)
   bess_test(${name} ${name}_test.c people.c)
 endforeach()

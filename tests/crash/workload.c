@@ -169,7 +169,8 @@ static int transact(struct workload *workload, enum step step)
     bool lazy = (step == STEP_LAZY || step == STEP_LARGE_LAZY) && last - promise->floor < PROMISED_MAX - 2;
     struct work work = {workload, *promised(promise, last), step, 0};
     uint64_t checkpoints = counter(workload->db, "checkpoints");
-    int rc = bess_run(workload->db, lazy ? BESS_LAZY : 0, transaction_body, &work);
+    int rc = bess_run(workload->db, (lazy ? BESS_LAZY : 0) | (last % 3 ? 0 : BESS_NO_RESTORE),
+                      transaction_body, &work);
     if (counter(workload->db, "checkpoints") > checkpoints && counter(workload->db, "dirty_pages"))
         workload->tally.checkpoints_with_dirty_pages++;
     if (rc == BESS_OUTCOME_UNKNOWN)

@@ -7,7 +7,7 @@ target_link_options(held_syncs PRIVATE -fno-sanitize=all)
 target_compile_definitions(network_support PRIVATE HELD_SYNCS="$<TARGET_FILE:held_syncs>")
 add_dependencies(network_support bess_command held_syncs)
 
-foreach(suite absence attach crashes forking keys long_log objects objects_random opening overlap peers scan
+foreach(suite absence attach away crashes forking keys long_log objects objects_random opening overlap peers scan
     shared_log sharing threads_random waiting)
   bess_test(network_${suite} ${suite}_test.c)
   target_link_libraries(test_network_${suite} PRIVATE network_support)

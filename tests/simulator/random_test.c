@@ -406,6 +406,7 @@ static uint64_t run_world(uint64_t seed)
             user->remote = one_in(2);
         client->cache_pages = one_in(2) ? 2 + below(8) : 64;
         client->scans = one_in(2);
+        client->demotes = one_in(5);
         client->wait_ms = 50 + below(600);
         client->invent = invent;
         client_start(client);

@@ -38,6 +38,8 @@ static bool is_running(struct user *user)
 static void prepare(struct user *user, struct handle *handle, uint64_t wait_ms)
 {
     handle->in_node.read_only = user->terms.read_only;
+    handle->in_node.no_restore = user->terms.no_restore;
+    handle->in_node.demotes = user->client->demotes;
     handle->in_node.retries = user->terms.retries;
     handle->in_node.patience_ms = user->terms.patience_ms;
     handle->in_node.wait_ms = wait_ms;
@@ -291,6 +293,7 @@ int script_run(struct user *user)
     bool continues = is_running(user);
     uint64_t deadline_ms = world.now_ms + user->client->wait_ms;
     terms->read_only = !continues && !strpbrk(user->script, "wmR");
+    terms->no_restore = one_in(3);
     terms->wait_ms = user->client->wait_ms;
     for (terms->retries = 0;; terms->retries++) {
         terms->patience_ms = choose_patience_ms(user);

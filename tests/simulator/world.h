@@ -124,7 +124,7 @@ struct user {
     struct draft *drafts;
     bool in_place;
     struct terms {
-        bool read_only;
+        bool read_only, no_restore;
         uint32_t retries;
         uint64_t wait_ms, patience_ms;
     } terms; /* of its present attempt */
@@ -174,6 +174,7 @@ struct client {
     bool reader;      /* has no log */
     bool stand_in;    /* recovers from a copy of the log on another machine, and closes */
     bool closing;
+    bool demotes;
     bool in_place; /* rather than by chance; and it keeps no page that it has no use for */
     uint32_t cache_pages;
     bool scans;            /* it takes any two pages in a row for a scan */

@@ -63,7 +63,7 @@ START_TEST(a_bad_uri_says_what_is_wrong)
         {"file:x%00y", "%00"},
         {"file:x?wait=%", "escape"},
         {"file:x?colour=red", "\"colour\""},
-        {"file:x?colour=red", "access, cache, flush, key, log, log_size, node, verify and wait"},
+        {"file:x?colour=red", "access, cache, callback, flush, key, log, log_size, node, verify and wait"},
         {"file:x?log=here", "for a bess:// URI"},
         {"bess://127.0.0.1:1/x?log=", "needs a path"},
         {"bess://127.0.0.1:1", "name"},
