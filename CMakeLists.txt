@@ -60,7 +60,7 @@ target_include_directories(bess_environment SYSTEM INTERFACE ${wire_dir} ${XXHAS
 target_link_libraries(bess_environment INTERFACE Threads::Threads PkgConfig::TIRPC OpenSSL::SSL)
 
 # The engine with every symbol reachable, for the commands and the tests.
-file(GLOB engine_sources CONFIGURE_DEPENDS bess/*/*.c log/*.c recovery/*.c server/*.c server/storage/*.c
+file(GLOB engine_sources CONFIGURE_DEPENDS bess/*/*.c log/*.c log/*/*.c recovery/*.c server/*.c server/storage/*.c
   client/api/*.c client/attach/*.c client/engine/*.c client/index/*.c client/map/*.c client/node/*.c client/object/*.c
   client/remote/*.c)
 add_library(bess_objects OBJECT ${engine_sources} ${wire_dir}/wire_xdr.c)

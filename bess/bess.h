@@ -118,8 +118,9 @@ extern const bess_type bess_byte_type, bess_ref_type;
 /* Opens a database, recovering it if need be. `uri` is a folder's path, "file:PATH?a=1&b=2", or
  * "bess://HOST:PORT/NAME?a=1&b=2" for one that a page server has:
  *
- *   log=DIR       with a server, where this node keeps its log; a read-only handle needs none
- *   node=SOCKET   in place of log=, go through a node server, which has the cache and the log
+ *   log=DIR       with a server, where this node keeps its log; by default the server keeps it
+ *   mirror=HOST:PORT,...  commit to these machines' memory; with log= too, that disk follows in the
+ * background node=SOCKET   in place of log=, go through a node server, which has the cache and the log
  *   access=copy   work on private copies of pages; by default, shared, a handle works on the cache itself
  *   key=FILE      with a server, the key that it was started with
  *   callback=read with a server, send changed pages and give up the right to write them at each commit; by
@@ -137,9 +138,10 @@ extern const bess_type bess_byte_type, bess_ref_type;
 int bess_open(const char *uri, unsigned flags, bess_db **db);
 
 /* Opens another database, and joins its handle to `db` and all that are joined to that; up to 32. From then
- * on bess_run on any of them is one transaction on all. A bess:// URI with no log or node option takes that
- * of `db`. A transaction may read them all, and change any that have the same log or node server; its commit
- * is one force of that log. Close each handle by itself. Fails as bess_open does. */
+ * on bess_run on any of them is one transaction on all. A bess:// URI with no log, mirror or node
+ * option takes that of `db`. A transaction may read them all. It may change any that have the same log or
+ * node server, and commits with one force of that log; or any whose logs are at servers or mirrors, and
+ * commits in two phases. Close each handle by itself. Fails as bess_open does. */
 int bess_attach(bess_db *db, const char *uri, unsigned flags, bess_db **other);
 
 /* Makes lazy commits durable and frees the handle, even if it reports a failure. Inside one of the handle's

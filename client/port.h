@@ -12,6 +12,7 @@ struct port {
     uint32_t cache_pages;
     struct page_file *cache;
     const void *committer; /* ports that have the same can commit together */
+    bool two_phase;        /* and so can those that have this */
     const bool *inherited; /* this is a forked child's copy, which must touch nothing */
     bool whole_pages;      /* no other node can want its pages, so it never locks less than one */
 
@@ -24,7 +25,7 @@ struct port {
     void (*lose_all)(struct node_user *user);
 };
 
-enum { PORT_COUNTERS = 21 };
+enum { PORT_COUNTERS = 24 };
 
 struct port_calls {
     /* Once the user knows whether it is in place. */

@@ -62,3 +62,14 @@ int anchor_store(struct anchor_file *file, struct anchor anchor)
         file->anchor = anchor;
     return rc;
 }
+
+bool anchor_is_open(const struct file *parent, const char *name)
+{
+    struct file folder = {0};
+    struct anchor_file file = {0};
+    bool is_open = file_open(&folder, parent, name, DISK_FOLDER) == BESS_OK &&
+                   anchor_open(&file, &folder, false) == BESS_OK && !file.anchor.closed;
+    file_close(&file.file);
+    file_close(&folder);
+    return is_open;
+}

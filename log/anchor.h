@@ -41,3 +41,6 @@ int anchor_open(struct anchor_file *file, const struct file *folder, bool writab
 /* Reads what the disk itself holds into `anchor`. Call this before the first anchor_store. */
 int anchor_settle(struct anchor_file *file, struct anchor *anchor);
 int anchor_store(struct anchor_file *file, struct anchor anchor);
+
+/* Whether there is a log in that folder that is in use, or awaits recovery. */
+bool anchor_is_open(const struct file *parent, const char *name);

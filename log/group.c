@@ -3,6 +3,7 @@
 #include "log/log.h"
 
 #include "bess/base/memory.h"
+#include "log/home/home.h"
 
 enum { WAIT_MS = 1000 };
 
@@ -30,20 +31,35 @@ static int lead(struct log *log)
     return failure_report(&log->failure);
 }
 
-int log_force_together(struct log *log, uint64_t lsn)
+static int lead_or_follow(struct log *log, uint64_t lsn)
 {
     int rc = BESS_OK;
-    latch_lock(log->latch);
-    lsn = lsn == LSN_LAST_COMMIT ? log->commit_lsn : lsn == LSN_END ? log_end(log) : lsn;
     while (!rc && lsn > log_durable_end(log)) {
         if (log->write.frame)
             log->latch->wait(log->latch, WAIT_MS);
         else
             rc = log->failure.status ? failure_report(&log->failure) : lead(log);
     }
-    rc = lsn > log_durable_end(log) ? rc : BESS_OK;
+    return lsn > log_durable_end(log) ? rc : BESS_OK;
+}
+
+static int force(struct log *log, uint64_t lsn, bool is_commit)
+{
+    latch_lock(log->latch);
+    lsn = lsn == LSN_LAST_COMMIT ? log->commit_lsn : lsn == LSN_END ? log_end(log) : lsn;
+    int rc = log->home ? home_force(log, lsn, !is_commit) : lead_or_follow(log, lsn);
     latch_unlock(log->latch);
     return rc;
+}
+
+int log_force_together(struct log *log, uint64_t lsn)
+{
+    return force(log, lsn, false);
+}
+
+int log_force_commit(struct log *log, uint64_t lsn)
+{
+    return force(log, lsn, true);
 }
 
 int log_health(struct log *log)

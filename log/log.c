@@ -2,6 +2,7 @@
 #include "log/log.h"
 
 #include "bess/base/memory.h"
+#include "log/home/home.h"
 
 enum {
     SEGMENT_BLOCKS_MIN = 8,
@@ -34,6 +35,7 @@ void log_free(struct log *log)
 {
     if (!log)
         return;
+    home_free(log->home);
     file_close(&log->reader.source.file);
     file_close(&log->target.file);
     file_close(&log->anchor.file);
@@ -126,6 +128,26 @@ int log_check_owner(const struct log *log, uint64_t database)
     return fail(BESS_CORRUPT, "\"%s\" is the log of another database", log->anchor.file.path);
 }
 
+/* A process that was killed may have left names unsynced that commits are about to depend on. */
+static int settle_names(struct log *log)
+{
+    struct anchor on_disk;
+    int rc = folder_sync_parent(&log->folder);
+    if (rc == BESS_LIMIT)
+        return rc;
+    if (rc || folder_sync(&log->folder) || anchor_settle(&log->anchor, &on_disk))
+        return failure_stick(&log->failure);
+    return BESS_OK;
+}
+
+static int store_anchor(struct log *log, struct anchor anchor)
+{
+    memcpy(anchor.shares, log->shares, sizeof anchor.shares);
+    if (log->home)
+        return home_store_anchor(log, anchor);
+    return anchor_store(&log->anchor, anchor) ? failure_stick(&log->failure) : BESS_OK;
+}
+
 int log_start(struct log *log)
 {
     if (log->failure.status || log->started)
@@ -137,23 +159,17 @@ int log_start(struct log *log)
     if (!log->frame)
         return fail_memory();
 
-    /* A process that was killed may have left names unsynced that commits are about to depend on. */
-    struct anchor on_disk;
-    int rc = folder_sync_parent(&log->folder);
-    if (rc == BESS_LIMIT)
+    int rc = log->home ? BESS_OK : settle_names(log);
+    if (rc)
         return rc;
-    if (rc || folder_sync(&log->folder) || anchor_settle(&log->anchor, &on_disk))
-        return failure_stick(&log->failure);
 
     struct anchor anchor = *log_anchor(log);
     anchor.epoch++;
     anchor.synced_block = log->synced_block;
     anchor.closed = 0;
-    memcpy(anchor.shares, log->shares, sizeof anchor.shares);
-    if (anchor_store(&log->anchor, anchor))
-        return failure_stick(&log->failure);
-    log->started = true;
-    return BESS_OK;
+    rc = store_anchor(log, anchor);
+    log->started = !rc;
+    return rc;
 }
 
 int log_next_epoch(struct log *log)
@@ -175,6 +191,8 @@ static bool has_room(const struct log *log, uint64_t bytes)
 int log_make_room(struct log *log, uint64_t bytes)
 {
     int rc = log_start(log);
+    if (log->home)
+        return rc ? rc : home_make_room(log, bytes);
     while (!rc && !has_room(log, bytes)) {
         /* Start small, so that a small database is quick to make, and double up to a sixteenth of the limit.
          * A log that has had to outgrow its limit goes on doubling. */
@@ -284,25 +302,33 @@ static int write_frame(struct log *log, bool force, bool to_segment_end)
     return failure_report(&log->failure);
 }
 
+static int fit_record(struct log *log, size_t size)
+{
+    for (;;) {
+        if (log->block >= log->target.segment.end)
+            log_settle(log);
+        int rc = log->failure.status ? failure_report(&log->failure)
+                                     : segments_open(&log->segments, log->block, &log->target);
+        if (rc)
+            return rc;
+        uint64_t in_segment = (log->target.segment.end - log->block) * BLOCK_BYTES;
+        if (log->frame_size + size <= min64(in_segment, FRAME_BYTES_MAX))
+            return BESS_OK;
+        rc = write_frame(log, false, log->frame_size + size > in_segment);
+        if (rc)
+            return rc;
+    }
+}
+
 int log_begin_record(struct log *log, size_t size_max, uint8_t **body)
 {
     invariant(size_max <= LOG_BODY_MAX);
     size_t size = sizeof(struct record_head) + size_max;
     int rc = log_make_room(log, size);
-    while (!rc) {
-        if (log->block >= log->target.segment.end)
-            log_settle(log);
-        rc = log->failure.status ? failure_report(&log->failure)
-                                 : segments_open(&log->segments, log->block, &log->target);
-        if (rc)
-            break;
-        uint64_t in_segment = (log->target.segment.end - log->block) * BLOCK_BYTES;
-        if (log->frame_size + size <= min64(in_segment, FRAME_BYTES_MAX)) {
-            *body = (uint8_t *)log->frame + log->frame_size + sizeof(struct record_head);
-            break;
-        }
-        rc = write_frame(log, false, log->frame_size + size > in_segment);
-    }
+    if (!rc)
+        rc = log->home ? home_fit_record(log, size) : fit_record(log, size);
+    if (!rc)
+        *body = (uint8_t *)log->frame + log->frame_size + sizeof(struct record_head);
     return rc;
 }
 
@@ -331,6 +357,8 @@ int log_append(struct log *log, uint8_t kind, const void *head, size_t head_size
 
 int log_force(struct log *log, uint64_t lsn)
 {
+    if (log->home)
+        return home_force(log, lsn, true);
     if (lsn > log_durable_end(log))
         log_settle(log);
     if (lsn <= log_durable_end(log))
@@ -359,9 +387,9 @@ int log_checkpoint(struct log *log, uint64_t start_lsn, uint64_t checkpoint_lsn,
     anchor.checkpoint_lsn = checkpoint_lsn;
     anchor.synced_block = log->synced_block;
     anchor.closed = closing;
-    memcpy(anchor.shares, log->shares, sizeof anchor.shares);
-    if (anchor_store(&log->anchor, anchor))
-        return failure_stick(&log->failure);
+    rc = store_anchor(log, anchor);
+    if (rc || log->home)
+        return rc;
     log->started = !closing;
 
     /* An open file would keep a removed segment's blocks. */

@@ -1,4 +1,6 @@
-/* A write-ahead log in a folder. Nodes and the page server each have one, with their own kinds of record.
+/* A write-ahead log. Nodes, the page server and keepers each have one, with their own kinds of record. It is
+ * in a folder, as the invariants below describe; or a node's may have its home elsewhere, as home/home.h
+ * does.
  *
  * Invariants:
  *
@@ -57,7 +59,9 @@ struct log_write {
 };
 
 struct log {
-    const char *name; /* for messages */
+    const char *name;        /* for messages */
+    struct home *home;       /* NULL for a folder */
+    _Atomic bool is_pressed; /* a mirror is short of memory */
     struct file folder;
     struct anchor_file anchor;
     struct segments segments;
@@ -135,7 +139,7 @@ static inline uint64_t log_bytes_since(const struct log *log, uint64_t lsn)
 /* The part of the limit that the log's owner has to plan with. */
 static inline uint64_t log_budget(const struct log *log)
 {
-    return max64(log->limit_blocks * BLOCK_BYTES, LOG_LIMIT_MIN) - LOG_OVERHEAD_BYTES;
+    return max64(log->is_pressed ? 0 : log->limit_blocks * BLOCK_BYTES, LOG_LIMIT_MIN) - LOG_OVERHEAD_BYTES;
 }
 
 /* Begins a new epoch, if this opening has not yet. The calls that write do so themselves. */
@@ -185,6 +189,9 @@ int log_fail_record(const struct log *log, uint64_t lsn);
 
 /* As log_force, but it shares the force with other threads. It also takes those two for an LSN. */
 int log_force_together(struct log *log, uint64_t lsn);
+
+/* The same for a commit's sake, which does not wait for a disk that follows mirrors. */
+int log_force_commit(struct log *log, uint64_t lsn);
 
 /* BESS_OK, or the failure after which nothing more is written. */
 int log_health(struct log *log);

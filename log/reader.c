@@ -2,6 +2,7 @@
 #include "log/log.h"
 
 #include "bess/base/memory.h"
+#include "log/home/home.h"
 
 #include <inttypes.h>
 
@@ -73,7 +74,7 @@ static int fail_damaged(struct log *log, uint64_t block)
 int log_fail_record(const struct log *log, uint64_t lsn)
 {
     return fail(BESS_CORRUPT, "record %" PRIu64 " in block %" PRIu64 " of \"%s\" makes no sense", lsn,
-                lsn_block(lsn), log->folder.path);
+                lsn_block(lsn), log->folder.path ? log->folder.path : log->name);
 }
 
 int log_read(struct log *log, struct log_reader *reader, uint64_t *lsn, struct log_record *record)
@@ -83,7 +84,10 @@ int log_read(struct log *log, struct log_reader *reader, uint64_t *lsn, struct l
         uint64_t block = lsn_block(*lsn);
         const struct frame_head *frame = log->frame;
         uint32_t size = log->frame_size, offset = lsn_offset(*lsn);
-        if (block < log->block) {
+        if (block < log->block && log->home) {
+            frame = home_frame(log, block);
+            size = frame ? frame->size : 0;
+        } else if (block < log->block) {
             int rc = load_frame(log, reader, block, log->block, &frame);
             if (rc || !frame)
                 return rc ? rc : fail_damaged(log, block);

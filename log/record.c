@@ -45,6 +45,12 @@ bool record_parse(const struct log_record *raw, struct record *record)
         return true;
     case RECORD_AWAY:
         return raw->size == sizeof(struct away_head);
+    case RECORD_PREPARE:
+        if (raw->size < sizeof(struct prepare_head) + 2 || raw->body[raw->size - 1])
+            return false;
+        record->head.transaction = load64(raw->body);
+        return memchr(raw->body + sizeof(struct prepare_head), 0,
+                      raw->size - sizeof(struct prepare_head) - 1);
     default:
         return false;
     }

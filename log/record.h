@@ -14,6 +14,7 @@ enum record_kind {
     RECORD_REDO,         /* as a compensation: an update that is in the same frame as its commit */
     RECORD_PAGE,         /* page_head, then the image of a page that is checked out */
     RECORD_AWAY,         /* away_head: the checkout is complete, and lasts until the next checkpoint */
+    RECORD_PREPARE, /* prepare_head, then the deciding server's address and database, each ended by a zero */
 };
 
 struct change_head {
@@ -28,6 +29,11 @@ struct callback_head {
     uint64_t predecessor, predecessor_psn;
     uint32_t page;
 } PACKED;
+
+struct prepare_head {
+    uint64_t transaction;
+    uint64_t decision, database; /* its id, and that of the database whose keeper makes it */
+};
 
 struct page_head {
     struct page_lock lock;

@@ -1,6 +1,7 @@
 #include "log/share.h"
 
 #include "bess/base/memory.h"
+#include "log/home/home.h"
 
 /* SHARES_MAX if the log does not list the database. */
 static size_t find(const struct log *log, uint64_t database)
@@ -19,6 +20,8 @@ void share_init(struct share *share, struct log *log, uint64_t database)
     share->stored = index < SHARES_MAX ? log->shares[index] : (struct anchor_share){.database = database};
     share->index = (uint8_t)index;
     share->server_block = share->stored.server_block;
+    share->started = false;
+    share->live_bytes = share->checkpoint_bytes = 0;
     share_unlock(share);
 }
 
@@ -111,7 +114,8 @@ uint64_t share_end(struct share *share)
 struct log_mark share_mark(struct share *share)
 {
     const struct log *log = share_lock(share);
-    struct log_mark mark = {log_anchor(log)->epoch, log_durable_end(log), share->server_block};
+    struct log_mark mark = {log->home ? home_epoch(log) : log_anchor(log)->epoch, log_durable_end(log),
+                            share->server_block};
     share_unlock(share);
     return mark;
 }

@@ -22,7 +22,8 @@ struct share {
     uint8_t body[LOG_BODY_MAX]; /* of a record that was read from the frame being filled */
 };
 
-/* Writes nothing. At most one share of a log may be in use for a database. */
+/* Writes nothing, and may be called again once the log has been renewed. At most one share of a log may be in
+ * use for a database. */
 void share_init(struct share *share, struct log *log, uint64_t database);
 void share_free(struct share *share);
 

@@ -39,6 +39,13 @@ bool server_report(const struct server *server, uint64_t after, struct node_repo
     return true;
 }
 
+struct standing server_standing(const struct server *server, uint64_t node)
+{
+    const struct member *member = member_find(server, node);
+    return (struct standing){member && member->peer, member && member->place.lease_ms,
+                             member && member->place.wrote, server->facts.log_block};
+}
+
 static int find_absent(const struct server *server, uint64_t node, struct member **member)
 {
     *member = member_find(server, node);

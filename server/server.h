@@ -9,6 +9,7 @@
 #include "bess/os/clock.h"
 #include "bess/os/file.h"
 #include "bess/protocol/link.h"
+#include "log/keeper/keeper.h"
 
 struct server;
 struct member;
@@ -145,6 +146,9 @@ struct node_report {
 
 /* The node with the lowest id above `after`; false if there is none. */
 bool server_report(const struct server *server, uint64_t after, struct node_report *report);
+
+/* For the keeper beside the server. */
+struct standing server_standing(const struct server *server, uint64_t node);
 
 /* Finds the first run of pages at or after *page that an absent node may have newer changes to, and sets
  * *count to its length, or to 0. */

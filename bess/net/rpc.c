@@ -4,7 +4,7 @@
 
 _Static_assert(WIRE_RUN_MAX == FETCH_PAGES_MAX && WIRE_BYTES_MAX == FETCH_PAGES_MAX * PAGE_BYTES &&
                    WIRE_NAME_MAX == HOST_MAX && WIRE_PATH_MAX == LOG_PATH_MAX &&
-                   WIRE_MESSAGE_MAX == MESSAGE_MAX - 1,
+                   WIRE_MESSAGE_MAX == MESSAGE_MAX - 1 && WIRE_BYTES_MAX == KEPT_BYTES_MAX,
                "the protocol's bounds are the engine's");
 
 static const char tls_consent[8] = {'S', 'T', 'A', 'R', 'T', 'T', 'L', 'S'};

@@ -2,6 +2,7 @@
  * array and string of the target already points at room for its bound. */
 #pragma once
 
+#include "bess/protocol/keeping.h"
 #include "bess/protocol/messages.h"
 
 #include "wire.h"
@@ -89,4 +90,16 @@ static inline struct page_lock lock_from_wire(wire_lock lock)
 {
     struct grains exclusive = grains_from_wire(lock.exclusive);
     return (struct page_lock){grains_or(grains_from_wire(lock.held), exclusive), exclusive};
+}
+
+static inline wire_anchor anchor_to_wire(struct kept_anchor anchor)
+{
+    return (wire_anchor){anchor.sequence,     anchor.epoch,     anchor.database,
+                         anchor.server_block, anchor.start_lsn, anchor.checkpoint_lsn};
+}
+
+static inline struct kept_anchor anchor_from_wire(wire_anchor anchor)
+{
+    return (struct kept_anchor){anchor.sequence,     anchor.epoch,     anchor.database,
+                                anchor.server_block, anchor.start_lsn, anchor.checkpoint_lsn};
 }

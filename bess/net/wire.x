@@ -207,7 +207,43 @@ struct wire_runs {
     wire_run runs<WIRE_LIST_MAX>;
 };
 
-/* ANSWER, CALLBACK and STABLE get no reply. Of the rest, besides SHIP, RENEW and FETCH, one may be waiting at a time. */
+/* bess/protocol/keeping.h has the meaning of these three, and the values of `kind` and `outcome`. */
+struct wire_anchor {
+    unsigned hyper sequence;
+    unsigned hyper epoch;
+    unsigned hyper database;
+    unsigned hyper server_block;
+    unsigned hyper start_lsn;
+    unsigned hyper checkpoint_lsn;
+};
+
+struct wire_keep {
+    unsigned int kind;
+    unsigned hyper id;
+    unsigned hyper owner;
+    unsigned hyper serial;
+    unsigned hyper start_block;
+    unsigned hyper block;
+    unsigned hyper end_block;
+    wire_anchor *anchor;
+    opaque bytes<WIRE_BYTES_MAX>;
+};
+
+struct wire_kept {
+    wire_status status;
+    unsigned int outcome;
+    unsigned hyper id;
+    unsigned hyper end_block;
+    wire_anchor anchor;
+    unsigned hyper server_block;
+    bool attended;
+    bool is_short;
+    opaque bytes<WIRE_BYTES_MAX>;
+};
+
+/* A mirror serves only NULL, RENEW and KEEP.
+ *
+ * ANSWER, CALLBACK and STABLE get no reply. Of the rest, besides SHIP, RENEW and FETCH, one may be waiting at a time. */
 program BESS_SERVER_PROGRAM {
     version BESS_SERVER_V1 {
         void WIRE_NULL(void) = 0;
@@ -226,6 +262,7 @@ program BESS_SERVER_PROGRAM {
         wire_status WIRE_ABANDON(unsigned hyper) = 13;
         wire_contended WIRE_CONTENDED(void) = 14;
         wire_status WIRE_CHECKOUT(wire_mark) = 15;
+        wire_kept WIRE_KEEP(wire_keep) = 16;
     } = 1;
 } = 0x2be55001;
 

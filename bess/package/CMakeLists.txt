@@ -43,6 +43,7 @@ foreach(section 1 3)
 endforeach()
 
 if(BESS_COMMANDS OR BESS_TESTS)
-  install(FILES systemd/bess-node.service systemd/bess-serve.service DESTINATION lib/systemd/system)
+  install(FILES systemd/bess-mirror.service systemd/bess-node.service systemd/bess-serve.service
+    DESTINATION lib/systemd/system)
   install(FILES systemd/bess.conf DESTINATION lib/sysusers.d)
 endif()

@@ -35,6 +35,7 @@ struct link {
     bool joined;
     bool leased; /* the last poll found the lease good, which spares a begin the clock; never for a commit */
     uint64_t lease_end_ms; /* by now_ms; UINT64_MAX if it needs no lease */
+    uint64_t renamed;      /* for the node to set: unless it is 0, the id that it now joins with */
     uint32_t page_count;   /* as of the last grant */
     uint64_t server_block; /* how far the server's log had come at the last flush notice */
 };

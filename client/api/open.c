@@ -184,6 +184,19 @@ int check_idle_handle(const bess_db *db, const char *function)
     return rc || !db->attempt ? rc : fail(BESS_INVALID, "cannot call %s during a transaction", function);
 }
 
+/* A mirrored log serves one database, so the other gets the mirrors without the folder. */
+static void inherit_log(const bess_db *db, struct options *options)
+{
+    const struct options *own = db->engine ? &db->engine->options : NULL;
+    if (own && own->mirror_count) {
+        memcpy(options->mirrors, own->mirrors, sizeof own->mirrors);
+        options->mirror_count = own->mirror_count;
+        return;
+    }
+    (void)snprintf(options->log, sizeof options->log, "%s", db->log ? db->log : "");
+    (void)snprintf(options->node, sizeof options->node, "%s", db->node ? db->node : "");
+}
+
 int bess_attach(bess_db *db, const char *uri, unsigned flags, bess_db **other)
 {
     struct options options;
@@ -196,10 +209,8 @@ int bess_attach(bess_db *db, const char *uri, unsigned flags, bess_db **other)
         return fail(BESS_INVALID, "cannot attach a database during a transaction");
     if (db->group->count == GROUP_MAX)
         return fail(BESS_LIMIT, "no more than %d databases can be attached to each other", GROUP_MAX);
-    if (options.networked && !*options.log && !*options.node) {
-        (void)snprintf(options.log, sizeof options.log, "%s", db->log ? db->log : "");
-        (void)snprintf(options.node, sizeof options.node, "%s", db->node ? db->node : "");
-    }
+    if (options.networked && !*options.log && !*options.node && !options.mirror_count)
+        inherit_log(db, &options);
     return start(system_disk(), &options, flags, db->group, other);
 }
 

@@ -143,7 +143,8 @@ static int commit(const struct attempt *attempt)
     each_member (db, attempt->db->group) {
         if (!db->begun || !db->port->calls->has_changes(db->port))
             continue;
-        if (count && db->port->committer != writers[0]->port->committer)
+        if (count && db->port->committer != writers[0]->port->committer &&
+            !(db->port->two_phase && writers[0]->port->two_phase))
             return fail(
                 BESS_INVALID,
                 "one transaction cannot change both \"%s\" and \"%s\", which have different logs; open "

@@ -5,9 +5,9 @@
 
 #include <string.h>
 
-static const struct command *const commands[] = {&check_command,   &stat_command,    &log_command,
-                                                 &serve_command,   &node_command,    &keygen_command,
-                                                 &recover_command, &abandon_command, NULL};
+static const struct command *const commands[] = {
+    &check_command,  &stat_command,   &log_command,     &serve_command,   &node_command,
+    &mirror_command, &keygen_command, &recover_command, &abandon_command, NULL};
 
 static void print_help(void)
 {

@@ -125,8 +125,10 @@ json_t *node_record_value(const struct record *record, const struct record_filte
         return passes(filter, &page, NULL) ? callback_value(record) : NULL;
     if (record->kind == RECORD_PAGE)
         return passes(filter, &page, NULL) ? page_value(record, filter->with_bytes) : NULL;
-    if (record->kind == RECORD_AWAY)
-        return passes(filter, NULL, NULL) ? begin_record(record->lsn, "away") : NULL;
+    if (record->kind == RECORD_AWAY || record->kind == RECORD_PREPARE)
+        return passes(filter, NULL, NULL)
+                   ? begin_record(record->lsn, record->kind == RECORD_AWAY ? "away" : "prepare")
+                   : NULL;
     if (record->kind != RECORD_COMMIT && record->kind != RECORD_END)
         return checkpoint_value(record, filter);
     return ending_value(record, filter);

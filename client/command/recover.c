@@ -21,11 +21,15 @@ static int check_nobody_is_absent(const struct options *options)
     {
         bool holds = json_integer_value(json_object_get(node, "exclusive")) ||
                      json_integer_value(json_object_get(node, "fenced"));
+        const char *log = json_string_value(json_object_get(node, "log"));
+        if (options->mirror_count ? strncmp(log, MIRRORED_PLACE, strlen(MIRRORED_PLACE)) != 0
+                                  : !strcmp(log, SERVER_PLACE_TEXT))
+            continue;
         if (!rc && holds && !strcmp(json_string_value(json_object_get(node, "state")), "absent"))
             rc = fail(BESS_NOT_FOUND,
                       "there is no log in \"%s\", and node %s is absent; its log was \"%s\" on %s",
-                      options->log, json_string_value(json_object_get(node, "id")),
-                      json_string_value(json_object_get(node, "log")),
+                      options->mirror_count ? options->mirrors->text : options->log,
+                      json_string_value(json_object_get(node, "id")), log,
                       json_string_value(json_object_get(node, "host")));
     }
     json_decref(facts);
@@ -117,6 +121,13 @@ static bool had_changes(const struct anchor *anchor, uint64_t database)
     return false;
 }
 
+static void say_recovered(uint64_t node, const char *name)
+{
+    printf("recovered node 0x%016" PRIx64 " in \"", node);
+    print_escaped(stdout, name);
+    puts("\": its commits are in the database, and its locks are free");
+}
+
 /* Returns how many it has recovered. */
 static size_t close_all(struct recovery *recovery)
 {
@@ -128,23 +139,67 @@ static size_t close_all(struct recovery *recovery)
         if (engine_put(recovery->engines[i])) {
             complain(recovery, name);
         } else if (needed) {
-            printf("recovered node 0x%016" PRIx64 " in \"", recovery->anchor.id);
-            print_escaped(stdout, name);
-            puts("\": its commits are in the database, and its locks are free");
+            say_recovered(recovery->anchor.id, name);
             recovered++;
         }
     }
     return recovered;
 }
 
+static int await_handed(const struct keepers *keepers, uint64_t database, const struct numbers *handed)
+{
+    int exit_status = EXIT_OK;
+    char name[PATH_MAX];
+    for (size_t i = 0; i < handed->count; i++) {
+        if (home_await_recovery(&keepers->parts, database, handed->items[i], system_clock()))
+            exit_status = command_failed();
+        else
+            say_recovered(handed->items[i], options_name(&keepers->options, name));
+    }
+    return exit_status;
+}
+
+/* The server does the work, once it has been handed the logs. */
+static int recover_from_mirrors(const struct options *options)
+{
+    struct admin admin;
+    struct keepers *keepers = NULL;
+    struct numbers handed = {0}, spared = {0};
+    int rc = admin_open(&admin, options);
+    uint64_t database = rc ? 0 : admin.remote->database;
+    admin_close(&admin);
+    if (!rc)
+        rc = keepers_open(options, database, &keepers);
+    if (!rc)
+        rc = home_hand_over(&keepers->parts, database, system_clock(), false, &handed, &spared);
+    int exit_status = rc ? command_failed() : EXIT_OK;
+    if (keepers && await_handed(keepers, database, &handed))
+        exit_status = EXIT_FAILED;
+    for (size_t i = 0; i < spared.count; i++)
+        printf("left node 0x%016" PRIx64 " alone: it is connected, or its lease has yet to run out\n",
+               spared.items[i]);
+    if (!rc && !handed.count && !spared.count)
+        rc = check_nobody_is_absent(options);
+    if (!rc && !handed.count)
+        puts("nothing to recover");
+    keepers_close(keepers);
+    numbers_free(&handed);
+    numbers_free(&spared);
+    return rc && exit_status == EXIT_OK ? command_failed() : exit_status;
+}
+
 static int run(const struct arguments *arguments)
 {
     struct options options;
     int rc = options_parse(arguments->operand, &options);
-    if (!rc && options.networked && !*options.log)
-        rc = fail(BESS_INVALID, "the URI must name the dead node's log, with ?log=DIR");
+    if (!rc && options.networked && !*options.log && !options.mirror_count)
+        rc = fail(BESS_INVALID,
+                  "the URI must name the dead node's log, with ?log=DIR or ?mirror=HOST:PORT; a log that "
+                  "the server keeps needs no command");
     if (rc)
         return command_misused(arguments->command);
+    if (options.mirror_count)
+        return recover_from_mirrors(&options);
 
     struct recovery recovery = {.exit_status = EXIT_OK};
     if (read_anchor(&options, &recovery.anchor) != BESS_NOT_FOUND || !options.networked)
@@ -164,6 +219,6 @@ const struct command recover_command = {
         "Rejoins for the node whose log the URI names, as bess://HOST:PORT/NAME?log=DIR, on any machine\n"
         "that has that log or a copy made since the node died. It recovers every database that the log has\n"
         "changes for, and fails if one is out of reach. If several nodes died together, recover them at the\n"
-        "same time.",
+        "same time. With ?mirror=HOST:PORT it recovers every dead node whose log that mirror holds.",
     .run = run,
 };

@@ -2,6 +2,7 @@
 #include "client/command/command.h"
 
 #include "client/command/node.h"
+#include "client/command/stand_ins.h"
 #include "client/engine/engine.h"
 #include "server/daemon/daemon.h"
 
@@ -15,7 +16,8 @@ enum {
     LEASE_MIN_MS = 100,
     LEASE_MAX_MS = 3600000,
     BUFFER_PAGES = 4096,
-    LOG_BYTES = 128 << 20
+    LOG_BYTES = 128 << 20,
+    JOURNAL_BYTES = 32 << 20,
 };
 
 /* The programs that open a database by its path attach to a node in this process. That is a node like any
@@ -31,6 +33,7 @@ static struct {
 
 static void start_own_node(const struct daemon_options *options, const struct address *address)
 {
+    stand_ins_allow(address, own.options.key);
     own.address = *address;
     own.options.server = &own.address;
     own.options.folder = options->folder;
@@ -44,6 +47,7 @@ static void start_own_node(const struct daemon_options *options, const struct ad
 static void stop_own_node(const struct daemon_options *options)
 {
     (void)options;
+    stand_ins_stop();
     pthread_mutex_lock(&own.mutex);
     struct node_server *server = own.server;
     own.server = NULL;
@@ -101,6 +105,14 @@ static int open_served(const struct daemon_options *options, const char *name, b
             (void)command_failed();
         rc = open_folder(path, false, served);
     }
+    if (rc)
+        return rc;
+    rc = keeper_open((struct keeper_options){&served->folder, JOURNAL_BYTES, 0, options->lease_ms},
+                     &served->keeper);
+    if (rc) {
+        server_free(served->server);
+        close_served(served);
+    }
     if (!rc && folder_log_is_open(path))
         recover_own_log(name);
     return rc;
@@ -122,7 +134,8 @@ static int parse(const struct arguments *arguments, struct daemon_options *optio
 
 static int run(const struct arguments *arguments)
 {
-    struct daemon_options options = {.open = open_served,
+    struct daemon_options options = {.recover = stand_in_start,
+                                     .open = open_served,
                                      .close = close_served,
                                      .folder = arguments->operand,
                                      .start = start_own_node,

@@ -11,6 +11,9 @@ const char *const port_counter_names[PORT_COUNTERS] = {
     "pages_written",
     "checkpoints",
     "messages",
+    "sent_bytes",
+    "log_sent_bytes",
+    "log_at_server",
     "callbacks",
     "rejoins",
     "lock_waits",
@@ -32,6 +35,7 @@ void engine_count(struct engine *engine, uint64_t values[PORT_COUNTERS])
     node_lock(engine->node);
     struct server_facts server = engine->server ? server_facts(engine->server) : (struct server_facts){0};
     latch_lock(log->latch);
+    struct home_facts home = home_facts(log);
     const uint64_t counted[PORT_COUNTERS] = {
         node.commits,
         node.page_count,
@@ -41,7 +45,10 @@ void engine_count(struct engine *engine, uint64_t values[PORT_COUNTERS])
         server.pages_read,
         server.pages_written,
         node.checkpoints,
-        engine->remote ? engine->remote->messages : 0,
+        engine->remote ? engine->remote->messages + home.messages : 0,
+        engine->remote ? engine->remote->caller.sent_bytes : 0,
+        home.sent_bytes,
+        home.uses_server,
         node.callbacks,
         node.rejoins,
         node.waits,

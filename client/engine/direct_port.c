@@ -105,7 +105,8 @@ static int direct_commit(struct port *const *ports, size_t count, bool lazy)
     int rc = node_commit(users, count, lazy);
     if (rc || !changes)
         return rc;
-    if (lazy)
+    const struct keepers *keepers = engine_of(ports[0])->keepers;
+    if (lazy || (keepers && keepers->disk))
         flusher_arm(&engine_of(ports[0])->node_log->flusher);
     tender_keep_log(engine_of(ports[0]));
     return BESS_OK;
@@ -171,6 +172,7 @@ int direct_port_open(struct disk *disk, const struct options *options, unsigned 
         .cache_pages = (*engine)->cache_pages,
         .cache = &(*engine)->cache,
         .committer = (*engine)->node_log,
+        .two_phase = (*engine)->has_home,
         .inherited = &(*engine)->inherited,
         .whole_pages = !options->networked,
     };

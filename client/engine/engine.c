@@ -32,6 +32,7 @@ static void disown_engines(void)
         engine_at(at)->inherited = true;
         if (engine_at(at)->channel)
             tcp_channel_disown(engine_at(at)->channel);
+        keepers_disown(engine_at(at)->keepers);
     }
     pthread_cond_init(&engines_settled, NULL); /* its waiters stayed in the parent */
     unlock_engines();
@@ -66,6 +67,9 @@ static void free_parts(struct engine *engine)
         node_log_put(engine->node_log);
         engine->node_log = NULL;
     }
+    struct keepers *keepers = engine->keepers;
+    engine->keepers = NULL;
+    keepers_close(keepers);
     if (engine->lock)
         engine->folder.disk->unlock(engine->folder.disk, engine->lock);
 }
@@ -79,11 +83,21 @@ static void free_engine(struct engine *engine)
     memory_delete(engine);
 }
 
-/* By which a process knows its engines: a folder's identity, or else a shared log and a name or an id. */
+static bool has_same_home(const struct options *one, const struct options *other)
+{
+    return one->dead_node == other->dead_node && one->mirror_count == other->mirror_count &&
+           !memcmp(one->mirrors, other->mirrors, one->mirror_count * sizeof *one->mirrors) &&
+           !strcmp(one->log, other->log) && !strcmp(one->key, other->key);
+}
+
+/* By which a process knows its engines: a folder's identity, or else a log and a name or an id. */
 static bool is_same(const struct engine *engine, const struct engine *wanted)
 {
     if (engine == wanted || engine->inherited)
         return false;
+    if (wanted->has_home)
+        return engine->has_home && !strcmp(engine->name, wanted->name) &&
+               has_same_home(&engine->options, &wanted->options);
     if (wanted->folder.path && !wanted->database)
         return engine->folder.disk == wanted->folder.disk &&
                engine->identity.device == wanted->identity.device &&
@@ -130,7 +144,8 @@ void engine_introduce(struct engine *engine)
     engine->self.node = engine->node_log->id;
     engine->self.incarnation = engine->node_log->incarnation;
     (void)gethostname(engine->self.host, sizeof engine->self.host - 1);
-    (void)snprintf(engine->self.log, sizeof engine->self.log, "%.*s", LOG_PATH_MAX, engine->node_log->path);
+    (void)snprintf(engine->self.log, sizeof engine->self.log, "%.*s", LOG_PATH_MAX,
+                   engine->keepers ? engine->keepers->place : engine->node_log->path);
 }
 
 int engine_open_node(struct engine *engine)
@@ -148,10 +163,9 @@ static int find_log(struct disk *disk, const struct options *options, unsigned f
                     struct node_log **node_log)
 {
     bool writes = !(flags & BESS_READ_ONLY);
-    if (!*options->log && options->networked && writes)
-        return fail(BESS_INVALID, "a node that writes needs a log of its own: add ?log=DIR to the URI, or "
-                                  "open it with BESS_READ_ONLY");
-    int rc = *options->log ? node_log_get(disk, options->log, options->log_bytes, writes, node_log) : BESS_OK;
+    int rc = *options->log && !options->mirror_count
+                 ? node_log_get(disk, options->log, options->log_bytes, writes, node_log)
+                 : BESS_OK;
 
     /* A reader needs no log. It recovers the one that it is given, unless another process looks after that.
      */
@@ -167,6 +181,8 @@ static int prepare(struct engine *engine, struct disk *disk, const struct option
     system_latch_init(&engine->tender_latch);
     int rc = find_log(disk, options, flags, &engine->node_log);
     engine->shared_log = engine->node_log;
+    engine->has_home =
+        options->networked && !(flags & BESS_READ_ONLY) && (!*options->log || options->mirror_count);
     if (rc || options->networked)
         return rc;
     rc = folder_find(disk, options->path, flags & BESS_CREATE, &engine->folder);

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "client/engine/folder.h"
+#include "client/engine/keepers.h"
 #include "client/engine/node_log.h"
 #include "client/port.h"
 #include "client/remote/remote_link.h"
@@ -21,12 +22,14 @@ struct engine {
     bool changing;  /* it is starting or stopping; whoever wants it must wait */
     bool inherited; /* this is a forked child's copy, which must touch nothing */
     bool writable;
+    bool has_home; /* its log is at the server or at mirrors, and is its alone */
 
     struct server *server; /* NULL with a connection */
     struct channel *channel;
     struct remote_link *remote;
     struct remote_identity self;
     struct link *link;
+    struct keepers *keepers;
     struct node_log *node_log;
     const struct node_log *shared_log; /* the same if it has a folder of its own, or else NULL */
     struct node *node;

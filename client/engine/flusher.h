@@ -23,3 +23,6 @@ void flusher_hasten(struct flusher *flusher, uint64_t period_ms);
 /* Call after a lazy commit. */
 void flusher_arm(struct flusher *flusher);
 bool flusher_has_work(const struct flusher *flusher);
+
+/* For a log with a home elsewhere, which the thread also tends. Call it before any commit. */
+int flusher_start(struct flusher *flusher);

@@ -45,6 +45,21 @@ int folder_lock(const struct file *folder, const char *name, void **lock)
     return fail_errno(-result, "could not open and lock \"%s/%s\"", folder->path, name);
 }
 
+int folder_lock_log(const struct file *folder, void **lock)
+{
+    struct file file;
+    int rc = file_open(&file, folder, LOG_LOCK_NAME, DISK_WRITE | DISK_CREATE);
+    file_close(&file);
+    if (!rc)
+        rc = folder_lock(folder, LOG_LOCK_NAME, lock);
+    return rc == BESS_BUSY
+               ? fail(rc,
+                      "the log \"%s\" is in use by another process; each needs one of its own, or "
+                      "they can share one through \"bess node\"",
+                      folder->path)
+               : rc;
+}
+
 static int build(const struct file *folder)
 {
     uint64_t database, home = region_choose_home(folder->disk->random(folder->disk));
@@ -125,13 +140,9 @@ int folder_claim(const struct file *folder, bool create, void **lock)
 
 bool folder_log_is_open(const char *path)
 {
-    struct file here = current_folder(system_disk()), folder = {0}, log = {0};
-    struct anchor_file anchor = {0};
-    bool is_open = file_open(&folder, &here, path, DISK_FOLDER) == BESS_OK &&
-                   file_open(&log, &folder, NODE_LOG_NAME, DISK_FOLDER) == BESS_OK &&
-                   anchor_open(&anchor, &log, false) == BESS_OK && !anchor.anchor.closed;
-    file_close(&anchor.file);
-    file_close(&log);
+    struct file here = current_folder(system_disk()), folder = {0};
+    bool is_open =
+        file_open(&folder, &here, path, DISK_FOLDER) == BESS_OK && anchor_is_open(&folder, NODE_LOG_NAME);
     file_close(&folder);
     return is_open;
 }

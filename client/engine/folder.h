@@ -16,6 +16,9 @@ int folder_find(struct disk *disk, const char *path, bool create, struct file *f
 /* Locks one of a folder's files against other processes. */
 int folder_lock(const struct file *folder, const char *name, void **lock);
 
+/* The same for a log that has a folder of its own. */
+int folder_lock_log(const struct file *folder, void **lock);
+
 /* Locks the database in an open folder against other processes. With `create`, makes one if there is none. */
 int folder_claim(const struct file *folder, bool create, void **lock);
 

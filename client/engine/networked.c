@@ -3,8 +3,6 @@
 
 #include "client/remote/tcp_channel.h"
 
-enum { FIRST_WAIT_MIN_MS = 1000 };
-
 static int make_link(const struct options *options, bool create, struct channel **channel,
                      struct remote_link **remote)
 {
@@ -50,9 +48,38 @@ static int do_without_log(struct engine *engine)
     return rc ? rc : node_log_adopt(log, &engine->node_log);
 }
 
+/* A program that starts again finds the locks of its last life freed. */
+static int hand_over_the_dead(const struct engine *engine)
+{
+    struct numbers handed = {0}, spared = {0};
+    int rc =
+        home_hand_over(&engine->keepers->parts, engine->database, system_clock(), true, &handed, &spared);
+    numbers_free(&handed);
+    numbers_free(&spared);
+    return rc;
+}
+
+static int open_home(struct engine *engine)
+{
+    const struct options *options = &engine->options;
+    struct log *log = NULL;
+    int rc = keepers_open(options, engine->database, &engine->keepers);
+    if (!rc && options->mirror_count)
+        rc = hand_over_the_dead(engine);
+    if (!rc && options->dead_node)
+        rc = keepers_take_over(engine->keepers, engine->database, options->dead_node, &log);
+    else if (!rc)
+        rc = home_open(&engine->keepers->parts, system_disk()->random(system_disk()) | 1, &log);
+    if (!rc && !log)
+        rc = fail(BESS_NOT_FOUND, "there is nothing to recover");
+    if (!rc)
+        rc = node_log_adopt(log, &engine->node_log);
+    return rc ? rc : flusher_start(&engine->node_log->flusher);
+}
+
 int networked_start(struct engine *engine, unsigned flags)
 {
-    engine->writable = engine->node_log != NULL;
+    engine->writable = engine->node_log || engine->has_home;
     int rc = make_link(&engine->options, flags & BESS_CREATE, &engine->channel, &engine->remote);
     if (!rc)
         rc = find_database(engine);
@@ -61,8 +88,8 @@ int networked_start(struct engine *engine, unsigned flags)
     engine->home = engine->remote->home;
     engine->link = &engine->remote->caller.link;
     rc = engine_claim_database(engine, engine->remote->database);
-    if (!rc && !engine->writable)
-        rc = do_without_log(engine);
+    if (!rc && !engine->node_log)
+        rc = engine->has_home ? open_home(engine) : do_without_log(engine);
     if (rc)
         return rc;
     engine_introduce(engine);

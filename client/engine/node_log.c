@@ -3,6 +3,7 @@
 #include "bess/base/memory.h"
 #include "bess/os/cancel.h"
 #include "client/engine/folder.h"
+#include "log/keeper/keeper.h"
 
 #include <stdlib.h>
 
@@ -85,26 +86,16 @@ int node_log_adopt(struct log *log, struct node_log **node_log)
     return BESS_OK;
 }
 
-static int lock_folder(struct node_log *node_log)
-{
-    struct file file;
-    int rc = file_open(&file, &node_log->folder, LOG_LOCK_NAME, DISK_WRITE | DISK_CREATE);
-    file_close(&file);
-    if (!rc)
-        rc = folder_lock(&node_log->folder, LOG_LOCK_NAME, &node_log->lock);
-    return rc == BESS_BUSY
-               ? fail(rc,
-                      "the log \"%s\" is in use by another process; each needs one of its own, or "
-                      "they can share one through \"bess node\"",
-                      node_log->folder.path)
-               : rc;
-}
-
 static int open_log(struct node_log *node_log, const char *path, uint64_t log_bytes, bool create)
 {
     struct file here = current_folder(node_log->folder.disk);
     struct log *log;
-    int rc = lock_folder(node_log);
+    int rc = folder_lock_log(&node_log->folder, &node_log->lock);
+    if (!rc && anchor_is_open(&node_log->folder, JOURNAL_NAME))
+        rc = fail(BESS_INVALID,
+                  "the log \"%s\" followed mirrors, which may have later commits; give the same mirror "
+                  "option",
+                  path);
     if (rc)
         return rc;
     rc = log_open(&here, path, LOG_COMMITS, log_bytes, &log);

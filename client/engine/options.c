@@ -104,6 +104,26 @@ static int parse_duration(const char *name, const char *text, uint64_t *ms)
     return fail(BESS_INVALID, "option %s=%s needs a whole time in ms, s, m or h, such as 5s", name, text);
 }
 
+static int parse_mirrors(const char *name, const char *text, struct options *options)
+{
+    if (!options->networked)
+        return fail_not_networked(name);
+    for (options->mirror_count = 0;; text++) {
+        if (options->mirror_count == MIRRORS_MAX)
+            return fail(BESS_INVALID, "option mirror takes at most %d addresses", MIRRORS_MAX);
+        size_t length = strcspn(text, ",");
+        struct address *mirror = &options->mirrors[options->mirror_count++];
+        if (address_parse(text, length, mirror))
+            return fail_while(BESS_INVALID, "option mirror");
+        for (const struct address *other = options->mirrors; other < mirror; other++)
+            if (!strcmp(other->text, mirror->text))
+                return fail(BESS_INVALID, "option mirror names %s twice", mirror->text);
+        text += length;
+        if (!*text)
+            return BESS_OK;
+    }
+}
+
 static int set_option(struct options *options, const char *name, const char *value)
 {
     if (!strcmp(name, "cache"))
@@ -118,17 +138,18 @@ static int set_option(struct options *options, const char *name, const char *val
         return parse_path(options, name, value, !strcmp(name, "log") ? options->log : options->key);
     if (!strcmp(name, "node"))
         return parse_path(options, name, value, options->node);
+    if (!strcmp(name, "mirror"))
+        return parse_mirrors(name, value, options);
     if (!strcmp(name, "access"))
         return parse_choice(name, value, "shared", "copy", &options->copies);
     if (!strcmp(name, "callback"))
         return options->networked ? parse_choice(name, value, "write", "read", &options->read_callback)
                                   : fail_not_networked(name);
     if (strcmp(name, "verify") != 0)
-        return fail(
-            BESS_INVALID,
-            "unknown option \"%s\"; the options are access, cache, callback, flush, key, log, log_size, "
-            "node, verify and wait",
-            name);
+        return fail(BESS_INVALID,
+                    "unknown option \"%s\"; the options are access, cache, callback, flush, key, log, "
+                    "log_size, mirror, node, verify and wait",
+                    name);
     bool is_off;
     int rc = parse_choice(name, value, "on", "off", &is_off);
     options->verify = !is_off;
@@ -202,8 +223,9 @@ int options_parse(const char *uri, struct options *options)
         rc = fail(BESS_INVALID, "the path \"%.60s...\" is too long", uri);
     else
         memcpy(options->path, uri, strlen(uri));
-    if (!rc && *options->node && *options->log)
-        return fail(BESS_INVALID, "options node and log cannot go together: the node server keeps the log");
+    if (!rc && *options->node && (*options->log || options->mirror_count))
+        return fail(BESS_INVALID, "options node and %s cannot go together: the node server keeps the log",
+                    *options->log ? "log" : "mirror");
     return rc || *options->path ? rc : fail(BESS_INVALID, "the database's path is empty");
 }
 

@@ -1,6 +1,7 @@
 /* Committing a transaction, in one database or in several that share a log. */
 #include "client/node/state.h"
 
+#include "log/home/home.h"
 #include "log/record.h"
 
 static int append_commit(struct node_user *const *users, size_t count, bool lazy, uint64_t *lsn)
@@ -52,10 +53,20 @@ static void lock_all(struct node_user *const *users, size_t count)
 
 int fail_commit_unforced(void)
 {
-    return fail_while(BESS_OUTCOME_UNKNOWN, "the commit may or may not have reached the disk");
+    return fail_while(BESS_OUTCOME_UNKNOWN, "the commit may or may not have reached its log");
 }
 
-int node_commit_or_promise(struct node_user *const *users, size_t count, bool lazy, uint64_t *unforced_lsn)
+/* Others on the node may have seen the commit, so the log must not go on as if it had not been. */
+static int fail_force(struct log *log, int status, bool changed)
+{
+    if (!changed)
+        return log->home ? status : BESS_IO;
+    home_give_up(log);
+    return fail_commit_unforced();
+}
+
+static int commit(struct node_user *const *users, size_t count, bool lazy, bool is_decided,
+                  uint64_t *unforced_lsn)
 {
     invariant(count && count <= COMMIT_USERS_MAX);
     struct log *log = users[0]->node->share.log;
@@ -63,7 +74,7 @@ int node_commit_or_promise(struct node_user *const *users, size_t count, bool la
 
     /* All that the transaction read is still locked at this instant, which is where it takes effect. */
     int rc = BESS_OK;
-    for (size_t i = 0; !rc && i < count; i++)
+    for (size_t i = 0; !rc && !is_decided && i < count; i++)
         rc = confirm_lease(users[i]->node);
 
     /* No checkpoint may come between the record and the end of a transaction, or it would list that as
@@ -91,8 +102,9 @@ int node_commit_or_promise(struct node_user *const *users, size_t count, bool la
     bool promises = unforced_lsn && changed && !has_seen;
     if (unforced_lsn)
         *unforced_lsn = promises ? lsn : 0;
-    if (lsn && !promises && log_force_together(log, lsn))
-        return changed ? fail_commit_unforced() : BESS_IO;
+    rc = !lsn || promises ? BESS_OK : (is_decided ? log_force_together : log_force_commit)(log, lsn);
+    if (rc)
+        return fail_force(log, rc, changed && !is_decided);
     /* Until then it keeps what it saw, for its next transaction may read those pages without asking. */
     for (size_t i = 0; lsn && i < count; i++)
         users[i]->seen_lsn = 0;
@@ -106,9 +118,21 @@ int node_commit_or_promise(struct node_user *const *users, size_t count, bool la
     return BESS_OK;
 }
 
+int commit_decided(struct node_user *user)
+{
+    return commit(&user, 1, false, true, NULL);
+}
+
+int node_commit_or_promise(struct node_user *const *users, size_t count, bool lazy, uint64_t *unforced_lsn)
+{
+    return commit(users, count, lazy, false, unforced_lsn);
+}
+
 int node_commit(struct node_user *const *users, size_t count, bool lazy)
 {
-    return node_commit_or_promise(users, count, lazy, NULL);
+    if (count > 1 && users[0]->node->share.log != users[1]->node->share.log)
+        return node_commit_in_two_phases(users, count);
+    return commit(users, count, lazy, false, NULL);
 }
 
 int node_flush(struct node *node)

@@ -2,6 +2,7 @@
 #include "client/node/state.h"
 
 #include "bess/base/memory.h"
+#include "log/home/home.h"
 
 enum { PAUSE_MS = 20, REJOIN_STEP_MS = 100, SCAN_CACHE_PAGES_MIN = 16 * FETCH_PAGES_MAX };
 
@@ -30,6 +31,7 @@ int node_open(const struct node_parts *parts, struct node **node)
     share_init(&opened->share, parts->log, parts->database);
     opened->share.reader.on_read = keep_alive;
     opened->share.reader.arg = link;
+    opened->database = parts->database;
     opened->latch = parts->latch;
     opened->listener = (struct link_listener){hear_stable, hear_callback, hear_news};
     opened->store = parts->store;
@@ -77,7 +79,7 @@ int node_confirm(struct node *node, struct node_user *user)
     node_lock(node);
     int rc = confirm_lease(node);
     node_unlock(node);
-    return rc || !user->seen_lsn ? rc : log_force_together(node->share.log, user->seen_lsn);
+    return rc || !user->seen_lsn ? rc : log_force_commit(node->share.log, user->seen_lsn);
 }
 
 bool other_users_run(const struct node *node, const struct node_user *user)
@@ -129,10 +131,21 @@ static int get_ready(struct node *node, struct node_user *user)
     return rc == BESS_UNAVAILABLE && !node->unclaimed_loser ? BESS_OK : rc;
 }
 
+/* A log that has failed at its home is the server's to recover, once the lease has run out. One that the
+ * server has taken with every commit is renewed by the next rejoin. */
+static int check_log(struct node *node)
+{
+    int rc = log_health(node->share.log);
+    if (rc && node->share.log->home && (node->link->joined || rc != BESS_CONFLICT))
+        node->link->calls->drop(node->link);
+    node->needs_server |= rc == BESS_CONFLICT;
+    return rc == BESS_CONFLICT ? BESS_OK : rc;
+}
+
 int node_begin(struct node *node, struct node_user *user)
 {
     node_lock(node);
-    int rc = log_health(node->share.log);
+    int rc = check_log(node);
     if (!rc)
         rc = get_ready(node, user);
     if (rc ? !user->wait_ms : user->retries)
@@ -179,9 +192,8 @@ void node_tend(struct node *node)
     node_lock(node);
     link->calls->poll(link);
     release_idle_objects(node);
-    if (!link->joined && !node->away && !log_health(node->share.log) &&
-        link->calls->connect(link, 0) == BESS_OK && !other_users_run(node, NULL) &&
-        rejoin_within(node, 0) == BESS_OK)
+    if (!check_log(node) && !link->joined && !node->away && link->calls->connect(link, 0) == BESS_OK &&
+        !other_users_run(node, NULL) && rejoin_within(node, 0) == BESS_OK)
         latch_wake(node->latch);
     if (link->joined) {
         (void)catch_up(node);
@@ -198,7 +210,7 @@ int node_truncate(struct node *node)
     uint64_t deadline_ms = now_ms_of(node) + node->wait_ms;
     int rc = node->away ? fail(BESS_UNAVAILABLE, "the data is checked out, and the log is needed until it is "
                                                  "checked in")
-                        : log_health(node->share.log);
+                        : check_log(node);
     for (bool again = !rc && share_is_open(&node->share); again;) {
         rc = await_rejoin(node, &caller);
         if (!rc)
@@ -212,7 +224,9 @@ int node_truncate(struct node *node)
 static int try_to_stop(struct node *node, uint64_t wait_ms)
 {
     struct link *link = node->link;
-    int rc = link->joined ? BESS_OK : rejoin_within(node, wait_ms);
+    int rc = check_log(node);
+    if (!rc && !link->joined)
+        rc = rejoin_within(node, wait_ms);
     if (!rc)
         rc = catch_up(node);
     if (!rc)
@@ -220,15 +234,20 @@ static int try_to_stop(struct node *node, uint64_t wait_ms)
     /* The log first: the server takes a log with work in it, from a node that has left, for an old copy. */
     if (!rc && share_is_open(&node->share)) {
         node->share.server_block = link->server_block;
-        rc = share_checkpoint(&node->share, 0, 0, true);
+        /* But keepers must have a copy for as long as the node has locks. */
+        rc = node->share.log->home ? log_space_checkpoint(node) : share_checkpoint(&node->share, 0, 0, true);
     }
-    return rc ? rc : link->calls->leave(link);
+    if (!rc)
+        rc = link->calls->leave(link);
+    if (!rc)
+        home_release(node->share.log);
+    return rc;
 }
 
 int node_stop(struct node *node)
 {
     struct link *link = node->link;
-    int rc = log_health(node->share.log);
+    int rc = check_log(node);
     if (!rc)
         rc = node_flush(node);
     if (rc || node->away)

@@ -186,7 +186,8 @@ void node_abort_orphan(struct node *node, struct node_user *user);
 
 enum { COMMIT_USERS_MAX = 32 };
 
-/* Commits as one the transactions of users whose nodes share a log. After a failure, abort each. */
+/* Commits as one the transactions of users whose nodes share a log; or who have all changed something, and
+ * whose logs each have a home elsewhere, which is never lazy. After a failure, abort each. */
 int node_commit(struct node_user *const *users, size_t count, bool lazy);
 
 /* The same, but it may leave the force to the caller. Then *unforced_lsn is not 0, and nobody may be told of

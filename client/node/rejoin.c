@@ -2,6 +2,7 @@
  * do. Any step may be cut short and begun again. */
 #include "client/node/state.h"
 
+#include "log/home/home.h"
 #include "recovery/checkpoint.h"
 
 #include <inttypes.h>
@@ -50,9 +51,25 @@ int rejoin_analyse(struct node *node)
     return rc;
 }
 
+/* The server may be recovering the log, or have done so. */
+static int explain_refusal(struct node *node, int status)
+{
+    struct failure refusal;
+    failure_keep(&refusal, status);
+    if (!node->share.log->home || (status != BESS_BUSY && status != BESS_CORRUPT))
+        return status;
+    int rc = home_confirm(node->share.log);
+    return rc ? rc : failure_report(&refusal);
+}
+
 static int rejoin(struct node *node, bool *has_work)
 {
     struct link *link = node->link;
+    if (home_renew(node->share.log)) {
+        share_init(&node->share, node->share.log, node->database);
+        link->renamed = log_anchor(node->share.log)->id;
+        forget_all(node);
+    }
     int rc = log_force_together(node->share.log, LSN_END);
     if (rc)
         return rc;
@@ -65,7 +82,7 @@ static int rejoin(struct node *node, bool *has_work)
     if (!rc)
         rc = link->calls->join(link, share_mark(&node->share), *has_work, &node->listener);
     if (rc)
-        return rc;
+        return explain_refusal(node, rc);
 
     /* 2. A new epoch, after which the server refuses any other copy of this log. */
     node->share.server_block = link->server_block;

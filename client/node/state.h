@@ -66,6 +66,7 @@ struct deferred_callback {
 };
 
 struct node {
+    uint64_t database;
     struct latch *latch;
     struct link *link;
     struct link_listener listener;
@@ -274,6 +275,12 @@ void release_idle_objects(struct node *node);
 
 /* Read callback, after a transaction. */
 void demote_exclusive(struct node_user *user);
+
+/* commit.c: for a transaction that has committed elsewhere. */
+int commit_decided(struct node_user *user);
+
+/* two_phase.c */
+int node_commit_in_two_phases(struct node_user *const *users, size_t count);
 
 /* savings.c: call with the log's latch, when the commit record that is to follow is sure to fit in the frame.
  * Returns whether the transaction has any record left. */

@@ -24,7 +24,10 @@ void caller_forget(struct awaited *awaited)
 int caller_break(struct caller *caller, int status)
 {
     if (caller->connected) {
-        error_prefix(status == BESS_CONFLICT ? "lost the page server at %s" : "%s", caller->server);
+        if (status == BESS_CONFLICT)
+            error_prefix("lost the %s at %s", caller->noun, caller->server);
+        else
+            error_prefix("%s", caller->server);
         failure_keep(&caller->failure, status);
         caller->channel->disconnect(caller->channel);
     }
@@ -51,10 +54,12 @@ int caller_check(struct caller *caller)
 uint32_t caller_send(struct caller *caller, uint32_t procedure, struct rpc_body arguments)
 {
     caller->last_xid = caller->last_xid == UINT32_MAX ? 1 : caller->last_xid + 1;
-    if (caller->connected)
-        caller->channel->send(
-            caller->channel, caller->record,
-            rpc_encode_call(caller->record, caller->last_xid, BESS_SERVER_PROGRAM, procedure, arguments));
+    if (!caller->connected)
+        return caller->last_xid;
+    size_t size =
+        rpc_encode_call(caller->record, caller->last_xid, BESS_SERVER_PROGRAM, procedure, arguments);
+    caller->channel->send(caller->channel, caller->record, size);
+    caller->sent_bytes += procedure == WIRE_RENEW ? 0 : size;
     return caller->last_xid;
 }
 
@@ -233,11 +238,19 @@ int caller_finish(struct caller *caller, struct awaited *awaited)
     bool broken = !awaited->xid;
     caller_forget(awaited);
     if (broken)
-        return caller->connected ? fail(BESS_CONFLICT, "lost the page server at %s", caller->server)
+        return caller->connected ? fail(BESS_CONFLICT, "lost the %s at %s", caller->noun, caller->server)
                                  : caller_check(caller);
     if (!awaited->done)
-        return fail(BESS_UNAVAILABLE, "the page server at %s did not answer in time", caller->server);
+        return fail(BESS_UNAVAILABLE, "the %s at %s did not answer in time", caller->noun, caller->server);
     return status_of(awaited->status);
+}
+
+int caller_await(struct caller *caller, struct awaited *awaited, uint64_t deadline_ms)
+{
+    while (!awaited->done && awaited->xid)
+        if (!caller_hear(caller, deadline_ms) && caller_now_ms(caller) >= deadline_ms)
+            (void)caller_break(caller, fail(BESS_CONFLICT, "it did not answer in time"));
+    return caller_finish(caller, awaited);
 }
 
 int caller_call(struct caller *caller, uint32_t procedure, struct rpc_body arguments, struct rpc_body results,
@@ -246,8 +259,5 @@ int caller_call(struct caller *caller, uint32_t procedure, struct rpc_body argum
     struct awaited awaited = {.results = results};
     uint64_t deadline_ms = caller_now_ms(caller) + wait_ms;
     caller_start(caller, &awaited, procedure, arguments);
-    while (!awaited.done && awaited.xid)
-        if (!caller_hear(caller, deadline_ms) && caller_now_ms(caller) >= deadline_ms)
-            (void)caller_break(caller, fail(BESS_CONFLICT, "it did not answer in time"));
-    return caller_finish(caller, &awaited);
+    return caller_await(caller, &awaited, deadline_ms);
 }

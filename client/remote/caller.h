@@ -24,7 +24,8 @@ struct awaited {
 struct caller {
     struct link link;
     struct channel *channel;
-    const char *server; /* for messages */
+    const char *noun, *server; /* for messages: "page server" or "mirror", and its address */
+    uint64_t sent_bytes;       /* heartbeats aside */
     struct link_listener *listener;
 
     bool connected;
@@ -71,7 +72,8 @@ int caller_finish(struct caller *caller, struct awaited *awaited);
 /* Its reply will be ignored. */
 void caller_forget(struct awaited *awaited);
 
-/* All three steps. If no reply comes within the wait, the connection is broken. */
+/* The last two steps, and all three. If no reply comes in time, the connection is broken. */
+int caller_await(struct caller *caller, struct awaited *awaited, uint64_t deadline_ms);
 int caller_call(struct caller *caller, uint32_t procedure, struct rpc_body arguments, struct rpc_body results,
                 uint64_t wait_ms);
 

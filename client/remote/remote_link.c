@@ -119,6 +119,7 @@ static int remote_join(struct link *link, struct log_mark mark, bool has_work, s
     struct remote_identity *self = &remote->identity;
     remote->caller.listener = listener;
     remote->caller.link.lease_end_ms = 0;
+    self->node = link->renamed ? link->renamed : self->node;
     wire_join join = {self->node, self->incarnation, mark_to_wire(mark), has_work, self->host, self->log};
     wire_joined joined;
     int rc = call(remote, WIRE_JOIN, RPC_BODY(wire_join, &join), RPC_BODY(wire_joined, &joined));
@@ -334,6 +335,7 @@ int remote_link_new(struct channel *channel, struct remote_options options, stru
     caller->link.calls = &calls;
     caller->channel = channel;
     list_init(&caller->awaited);
+    caller->noun = "page server";
     caller->server = options.server;
     caller->lease_ms = FIRST_LEASE_MS;
     (*remote)->options = options;

@@ -6,6 +6,7 @@
 #include "bess/os/disk.h"
 #include "bess/os/threads.h"
 #include "client/remote/dial.h"
+#include "client/remote/direct_reader.h"
 
 #include <poll.h>
 #include <stdatomic.h>
@@ -28,7 +29,9 @@ enum state { IDLE, DIALLING, UP, BROKEN, HANGING_UP };
 struct tcp_channel {
     struct channel channel;
     struct address address;
+    const char *noun;
     struct tls *tls;
+    struct direct_reader *direct; /* the user's; if there is one, the thread does not read */
     pthread_t thread;
     int wake, stop; /* eventfds, for the thread */
     atomic_bool
@@ -113,12 +116,12 @@ static void move_bytes(struct tcp_channel *tcp)
 {
     enum { FULL_INBOX_WAIT_MS = 10 };
     write_outbox(tcp);
-    bool reading = tcp->inbox_bytes < INBOX_PAUSE_BYTES;
+    bool reading = !tcp->direct && tcp->inbox_bytes < INBOX_PAUSE_BYTES;
     bool writing = !list_empty(&tcp->outbox) || tcp->stream.wants_write;
     bool ready = reading && stream_has_more(&tcp->stream);
     if (tcp->state == UP && !ready)
         ready = wait_for(tcp, (short)((reading ? POLLIN : 0) | (writing ? POLLOUT : 0)),
-                         reading ? -1 : FULL_INBOX_WAIT_MS) &&
+                         reading || tcp->direct ? -1 : FULL_INBOX_WAIT_MS) &&
                 reading;
     if (tcp->state != UP || !ready)
         return;
@@ -220,7 +223,7 @@ static int tcp_connect(struct channel *channel, uint64_t wait_ms)
 
     int rc = BESS_OK;
     if (tcp->state != UP && tcp->state != BROKEN) {
-        error_set("could not reach the page server at %s: %s", tcp->address.text,
+        error_set("could not reach the %s at %s: %s", tcp->noun, tcp->address.text,
                   tcp->failure.status ? tcp->failure.message : "it does not answer");
         rc = refused ? BESS_DENIED : BESS_UNAVAILABLE;
     }
@@ -292,9 +295,19 @@ static int tcp_receive(struct channel *channel, uint64_t wait_ms, const uint8_t 
     return rc;
 }
 
+/* The socket stays until the user disconnects, and a failure of the thread's shows on it too. */
+static int tcp_receive_directly(struct channel *channel, uint64_t wait_ms, const uint8_t **record,
+                                size_t *size)
+{
+    struct tcp_channel *tcp = tcp_of(channel);
+    return direct_reader_next(tcp->direct, tcp->stream.socket, wait_ms, record, size);
+}
+
 static void tcp_disconnect(struct channel *channel)
 {
     struct tcp_channel *tcp = tcp_of(channel);
+    if (tcp->direct)
+        tcp->direct->used = tcp->direct->filled = 0;
     pthread_mutex_lock(&tcp->mutex);
     if (tcp->state == UP || tcp->state == BROKEN) {
         tcp->state = HANGING_UP;
@@ -341,20 +354,26 @@ static void free_channel(struct tcp_channel *tcp)
     if (tcp->stop >= 0)
         close(tcp->stop);
     tls_free(tcp->tls);
+    memory_delete(tcp->direct);
     pthread_cond_destroy(&tcp->changed);
     pthread_cond_destroy(&tcp->news);
     pthread_mutex_destroy(&tcp->mutex);
     memory_delete(tcp);
 }
 
-int tcp_channel_new(const struct address *address, const struct shared_key *key, struct channel **channel)
+static int make_channel(const struct address *address, const struct shared_key *key, const char *noun,
+                        bool is_direct, struct channel **channel)
 {
     put_off_cancellation();
     struct tcp_channel *tcp = memory_new(struct tcp_channel);
     if (!tcp)
         return fail_memory();
     tcp->channel = (struct channel){*system_clock(), tcp_connect, tcp_send, tcp_receive, tcp_disconnect};
+    tcp->direct = is_direct ? memory_new(struct direct_reader) : NULL;
+    if (tcp->direct)
+        tcp->channel.receive = tcp_receive_directly;
     tcp->address = *address;
+    tcp->noun = noun;
     tcp->stream.socket = -1;
     list_init(&tcp->inbox);
     list_init(&tcp->spent);
@@ -373,6 +392,17 @@ int tcp_channel_new(const struct address *address, const struct shared_key *key,
     else
         *channel = &tcp->channel;
     return rc;
+}
+
+int tcp_channel_new(const struct address *address, const struct shared_key *key, struct channel **channel)
+{
+    return make_channel(address, key, "page server", false, channel);
+}
+
+int tcp_channel_for_calls(const struct address *address, const struct shared_key *key, const char *noun,
+                          struct channel **channel)
+{
+    return make_channel(address, key, noun, !key, channel);
 }
 
 void tcp_channel_free(struct channel *channel)

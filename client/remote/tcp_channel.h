@@ -10,6 +10,10 @@
 
 /* `key` may be NULL. */
 int tcp_channel_new(const struct address *address, const struct shared_key *key, struct channel **channel);
+
+/* For a peer that speaks only when it is spoken to, so there is never news. `noun` is for messages. */
+int tcp_channel_for_calls(const struct address *address, const struct shared_key *key, const char *noun,
+                          struct channel **channel);
 void tcp_channel_free(struct channel *channel);
 
 /* For one other thread: waits until something has happened that nobody was waiting for, or `wait_ms`. Returns

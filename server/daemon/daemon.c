@@ -81,7 +81,8 @@ static void on_tick(evutil_socket_t unused, short what, void *arg)
 static void *prepare_to_stop(void *arg)
 {
     struct loop *loop = arg;
-    loop->daemon.options->stop(loop->daemon.options);
+    if (loop->daemon.options->stop)
+        loop->daemon.options->stop(loop->daemon.options);
     loop->may_stop = true;
     return NULL;
 }
@@ -166,7 +167,7 @@ static void announce(const struct daemon_options *options, struct sockaddr_stora
         six->sin6_addr = in6addr_loopback;
     describe((struct sockaddr *)bound, size, reachable);
     struct address address;
-    if (address_parse(reachable, strlen(reachable), &address) == BESS_OK)
+    if (options->start && address_parse(reachable, strlen(reachable), &address) == BESS_OK)
         options->start(options, &address);
     printf("listening on %s\n", text);
     (void)fflush(stdout);
@@ -230,6 +231,7 @@ int daemon_run(const struct daemon_options *options)
     daemon->host.send = connection_send;
     daemon->host.hang_up = connection_hang_up;
     daemon->host.open = database_open;
+    daemon->host.mirror = options->mirror;
     daemon->host.lease_ms = options->lease_ms;
     list_init(&daemon->connections);
     list_init(&daemon->databases);

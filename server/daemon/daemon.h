@@ -1,5 +1,6 @@
-/* The page server as a network daemon. One thread serves every connection and never waits for a peer or a
- * sync; each open database has a thread of its own for opening, flushing and closing. */
+/* The page server, or a mirror, as a network daemon. One thread serves every connection and never waits for a
+ * peer or a sync. Each open database has a thread for opening, flushing and closing, and one for its keeper's
+ * journal. */
 #pragma once
 
 #include "bess/base/error.h"
@@ -10,12 +11,13 @@
 enum {
     CONNECTIONS_MAX = 1024,
     DATABASES_MAX = 128,
-    DATABASE_DESCRIPTORS = 24, /* kept for each, so that connections cannot starve its log of files */
+    DATABASE_DESCRIPTORS = 30, /* kept for each, so that connections cannot starve its log of files */
 };
 
 /* An open database, and whatever its opener needs to close it. */
 struct served {
     struct server *server;
+    struct keeper *keeper;
     struct file folder;
     void *lock;
 };
@@ -25,7 +27,12 @@ struct daemon_options {
     const struct shared_key *key; /* NULL for clear text, on loopback only */
     uint32_t lease_ms;
 
-    /* Both run on the database's thread. `close` comes after the server has been freed. */
+    struct keeper *mirror; /* if it is set, nothing that follows is */
+
+    /* Is told, now and again, of each dead node whose log a database has. It must not wait. */
+    void (*recover)(const char *name, uint64_t node);
+
+    /* Both run on the database's thread. `close` comes after the server and keeper have been freed. */
     int (*open)(const struct daemon_options *options, const char *name, bool create, struct served *served);
     void (*close)(struct served *served);
     const char *folder;

@@ -1,17 +1,15 @@
-/* The databases that the daemon has open, each with a thread for whatever writes or syncs.
+/* The databases that the daemon has open, each with a worker for whatever its server writes or syncs, and one
+ * for its keeper, so that commits never wait behind pages.
  *
- * A database has one job at a time. From `start` until the thread signals its end, the job's part of the
- * state is the thread's: `served` and `failure` for an open or close, the server's storage for a flush. */
+ * A database has one job at a time. From `start` until the job has ended, its part of the state is the
+ * worker's: `served` and `failure` for an open or close, the server's storage for a flush. */
 #include "server/daemon/state.h"
 
-#include "bess/os/threads.h"
+#include "server/daemon/worker.h"
 
-#include <semaphore.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/eventfd.h>
 #include <sys/stat.h>
-#include <unistd.h>
 
 enum job { JOB_NONE, JOB_OPEN, JOB_FLUSH, JOB_CLOSE };
 
@@ -25,10 +23,8 @@ struct database {
     struct failure failure;
 
     enum job job;
-    pthread_t thread;
-    sem_t started, ended;
-    int wake; /* an eventfd, for the event loop */
-    struct event *woken;
+    struct worker worker, journal_worker;
+    bool journal_is_stalled;
 };
 
 static struct database *database_at(struct list *link)
@@ -36,46 +32,53 @@ static struct database *database_at(struct list *link)
     return CONTAINER_OF(link, struct database, in_daemon);
 }
 
-static void wait_for(sem_t *semaphore)
-{
-    while (sem_wait(semaphore) && errno == EINTR)
-        continue;
-}
-
 static int close_served(struct database *database)
 {
     struct served *served = &database->served;
-    int rc = server_stop(served->server);
+    int kept = keeper_stop(served->keeper), rc = server_stop(served->server);
+    keeper_free(served->keeper);
     server_free(served->server);
     database->daemon->options->close(served);
-    return rc;
+    return rc ? rc : kept;
 }
 
-static void *work(void *arg)
+static void work(struct worker *worker)
 {
-    struct database *database = arg;
+    struct database *database = CONTAINER_OF(worker, struct database, worker);
     const struct daemon_options *options = database->daemon->options;
-    for (bool last = false; !last;) {
-        wait_for(&database->started);
-        if (database->job == JOB_FLUSH) {
-            server_flush_run(database->served.server);
-        } else {
-            int rc = database->job == JOB_OPEN
+    if (database->job == JOB_FLUSH)
+        server_flush_run(database->served.server);
+    else
+        failure_keep(&database->failure,
+                     database->job == JOB_OPEN
                          ? options->open(options, database->name, database->create, &database->served)
-                         : close_served(database);
-            failure_keep(&database->failure, rc);
-            last = rc || database->job == JOB_CLOSE;
-        }
-        sem_post(&database->ended);
-        (void)eventfd_write(database->wake, 1);
-    }
-    return NULL;
+                         : close_served(database));
+}
+
+static void write_journal(struct worker *worker)
+{
+    keeper_flush_run(CONTAINER_OF(worker, struct database, journal_worker)->served.keeper);
+}
+
+static void end_journal_flush(struct database *database)
+{
+    bool is_stalled = keeper_flush_end(database->served.keeper, daemon_now_ms()) != BESS_OK;
+    if (is_stalled && !database->journal_is_stalled)
+        daemon_say("commits to \"%s\" must wait: %s", database->name, bess_errmsg());
+    database->journal_is_stalled = is_stalled;
+}
+
+static void on_journal_written(struct worker *worker)
+{
+    struct database *database = CONTAINER_OF(worker, struct database, journal_worker);
+    end_journal_flush(database);
+    database_attend(database);
 }
 
 static void start(struct database *database, enum job job)
 {
     database->job = job;
-    sem_post(&database->started);
+    worker_start(&database->worker);
 }
 
 static bool is_serving(const struct database *database)
@@ -106,27 +109,33 @@ static void tell_sessions(const struct database *database)
             session_flush_ended(&connection_at(at)->session);
 }
 
-void database_attend(struct database *database)
+static bool has_failed(const struct database *database)
 {
-    if (database->job != JOB_NONE)
-        return;
     if (database->is_displaced)
         error_set("its folder has been removed or moved");
-    if (database->is_displaced || server_health(database->served.server)) {
-        give_up(database);
-    } else if (server_flush_begin(database->served.server)) {
-        start(database, JOB_FLUSH);
+    return database->is_displaced || server_health(database->served.server) ||
+           keeper_health(database->served.keeper);
+}
+
+void database_attend(struct database *database)
+{
+    if (database->job != JOB_NONE && database->job != JOB_FLUSH)
+        return;
+    if (has_failed(database)) {
+        if (database->job == JOB_NONE && !database->journal_worker.busy)
+            give_up(database);
+        return;
     }
+    if (keeper_flush_begin(database->served.keeper, daemon_now_ms()))
+        worker_start(&database->journal_worker);
+    if (database->job == JOB_NONE && server_flush_begin(database->served.server))
+        start(database, JOB_FLUSH);
 }
 
 static void free_database(struct database *database)
 {
-    if (database->woken)
-        event_free(database->woken);
-    if (database->wake >= 0)
-        close(database->wake);
-    sem_destroy(&database->started);
-    sem_destroy(&database->ended);
+    worker_free(&database->worker);
+    worker_free(&database->journal_worker);
     list_remove(&database->in_daemon);
     database->daemon->database_count--;
     free(database);
@@ -134,7 +143,6 @@ static void free_database(struct database *database)
 
 static void end_database(struct database *database)
 {
-    pthread_join(database->thread, NULL);
     struct daemon *daemon = database->daemon;
     struct failure failure = database->failure;
     bool was_closing = database->job == JOB_CLOSE, tried_creating = database->create;
@@ -157,14 +165,13 @@ static void end_database(struct database *database)
         if (was_closing || (connection->create && !tried_creating))
             database_open(&connection->session, name, connection->create);
         else
-            session_opened(&connection->session, failure_report(&failure), NULL);
+            session_opened(&connection->session, failure_report(&failure), NULL, NULL);
     }
 }
 
 /* Returns whether the database is still there. */
 static bool end_job(struct database *database)
 {
-    wait_for(&database->ended);
     if (database->job == JOB_CLOSE || (database->job == JOB_OPEN && database->failure.status)) {
         end_database(database);
         return false;
@@ -177,18 +184,17 @@ static bool end_job(struct database *database)
     } else {
         list_each (at, &database->daemon->connections)
             if (connection_at(at)->database == database)
-                session_opened(&connection_at(at)->session, BESS_OK, server);
+                session_opened(&connection_at(at)->session, BESS_OK, server, database->served.keeper);
     }
     database->job = JOB_NONE;
     return true;
 }
 
-static void on_woken(evutil_socket_t descriptor, short what, void *arg)
+static void on_job_ended(struct worker *worker)
 {
-    (void)what;
-    eventfd_t count;
-    if (eventfd_read(descriptor, &count) == 0 && end_job(arg))
-        database_attend(arg);
+    struct database *database = CONTAINER_OF(worker, struct database, worker);
+    if (end_job(database))
+        database_attend(database);
 }
 
 static struct database *add_database(struct daemon *daemon, const char *name, bool create)
@@ -203,13 +209,10 @@ static struct database *add_database(struct daemon *daemon, const char *name, bo
     database->daemon = daemon;
     database->create = create;
     (void)snprintf(database->name, sizeof database->name, "%s", name);
-    sem_init(&database->started, 0, 0);
-    sem_init(&database->ended, 0, 0);
-    database->wake = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
-    if (database->wake >= 0)
-        database->woken = event_new(daemon->base, database->wake, EV_READ | EV_PERSIST, on_woken, database);
-    if (!database->woken || event_add(database->woken, NULL) ||
-        !thread_start(&database->thread, work, database)) {
+    database->worker = (struct worker){.work = work, .ended = on_job_ended};
+    database->journal_worker = (struct worker){.work = write_journal, .ended = on_journal_written};
+    if (!worker_init(&database->worker, daemon->base) ||
+        !worker_init(&database->journal_worker, daemon->base)) {
         free_database(database);
         return NULL;
     }
@@ -249,9 +252,9 @@ void database_open(struct session *session, const char *name, bool create)
         session_opened(session,
                        fail(BESS_LIMIT, "the server cannot open another database; it has %u open",
                             daemon->database_count),
-                       NULL);
+                       NULL, NULL);
     else if (is_serving(database))
-        session_opened(session, BESS_OK, database->served.server);
+        session_opened(session, BESS_OK, database->served.server, database->served.keeper);
 }
 
 static bool is_unused(const struct database *database)
@@ -260,7 +263,18 @@ static bool is_unused(const struct database *database)
         if (connection_at(at)->database == database)
             return false;
     struct node_report report;
-    return !server_report(database->served.server, 0, &report);
+    return !server_report(database->served.server, 0, &report) && !database->journal_worker.busy;
+}
+
+/* A copy that is not complete is for whoever took it to fill, unless nothing in it could matter. */
+static bool offer_orphan(uint64_t id, bool is_complete, void *arg)
+{
+    const struct database *database = arg;
+    struct standing standing = server_standing(database->served.server, id);
+    if (standing.connected || standing.leased || (standing.expected && !is_complete))
+        return false;
+    database->daemon->options->recover(database->name, id);
+    return true;
 }
 
 void databases_tick(struct daemon *daemon, uint64_t now_ms)
@@ -274,6 +288,7 @@ void databases_tick(struct daemon *daemon, uint64_t now_ms)
         if (!is_serving(database))
             continue;
         server_tick(database->served.server, now_ms);
+        keeper_offer_orphans(database->served.keeper, now_ms, offer_orphan, database);
         database_attend(database);
         if (crowded && database->job == JOB_NONE && is_unused(database))
             start(database, JOB_CLOSE);
@@ -284,10 +299,16 @@ void databases_close(struct daemon *daemon)
 {
     list_each_safe (at, &daemon->databases) {
         struct database *database = database_at(at);
+        if (database->journal_worker.busy) {
+            worker_await(&database->journal_worker);
+            end_journal_flush(database);
+        }
+        if (database->job != JOB_NONE)
+            worker_await(&database->worker);
         if (database->job != JOB_NONE && !end_job(database))
             continue;
         start(database, JOB_CLOSE);
-        wait_for(&database->ended);
+        worker_await(&database->worker);
         if (database->failure.status)
             daemon->status = failure_report(&database->failure);
         end_database(database);

@@ -174,13 +174,14 @@ static int check_name(const char *name)
                         name);
 }
 
-void session_opened(struct session *session, int status, struct server *server)
+void session_opened(struct session *session, int status, struct server *server, struct keeper *keeper)
 {
     wire_opened results = {.status = session_status(status), .lease_ms = session->host->lease_ms};
     if (!status) {
         results.database = server_facts(server).database;
         results.home = server_facts(server).home;
         session->server = server;
+        session->keeper = keeper;
     }
     session->opening = false;
     session_reply(session, session->open_call, RPC_BODY(wire_opened, &results));
@@ -196,9 +197,10 @@ static void serve_open(struct session *session, uint32_t call, const void *argum
     }
     session->open_call = call;
     session->opening = true;
-    int rc = check_name(open->name);
+    int rc = session->host->mirror ? fail(BESS_INVALID, "this is a mirror, and not a page server")
+                                   : check_name(open->name);
     if (rc)
-        session_opened(session, rc, NULL);
+        session_opened(session, rc, NULL, NULL);
     else
         session->host->open(session, open->name, open->create);
 }
@@ -349,6 +351,7 @@ static const struct procedure {
     [WIRE_ABANDON] = {CODE(uint64_t), serve_abandon, false},
     [WIRE_CONTENDED] = {NULL, serve_contended, false},
     [WIRE_CHECKOUT] = {CODE(wire_mark), serve_checkout, false},
+    [WIRE_KEEP] = {CODE(wire_keep), serve_keep, true},
 };
 
 static void serve(struct session *session, struct rpc_message *message, const struct procedure *procedure)
@@ -362,6 +365,7 @@ static void serve(struct session *session, struct rpc_message *message, const st
         wire_fetch fetch;
         wire_answers answers;
         wire_risk risk;
+        wire_keep keep;
     } arguments;
     memset(&arguments, 0, sizeof arguments);
     struct rpc_body body = {procedure->code, &arguments};
@@ -388,6 +392,7 @@ void session_receive(struct session *session, const uint8_t *record, size_t size
         hang_up(session);
         return;
     }
+    session->now_ms = now_ms;
     if (session->server)
         server_set_time(session->server, now_ms);
     uint8_t *out = session->host->record;
@@ -409,6 +414,8 @@ void session_begin(struct session *session, struct session_host *host)
         .host = host,
         .peer = {hear_reply, hear_grant, hear_callback, hear_stable, hear_flushed, hear_expel, host->pages,
                  NULL},
+        .keeper = host->mirror,
+        .keeper_peer = {.reply = hear_kept, .bytes = host->pages},
     };
 }
 
@@ -418,5 +425,8 @@ void session_end(struct session *session)
     server_disconnect(&session->peer);
     drop_notices(session);
     session->abandoning = 0;
+    if (session->keeper)
+        keeper_disconnect(session->keeper, &session->keeper_peer);
     session->server = NULL;
+    session->keeper = NULL;
 }

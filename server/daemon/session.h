@@ -19,6 +19,7 @@ struct session_host {
     /* Find the database, and call session_opened, now or later. The name has been checked. */
     void (*open)(struct session *session, const char *name, bool create);
 
+    struct keeper *mirror; /* if it is set, there are no databases */
     uint32_t lease_ms;
     uint8_t record[RECORD_BUFFER_BYTES] __attribute__((aligned(8)));
     uint8_t pages[WIRE_BYTES_MAX];
@@ -27,7 +28,11 @@ struct session_host {
 struct session {
     struct session_host *host;
     struct server *server; /* once open */
+    struct keeper *keeper; /* that server's, or the mirror */
     struct peer peer;
+    struct keeper_peer keeper_peer;
+    uint32_t keep_call;
+    uint64_t now_ms;
     bool opening, over;
     uint32_t open_call;
     uint32_t waiting_procedure; /* of the call that the server is to answer */
@@ -44,8 +49,8 @@ struct session {
 void session_begin(struct session *session, struct session_host *host);
 void session_receive(struct session *session, const uint8_t *record, size_t size, uint64_t now_ms);
 
-/* With a failure and its message, or with the server. */
-void session_opened(struct session *session, int status, struct server *server);
+/* With a failure and its message, or with the server and its keeper. */
+void session_opened(struct session *session, int status, struct server *server, struct keeper *keeper);
 void session_end(struct session *session);
 
 /* admin.c: call after server_flush_end. */
@@ -61,3 +66,7 @@ void serve_nodes(struct session *session, uint32_t call, const void *arguments);
 void serve_contended(struct session *session, uint32_t call, const void *arguments);
 void serve_risk(struct session *session, uint32_t call, const void *arguments);
 void serve_abandon(struct session *session, uint32_t call, const void *arguments);
+
+/* keeping.c */
+void serve_keep(struct session *session, uint32_t call, const void *arguments);
+void hear_kept(struct keeper_peer *peer, int status, const struct keep_reply *reply);

@@ -18,7 +18,7 @@ static void open_database(struct session *session, const char *name, bool create
 {
     (void)create;
     require(*name && *name != '.' && !strchr(name, '/'));
-    session_opened(session, BESS_OK, host.server);
+    session_opened(session, BESS_OK, host.server, NULL);
 }
 
 static void open_folder(struct simulated_disk *disk)

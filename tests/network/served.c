@@ -17,6 +17,9 @@ static void become_server(const struct serving *server, int output)
     if (server->holds_syncs)
         require(!setenv("LD_PRELOAD", HELD_SYNCS, 1) &&
                 !setenv("ASAN_OPTIONS", "verify_asan_link_order=0", 1));
+    if (server->memory)
+        execl(BIN_DIR "/bess", "bess", "mirror", "--listen", listen, "--memory", server->memory,
+              server->key ? "--key" : NULL, server->key, NULL);
     execl(BIN_DIR "/bess", "bess", "serve", server->folder ? server->folder : "served", "--listen", listen,
           "--lease", server->lease ? server->lease : "1s", server->key ? "--key" : NULL, server->key, NULL);
     _exit(127);

@@ -8,7 +8,8 @@
 /* Set the options before serve_start. */
 extern struct serving {
     const char *folder, *key, *lease;
-    bool holds_syncs; /* while the file "hold" exists, a sync makes the file "held" and waits */
+    const char *memory; /* if it is set, this is a mirror */
+    bool holds_syncs;   /* while the file "hold" exists, a sync makes the file "held" and waits */
     pid_t process;
     int port; /* a restart takes the same one */
 } served;

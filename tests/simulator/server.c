@@ -36,7 +36,7 @@ static void host_open(struct session *session, const char *name, bool create)
 {
     (void)name;
     (void)create;
-    session_opened(session, BESS_OK, connection_of(session)->site->server);
+    session_opened(session, BESS_OK, connection_of(session)->site->server, NULL);
 }
 
 static struct session_host host = {.send = host_send, .hang_up = host_hang_up, .open = host_open};

@@ -1,0 +1,315 @@
+/* Which keepers a force waits for, and what follows when one is lost or the log is taken. */
+#include "log/home/state.h"
+
+#include "bess/base/memory.h"
+
+#include <inttypes.h>
+
+static bool enrol(struct keeper_group *group, struct keeper_link *link)
+{
+    if (!link)
+        return true;
+    struct follower *follower = &group->members[group->count++];
+    follower->link = link;
+    follower->bytes = memory_alloc(KEPT_BYTES_MAX);
+    return follower->bytes != NULL;
+}
+
+int home_open(const struct home_parts *parts, uint64_t id, struct log **log)
+{
+    int rc = log_open_none(id, parts->name, log);
+    if (rc)
+        return rc;
+    struct home *home = (*log)->home = memory_new(struct home);
+    bool has_memory = home && enrol(&home->server, parts->server) && enrol(&home->disk, parts->disk);
+    for (size_t i = 0; i < parts->mirror_count; i++)
+        has_memory = has_memory && enrol(&home->mirrors, parts->mirrors[i]);
+    if (!has_memory) {
+        log_free(*log);
+        *log = NULL;
+        return fail_memory();
+    }
+    (*log)->access = LOG_COMMITS;
+    (*log)->limit_blocks = parts->limit_bytes / BLOCK_BYTES;
+    home->parts = *parts;
+    home->uses_server = home->renews = !parts->mirror_count;
+    return BESS_OK;
+}
+
+void home_free(struct home *home)
+{
+    if (!home)
+        return;
+    frames_trim(home, UINT64_MAX);
+    map_free(&home->frames, 0);
+    struct keeper_group *groups[] = {&home->server, &home->mirrors, &home->disk};
+    for (size_t i = 0; i < COUNT_OF(groups); i++)
+        each_follower(follower, groups[i]) memory_free(follower->bytes, KEPT_BYTES_MAX);
+    memory_delete(home);
+}
+
+const struct home_parts *home_parts(const struct log *log)
+{
+    return &log->home->parts;
+}
+
+struct home_facts home_facts(const struct log *log)
+{
+    const struct home *home = log->home;
+    return home ? (struct home_facts){home->messages, home->sent_bytes, home->uses_server}
+                : (struct home_facts){0};
+}
+
+uint64_t home_epoch(const struct log *log)
+{
+    const struct home *home = log->home;
+    return min64(home->committed.epoch, home->disk.count ? home->on_disk.epoch : UINT64_MAX);
+}
+
+void home_note_reach(struct log *log, struct reach *known, struct reach reach)
+{
+    const struct home *home = log->home;
+    *known = (struct reach){max64(known->block, reach.block), max64(known->sequence, reach.sequence),
+                            max64(known->epoch, reach.epoch)};
+    log->synced_block = min64(home->committed.block, home->disk.count ? home->on_disk.block : UINT64_MAX);
+}
+
+int home_note_fenced(struct log *log, uint64_t kept_block)
+{
+    struct home *home = log->home;
+    home_note_reach(log, &home->committed, (struct reach){min64(kept_block, log->block), 0, 0});
+    if (log->failure.status)
+        return failure_report(&log->failure);
+    bool is_whole = log->commit_lsn <= lsn_at(home->committed.block, sizeof(struct frame_head));
+    error_set("node %016" PRIx64 " was taken for dead, and its log has been recovered without it%s",
+              log_anchor(log)->id, is_whole ? "" : " and without its last commits");
+    /* A log with no record yet has nothing that anyone could have recovered. */
+    if (is_whole && (home->renews || (home->mirrors.count && !log->record_bytes)))
+        return failure_keep(&log->failure, BESS_CONFLICT);
+    error_set("%s; close the database and open it again", bess_errmsg());
+    return failure_keep(&log->failure, BESS_DENIED);
+}
+
+/* The group must have been acquired. */
+static int push_to_mirrors(struct log *log, bool probes)
+{
+    struct home *home = log->home;
+    struct reach reach;
+    int rc = group_catch_up(log, &home->mirrors, probes, 0, &reach);
+    bool is_short = false;
+    each_follower(mirror, &home->mirrors) is_short |= mirror->is_short;
+    log->is_pressed = is_short;
+    home->uses_server |= rc != BESS_OK; /* K6 */
+    if (!home->uses_server)
+        home_note_reach(log, &home->committed, reach);
+    return rc;
+}
+
+static int push(struct log *log, struct keeper_group *group, bool probes, uint64_t wait_ms)
+{
+    struct home *home = log->home;
+    struct reach reach;
+    int rc = group_catch_up(log, group, probes, wait_ms, &reach);
+    if (!rc)
+        home_note_reach(log, group == &home->disk ? &home->on_disk : &home->committed, reach);
+    if (!rc || log->failure.status)
+        return rc;
+    /* The server's limit is beyond the node's own, so to be refused there is for good too. */
+    bool may_pass =
+        rc == BESS_UNAVAILABLE || rc == BESS_LIMIT || (rc == BESS_NO_SPACE && group == &home->disk);
+    return may_pass ? rc : failure_stick(&log->failure);
+}
+
+static bool falls_short(struct reach reach, uint64_t lsn, uint64_t sequence)
+{
+    return lsn > lsn_at(reach.block, sizeof(struct frame_head)) || reach.sequence < sequence;
+}
+
+/* Whoever has the group sends all that has been appended by then, which is the group commit. */
+static int keep(struct log *log, uint64_t lsn, uint64_t sequence, bool on_disk_too)
+{
+    enum { WAIT_MS = 1000 };
+    struct home *home = log->home;
+    for (int rc = BESS_OK;;) {
+        struct keeper_group *group = home->uses_server ? &home->server : &home->mirrors;
+        if (!falls_short(home->committed, lsn, sequence))
+            group = on_disk_too && home->disk.count && falls_short(home->on_disk, lsn, sequence) ? &home->disk
+                                                                                                 : NULL;
+        if (!group || rc || log->failure.status)
+            return !group ? BESS_OK : rc ? rc : failure_report(&log->failure);
+        if (group->busy) {
+            log->latch->wait(log->latch, WAIT_MS);
+            continue;
+        }
+        rc = group == &home->disk ? BESS_OK : frames_seal(log);
+        if (rc)
+            return rc;
+        log->forces += group != &home->disk;
+        group_acquire(log, group);
+        if (group == &home->mirrors)
+            (void)push_to_mirrors(log, false);
+        else
+            rc = push(log, group, false, home->parts.wait_ms);
+        group_release(log, group);
+    }
+}
+
+int home_force(struct log *log, uint64_t lsn, bool on_disk_too)
+{
+    return keep(log, min64(lsn, log_end(log)), 0, on_disk_too);
+}
+
+int home_store_anchor(struct log *log, struct anchor anchor)
+{
+    anchor.sequence = log_anchor(log)->sequence + 1;
+    log->anchor.anchor = anchor;
+    frames_trim(log->home, lsn_block(anchor.start_lsn));
+    return keep(log, 0, anchor.sequence, true);
+}
+
+static int drop(struct log *log, struct follower *follower, uint64_t wait_ms)
+{
+    follower->end_block = follower->sequence = 0;
+    int rc = follower_call(log, follower, (struct keep_call){.kind = KEEP_DROP, .id = log_anchor(log)->id},
+                           wait_ms);
+    return rc || follower->reply.outcome != KEPT_FENCED ? rc : home_note_fenced(log, 0);
+}
+
+/* K7: the server would recover from its copy, so that must be gone before a commit goes to the mirrors alone.
+ */
+static void return_to_mirrors(struct log *log)
+{
+    struct home *home = log->home;
+    group_acquire(log, &home->server);
+    if (push_to_mirrors(log, false) == BESS_OK && drop(log, home->server.members, 0) == BESS_OK)
+        home->uses_server = false;
+    group_release(log, &home->server);
+}
+
+static void probe(struct log *log, uint64_t wait_ms, bool may_return)
+{
+    struct home *home = log->home;
+    if (home->mirrors.count && (may_return || !home->uses_server)) {
+        group_acquire(log, &home->mirrors);
+        if (push_to_mirrors(log, true) == BESS_OK && home->uses_server)
+            return_to_mirrors(log);
+        group_release(log, &home->mirrors);
+    }
+    group_acquire(log, &home->server);
+    if (home->uses_server && log_anchor(log)->sequence)
+        (void)push(log, &home->server, true, wait_ms);
+    group_release(log, &home->server);
+}
+
+static bool is_in_use(const struct log *log)
+{
+    return !log_anchor(log)->closed && !log->failure.status;
+}
+
+void home_tend(struct log *log)
+{
+    latch_lock(log->latch);
+    if (is_in_use(log)) {
+        probe(log, 0, true);
+    } else if (!log->failure.status && log->home->mirrors.count) { /* or the mirrors would hang up */
+        struct keeper_group *mirrors = &log->home->mirrors;
+        group_acquire(log, mirrors);
+        each_follower(mirror, mirrors)(void)
+            follower_call(log, mirror, (struct keep_call){.kind = KEEP_LIST}, 0);
+        log->home->messages -= mirrors->count;
+        group_release(log, mirrors);
+    }
+    latch_unlock(log->latch);
+}
+
+int home_confirm(struct log *log)
+{
+    latch_lock(log->latch);
+    if (is_in_use(log))
+        probe(log, log->home->parts.wait_ms, false);
+    int rc = failure_report(&log->failure);
+    latch_unlock(log->latch);
+    return rc;
+}
+
+/* The two that change what a round may be using take every group, in the order that probe does. */
+static void acquire_all(struct log *log)
+{
+    group_acquire(log, &log->home->mirrors);
+    group_acquire(log, &log->home->server);
+    group_acquire(log, &log->home->disk);
+}
+
+/* LSNs go on rising, so those that users remember are all durable. */
+static void empty(struct log *log, uint64_t id)
+{
+    struct home *home = log->home;
+    frames_trim(home, UINT64_MAX);
+    home->start_block = ++log->block;
+    log->frame_size = sizeof(struct frame_head);
+    log->anchor.anchor =
+        (struct anchor){.id = id, .start_lsn = log_end(log), .checkpoint_lsn = log_end(log), .closed = 1};
+    memset(log->shares, 0, sizeof log->shares);
+    log->started = false;
+    log->failure.status = BESS_OK;
+    log->synced_block = log->block;
+    home->committed = home->on_disk = (struct reach){log->block, 0, 0};
+    struct keeper_group *groups[] = {&home->server, &home->mirrors, &home->disk};
+    for (size_t i = 0; i < COUNT_OF(groups); i++) {
+        each_follower(follower, groups[i]) follower->end_block = follower->sequence = 0;
+        group_release(log, groups[i]);
+    }
+}
+
+static uint64_t next_id(const struct log *log)
+{
+    return checksum(&log_anchor(log)->id, sizeof(uint64_t), log->home->parts.owner) | 1;
+}
+
+bool home_renew(struct log *log)
+{
+    latch_lock(log->latch);
+    bool renews = log->home && log->failure.status == BESS_CONFLICT;
+    if (renews) {
+        acquire_all(log);
+        empty(log, next_id(log));
+    }
+    latch_unlock(log->latch);
+    return renews;
+}
+
+void home_give_up(struct log *log)
+{
+    latch_lock(log->latch);
+    if (log->home && (!log->failure.status || log->failure.status == BESS_CONFLICT))
+        (void)failure_stick(&log->failure);
+    latch_unlock(log->latch);
+}
+
+void home_release(struct log *log)
+{
+    struct home *home = log->home;
+    if (!home)
+        return;
+    latch_lock(log->latch);
+    acquire_all(log);
+    struct keeper_group *groups[] = {&home->mirrors, &home->disk, home->uses_server ? &home->server : NULL};
+    for (size_t i = 0; i < COUNT_OF(groups) && groups[i] && log_anchor(log)->sequence; i++)
+        each_follower(follower, groups[i])(void)
+            drop(log, follower, 0); /* or whoever next looks will find that it is not needed */
+    empty(log, next_id(log));
+    latch_unlock(log->latch);
+}
+
+int home_decide(struct log *log, enum keep_kind kind, uint64_t decision, enum keep_outcome *outcome)
+{
+    struct home *home = log->home;
+    latch_lock(log->latch);
+    group_acquire(log, &home->server);
+    int rc = follower_call(log, home->server.members, (struct keep_call){.kind = kind, .id = decision},
+                           kind == KEEP_FORGET ? 0 : home->parts.wait_ms);
+    *outcome = home->server.members->reply.outcome;
+    group_release(log, &home->server);
+    latch_unlock(log->latch);
+    return rc;
+}

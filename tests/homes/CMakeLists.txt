@@ -1,0 +1,5 @@
+foreach(suite crashes mirror server)
+  bess_test(homes_${suite} ${suite}_test.c puppet.c)
+  target_link_libraries(test_homes_${suite} PRIVATE network_support)
+endforeach()
+target_sources(test_homes_mirror PRIVATE ../network/held_syncs.c)
