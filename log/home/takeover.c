@@ -21,6 +21,11 @@ static int fail_damaged(const struct log *log, const struct keeper_link *source)
                 log_anchor(log)->id, source->name, log->block);
 }
 
+static int fail_taken(const struct log *log)
+{
+    return fail(BESS_BUSY, "someone else is recovering node %016" PRIx64, log_anchor(log)->id);
+}
+
 static int add_frames(struct log *log, const struct keeper_link *source, const struct keep_reply *reply)
 {
     uint64_t first = log->block;
@@ -55,7 +60,7 @@ static int read_frames(struct log *log, struct keeper_link *source, uint64_t end
             .kind = KEEP_READ, .id = log_anchor(log)->id, .owner = parts->owner, .block = log->block};
         rc = keeper_call(source, call, source == parts->server ? parts->wait_ms : 0, &reply);
         if (!rc && reply.outcome != KEPT_DONE)
-            rc = fail(BESS_BUSY, "someone else is recovering node %016" PRIx64, log_anchor(log)->id);
+            rc = fail_taken(log);
         if (!rc)
             rc = add_frames(log, source, &reply);
     }
@@ -93,6 +98,7 @@ static int read_copy(const struct home_parts *parts, struct keeper_link *source,
     if (!rc)
         rc = group_catch_up(log, &log->home->server, false, parts->wait_ms, &reach);
     if (rc) {
+        rc = log->failure.status ? fail_taken(log) : rc;
         log_free(log);
         *opened = NULL;
         return rc;
@@ -131,8 +137,8 @@ static int upload(const struct home_parts *parts, uint64_t id)
         if (!rc && copy.anchor.sequence)
             rc = read_copy(parts, source, id, &copy, &log);
         log_free(log);
-        if (log)
-            return BESS_OK;
+        if (log || rc == BESS_BUSY)
+            return rc;
         if (rc)
             failure_keep(&missed, rc);
     }
@@ -175,6 +181,8 @@ static int hand_over(const struct handover *handover, const struct keep_reply *l
     enum keep_outcome outcome = reply.outcome;
     if (outcome == KEPT_DONE && !reply.anchor.sequence)
         rc = upload(parts, id);
+    if (rc == BESS_BUSY)
+        return numbers_add(handover->spared, id);
     if (!rc && outcome == KEPT_DONE)
         rc = call_about(parts, parts->server, KEEP_RELEASE, id, &reply);
     if (rc)

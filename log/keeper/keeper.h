@@ -26,6 +26,12 @@ struct standing {
     uint64_t server_block;
 };
 
+/* A copy that is not complete is for whoever took it to fill, unless nothing in it could matter. */
+static inline bool standing_allows_recovery(struct standing standing, bool is_complete)
+{
+    return !standing.connected && !standing.leased && (is_complete || !standing.expected);
+}
+
 /* One connection. `reply` must not call the keeper. The message for a failure is the present one. */
 struct keeper_peer {
     void (*reply)(struct keeper_peer *peer, int status, const struct keep_reply *reply);

@@ -266,12 +266,10 @@ static bool is_unused(const struct database *database)
     return !server_report(database->served.server, 0, &report) && !database->journal_worker.busy;
 }
 
-/* A copy that is not complete is for whoever took it to fill, unless nothing in it could matter. */
 static bool offer_orphan(uint64_t id, bool is_complete, void *arg)
 {
     const struct database *database = arg;
-    struct standing standing = server_standing(database->served.server, id);
-    if (standing.connected || standing.leased || (standing.expected && !is_complete))
+    if (!standing_allows_recovery(server_standing(database->served.server, id), is_complete))
         return false;
     database->daemon->options->recover(database->name, id);
     return true;

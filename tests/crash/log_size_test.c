@@ -66,6 +66,8 @@ START_TEST(logs_stay_within_their_size)
     for (int commits = 0; counter(db, "log_written_bytes") < LAPS * load->log_bytes; commits++) {
         require(commits < 1000000);
         expect_ok(bess_run(db, _i % 2 ? BESS_LAZY : 0, change_pages, &steady));
+        if (commits % 1000 == 999) /* or lazy commits would fold into each other for ever */
+            expect_ok(bess_flush(db));
     }
     require(counter(db, "checkpoints") >= LAPS &&
             counter(db, "server_log_written_bytes") > 2 * load->log_bytes);

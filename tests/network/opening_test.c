@@ -100,7 +100,7 @@ START_TEST(mistakes_in_opening_are_named)
     serve_start();
     expect_refusal(uri("db?log=log"), 0, BESS_NOT_FOUND, "no database");
     expect_exit(1, "stat", uri("db"));
-    expect_refusal(uri("db"), BESS_CREATE, BESS_INVALID, "?log=DIR");
+    expect_refusal(uri("db"), 0, BESS_NOT_FOUND, "no database");
     require(access("served/db", F_OK) != 0);
     cells_create(uri("db?log=log"));
     cells_create(uri("other?log=other"));

@@ -54,7 +54,7 @@ static uint64_t churn(bess_db *db, int times)
     uint64_t most = 0, goal = counter(db, "log_bytes") + (uint64_t)times * LOG_BYTES;
     for (int round = 1; counter(db, "log_bytes") < goal; round++) {
         require(round < times * LOG_BYTES / FILL_BYTES);
-        expect_ok(bess_run(db, BESS_LAZY, fill, &round));
+        expect_ok(bess_run(db, 0, fill, &round)); /* lazy ones would fold into each other */
         uint64_t bytes = counter(db, "log_file_bytes");
         most = bytes > most ? bytes : most;
     }

@@ -97,10 +97,17 @@ static int read_all(bess_db *db, void *arg)
     return sum ? __LINE__ : 0;
 }
 
+/* Callbacks may take pages away as fast as they come, so the cache may be slow to fill. */
+static bool goes_on(const struct teller *teller, uint64_t round)
+{
+    return round < TRANSFERS * soak() || !books->may_close ||
+           (round < 100 * soak() * TRANSFERS && !counter(teller->handles[0], "evictions"));
+}
+
 static void *tell(void *arg)
 {
     struct teller *teller = arg;
-    for (uint64_t round = 0; round < TRANSFERS * soak() || !books->may_close; round++) {
+    for (uint64_t round = 0; goes_on(teller, round); round++) {
         uint64_t bits = random_next(&teller->random);
         bess_db *db = teller->handles[round % databases];
         struct posting give = {teller,

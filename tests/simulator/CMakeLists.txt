@@ -1,5 +1,5 @@
-add_library(simulator OBJECT client.c fibers.c handle.c history.c latch.c memory.c network.c races.c script.c
-  server.c user.c world.c ../support/spares.c)
+add_library(simulator OBJECT client.c fibers.c handle.c history.c keepers.c latch.c memory.c network.c races.c
+  script.c server.c user.c world.c ../support/spares.c)
 target_link_libraries(simulator PUBLIC simulated_disk bess_daemon)
 target_link_options(simulator PUBLIC -Wl,--wrap=memory_alloc,--wrap=memory_free)
 
@@ -7,6 +7,8 @@ bess_test(simulator_random random_test.c)
 target_link_libraries(test_simulator_random PRIVATE simulator)
 add_test(NAME simulator_random_more COMMAND test_simulator_random)
 set_tests_properties(simulator_random_more PROPERTIES TIMEOUT 600 ENVIRONMENT BESS_PART=1)
+add_test(NAME simulator_random_homes COMMAND test_simulator_random)
+set_tests_properties(simulator_random_homes PROPERTIES TIMEOUT 600 ENVIRONMENT BESS_HOMES=1)
 
 foreach(set scenario objects threads trouble)
   add_library(simulator_${set}_set OBJECT ${set}_test.c)

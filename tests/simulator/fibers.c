@@ -5,7 +5,7 @@
 
 #include <sanitizer/asan_interface.h>
 
-enum { STACK_BYTES = 256 << 10, PROCESSES = NODES_MAX + DATABASES, STEPS_MAX = 2000000 };
+enum { STACK_BYTES = 256 << 10, PROCESSES = NODES_MAX + DATABASES + MIRRORS + 1, STEPS_MAX = 2000000 };
 
 static struct fiber *running;
 static struct context scheduler;
@@ -16,6 +16,9 @@ static struct stack {
 
 static struct process *process_at(int index)
 {
+    if (index >= NODES_MAX + DATABASES)
+        return index == PROCESSES - 1
+            ? &world.operator: & world.mirrors[index - NODES_MAX - DATABASES].process;
     return index < NODES_MAX ? &world.clients[index].process : &world.sites[index - NODES_MAX].process;
 }
 

@@ -3,7 +3,9 @@
  * A transaction takes its place in the order when its user asks to commit. That is between its beginning and
  * its end, so if each one that succeeds read the latest contents as of then, the history is strictly
  * serializable. A crash leaves the commits that were not yet durable in doubt, until reads show how many of
- * them were kept. There is one history for all the databases, so a commit is kept or lost in all at once. */
+ * them were kept. There is one history for all the databases, so a commit is kept or lost in all at once.
+ * If a log has its home elsewhere, they are in doubt all along: it may be recovered while its process lives.
+ */
 #include "tests/simulator/world.h"
 
 enum { COMMITS_MAX = 1 << 14 };
@@ -15,6 +17,8 @@ static struct commit {
     enum promise promise;
     uint32_t logged_before; /* the first commit to be asked for after this was known to be in the log */
     struct view view;
+    bool is_revocable, has_failed;
+    uint64_t logs; /* the objects of the databases whose logs it is in */
 } commits[COMMITS_MAX];
 static uint32_t commit_count;
 
@@ -57,7 +61,14 @@ static bool wrote_both(uint32_t commit)
 static bool is_at_or_before(uint32_t commit, uint32_t other)
 {
     return commit == other ||
-           (commits[commit].life == commits[other].life && commits[commit].logged_before <= other);
+           (commits[commit].life == commits[other].life && commits[commit].logs & commits[other].logs &&
+            commits[commit].logged_before <= other);
+}
+
+static bool may_be_lost(uint32_t commit)
+{
+    return commits[commit].state == IN_DOUBT ||
+           (commits[commit].is_revocable && commits[commit].state != DURABLE);
 }
 
 static void lose(uint32_t commit)
@@ -77,7 +88,7 @@ static void check_current(uint32_t commit)
         for (uint32_t i = view->sources[object] + 1; view->read >> object & 1 && i < commit; i++) {
             if (!wrote(i, object) || commits[i].state == LOST)
                 continue;
-            if (commits[i].state != IN_DOUBT)
+            if (!may_be_lost(i) || (commits[i].life == commits[commit].life && commits[i].state == LAZY))
                 violation("commit %u read %s from commit %u, and missed commit %u", commit, name_of(object),
                           view->sources[object], i);
             lose(i);
@@ -115,7 +126,8 @@ static void check_consistent(const struct user *user, int database)
     for (uint64_t rest = read; rest; rest &= rest - 1) {
         int object = (int)lowest_bit(rest);
         for (uint32_t i = view->sources[object] + 1; i <= newest; i++)
-            if (wrote(i, object) && commits[i].state >= LAZY)
+            if (wrote(i, object) && commits[i].state >= LAZY &&
+                (!may_be_lost(i) || commits[i].life == user->client->process.life))
                 violation("%s sees commit %u, but %s from before commit %u", user->client->process.name,
                           newest, name_of(object), i);
     }
@@ -136,7 +148,10 @@ void history_read(struct user *user, int object, uint64_t contents)
         if (source-- == 0)
             violation("%s finds in %s what nobody committed", name, name_of(object));
     trace(&client->process, "reads %s from commit %u", name_of(object), source);
-    if (commits[source].state == LOST)
+    /* A process whose log has been recovered may go on until its transaction ends. */
+    if (commits[source].state == LOST &&
+        !(commits[source].is_revocable && commits[source].life == client->process.life &&
+          !commits[source].has_failed))
         violation("%s reads %s from commit %u, which did not happen", name, name_of(object), source);
 
     /* A commit gives its pages up before it returns. */
@@ -158,8 +173,11 @@ uint32_t history_propose(const struct user *user, enum promise promise)
 {
     require(commit_count < COMMITS_MAX);
     trace(running_process(), "asks for commit %u", commit_count);
-    commits[commit_count] =
-        (struct commit){PROPOSED, running_process()->life, promise, UINT32_MAX, user->view};
+    uint64_t logs = has_several_logs(user->client) ? 0 : UINT64_MAX;
+    for (int database = 0; database < DATABASES; database++)
+        logs |= user->view.written & objects_of(database) ? objects_of(database) : 0;
+    commits[commit_count] = (struct commit){PROPOSED,   running_process()->life,         promise, UINT32_MAX,
+                                            user->view, user->client->home != HOME_DISK, false,   logs};
     return commit_count++;
 }
 
@@ -168,7 +186,10 @@ void history_decide(uint32_t commit, int status)
     struct commit *decided = &commits[commit];
     if (status == BESS_OUTCOME_UNKNOWN) /* it is in doubt once its process has ended */
         return;
-    if (status && decided->state != PROPOSED)
+    if (!status && decided->state == LOST && decided->promise == PROMISE_ALL)
+        violation("commit %u has been lost, and then succeeds", commit);
+    decided->has_failed = status;
+    if (status && decided->state != PROPOSED && decided->state != LOST)
         violation("commit %u has been seen, and then fails", commit);
     if (status) {
         decided->state = LOST;
@@ -181,7 +202,7 @@ void history_decide(uint32_t commit, int status)
     check_current(commit);
     if (decided->promise == PROMISE_ALL)
         keep(commit);
-    for (int object = 0; decided->promise == PROMISE_SEEN && object < OBJECTS; object++) {
+    for (int object = 0; decided->promise != PROMISE_NOTHING && object < OBJECTS; object++) {
         uint32_t source = decided->view.sources[object];
         if (commits[source].promise == PROMISE_ALL && commits[source].state != DURABLE)
             keep(source);

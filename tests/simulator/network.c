@@ -22,6 +22,11 @@ struct message *pipe_take(struct pipe *pipe)
     return message;
 }
 
+static const void *topic_of(const struct line *line)
+{
+    return line->database ? (const void *)line->database : line;
+}
+
 /* A message waits for those before it, whatever its own time of arrival. */
 static void put(struct connection *connection, struct pipe *pipe, const uint8_t *bytes, size_t size,
                 uint32_t ms)
@@ -38,8 +43,8 @@ static void put(struct connection *connection, struct pipe *pipe, const uint8_t 
     pipe->ended = !size;
     if (pipe == &connection->up)
         process_tell(&connection->site->process, connection->site, pipe_next_ms(pipe));
-    else if (connection->database)
-        process_tell(&connection->database->client->process, connection->database, pipe_next_ms(pipe));
+    else if (connection->line)
+        process_tell(connection->process, topic_of(connection->line), pipe_next_ms(pipe));
 }
 
 void connection_send(struct connection *connection, struct pipe *pipe, const uint8_t *record, size_t size)
@@ -75,7 +80,7 @@ void connection_break(struct connection *connection, uint32_t notice_ms)
 
 static void free_if_unused(struct connection *connection)
 {
-    if (connection->database || connection->served)
+    if (connection->line || connection->served)
         return;
     lose_after(&connection->up, 0);
     lose_after(&connection->down, 0);
@@ -90,32 +95,33 @@ void connection_close_served(struct connection *connection)
     free_if_unused(connection);
 }
 
-static struct database *database_at(struct channel *channel)
+static struct line *line_at(struct channel *channel)
 {
-    return CONTAINER_OF(channel, struct database, channel);
+    return CONTAINER_OF(channel, struct line, channel);
 }
 
-static void hang_up(struct database *database, uint32_t notice_ms)
+static void hang_up(struct line *line, uint32_t notice_ms)
 {
-    struct connection *connection = database->connection;
-    free(database->received);
-    database->received = NULL;
+    struct connection *connection = line->connection;
+    free(line->received);
+    line->received = NULL;
     if (!connection)
         return;
     marks[MARK_SHIP_REPLY_LOST] += connection->ship_replies > 0;
     cut(connection, &connection->up, notice_ms);
+    connection->line = NULL;
     connection->database = NULL;
-    database->connection = NULL;
+    line->connection = NULL;
     free_if_unused(connection);
 }
 
 void network_lose(struct process *process, uint32_t notice_ms)
 {
-    if (process->index < NODES_MAX) {
-        each_database (database, &world.clients[process->index])
-            hang_up(database, notice_ms);
+    list_each_safe (at, &world.connections)
+        if (connection_at(at)->line && connection_at(at)->process == process)
+            hang_up(connection_at(at)->line, notice_ms);
+    if (process->index < NODES_MAX || process == &world.operator)
         return;
-    }
     struct site *site = CONTAINER_OF(process, struct site, process);
     site->listening = false;
     list_each_safe (at, &world.connections) {
@@ -129,20 +135,21 @@ void network_lose(struct process *process, uint32_t notice_ms)
 static int channel_connect(struct channel *channel, uint64_t wait_ms)
 {
     enum { REDIAL_MS = 50 };
-    struct database *database = database_at(channel);
-    struct site *site = &world.sites[database->index];
-    require(!database->connection);
-    for (uint64_t deadline_ms = world.now_ms + wait_ms; !site->listening;) {
+    struct line *line = line_at(channel);
+    require(!line->connection);
+    for (uint64_t deadline_ms = world.now_ms + wait_ms; !line->site->listening;) {
         if (world.now_ms >= deadline_ms)
-            return fail(BESS_UNAVAILABLE, "the server is not listening");
+            return fail(BESS_UNAVAILABLE, "%s is not listening", line->site->process.name);
         fiber_sleep(min64(REDIAL_MS, deadline_ms - world.now_ms));
     }
-    struct connection *connection = database->connection = calloc(1, sizeof *connection);
+    struct connection *connection = line->connection = calloc(1, sizeof *connection);
     if (!connection)
         abort();
-    connection->database = database;
-    connection->site = site;
-    connection->name = database->client->process.name;
+    connection->line = line;
+    connection->database = line->database;
+    connection->process = running_process();
+    connection->site = line->site;
+    connection->name = running_process()->name;
     connection->served = true;
     list_init(&connection->up.messages);
     list_init(&connection->down.messages);
@@ -153,12 +160,14 @@ static int channel_connect(struct channel *channel, uint64_t wait_ms)
 
 static void channel_send(struct channel *channel, const uint8_t *record, size_t size)
 {
-    struct database *database = database_at(channel);
-    struct connection *connection = database->connection;
+    struct database *database = line_at(channel)->database;
+    struct connection *connection = line_at(channel)->connection;
     fiber_hesitate(world.network_ms / 4);
-    uint32_t procedure = watch_node_send(connection, record + RECORD_MARK_BYTES, size - RECORD_MARK_BYTES);
+    uint32_t procedure =
+        database ? watch_node_send(connection, record + RECORD_MARK_BYTES, size - RECORD_MARK_BYTES)
+                 : WIRE_NULL;
     connection_send(connection, &connection->up, record, size);
-    if (procedure == WIRE_JOIN && database->client->late_join_ms) {
+    if (database && procedure == WIRE_JOIN && database->client->late_join_ms) {
         put(connection, &connection->up, NULL, 0, 0);
         connection->up.stalled_to_ms = world.now_ms + database->client->late_join_ms;
         cut(connection, &connection->down, 0);
@@ -168,27 +177,28 @@ static void channel_send(struct channel *channel, const uint8_t *record, size_t 
 
 static int channel_receive(struct channel *channel, uint64_t wait_ms, const uint8_t **record, size_t *size)
 {
-    struct database *database = database_at(channel);
-    struct pipe *pipe = &database->connection->down;
+    struct line *line = line_at(channel);
+    struct pipe *pipe = &line->connection->down;
     for (uint64_t deadline_ms = world.now_ms + wait_ms; pipe_next_ms(pipe) > world.now_ms;) {
         if (world.now_ms >= deadline_ms)
             return BESS_NOT_FOUND;
-        fiber_await(database, min64(deadline_ms, pipe_next_ms(pipe)));
+        fiber_await(topic_of(line), min64(deadline_ms, pipe_next_ms(pipe)));
     }
-    free(database->received);
-    database->received = pipe_take(pipe);
-    *record = database->received->bytes;
-    *size = database->received->size;
+    free(line->received);
+    line->received = pipe_take(pipe);
+    *record = line->received->bytes;
+    *size = line->received->size;
     if (!*size)
         return fail(BESS_CONFLICT, "the connection has ended");
-    watch_node_receive(database->connection, *record, *size);
+    if (line->database)
+        watch_node_receive(line->connection, *record, *size);
     return BESS_OK;
 }
 
 static void channel_disconnect(struct channel *channel)
 {
-    trace(running_process(), "disconnects: %s", bess_errmsg());
-    hang_up(database_at(channel), world.network_ms);
+    trace(running_process(), "disconnects from %s: %s", line_at(channel)->site->process.name, bess_errmsg());
+    hang_up(line_at(channel), world.network_ms);
 }
 
 static uint64_t clock_now_ms(struct clock *clock)
@@ -203,6 +213,9 @@ static void clock_sleep_ms(struct clock *clock, uint64_t ms)
     fiber_sleep(ms);
 }
 
-const struct channel simulated_channel = {
-    {clock_now_ms, clock_sleep_ms}, channel_connect, channel_send, channel_receive, channel_disconnect,
-};
+struct line line_to(struct site *site, struct database *database)
+{
+    struct channel channel = {
+        {clock_now_ms, clock_sleep_ms}, channel_connect, channel_send, channel_receive, channel_disconnect};
+    return (struct line){channel, site, database, NULL, NULL};
+}

@@ -1,7 +1,9 @@
 /* Random work under random faults. Each world has a storm, then a time with some nodes still dead, and then
  * a calm in which everyone must get on.
  *
- * BESS_WORLDS=n runs n worlds. BESS_WORLD=n runs the one that a failure named, and BESS_TRACE=1 shows it. */
+ * A world with an odd seed has logs at servers and mirrors too, and nodes that check data out. BESS_HOMES=1
+ * runs those. BESS_WORLDS=n runs n worlds. BESS_WORLD=n runs the one that a failure named, and BESS_TRACE=1
+ * shows it. */
 #include "tests/simulator/world.h"
 
 #include <errno.h>
@@ -9,7 +11,7 @@
 #include <signal.h>
 #include <unistd.h>
 
-enum { WORLDS = 1000, PROBE = NODES_MAX - 1, CALM_SUCCESSES = 2 };
+enum { WORLDS = 1000, HOME_WORLDS = 250, PROBE = NODES_MAX - 1, CALM_SUCCESSES = 2 };
 
 static struct weather {
     uint32_t nodes, pages, first_page, think_ms;
@@ -76,6 +78,8 @@ static void invent(struct user *user)
             *at++ = random_object(client);
         *at++ = ' ';
     }
+    if (world.allows_absence && !client->home && !client->reader && !client->threads && one_in(8))
+        at += sprintf(at, "o ");
     sprintf(at, "%c", (reads ? "cclllllv" : "ccccccclllllxxv")[below(reads ? 8 : 15)]);
 
     /* Those that have got on keep competing, but ever more slowly. */
@@ -103,11 +107,11 @@ static void start(struct process *process)
         return;
     }
     struct client *client = CONTAINER_OF(process, struct client, process);
-    if (client->left && process->disk && one_in(2)) { /* its log may go */
+    if ((client->left || client->home) && process->disk && one_in(2)) { /* its log may go */
         simulated_free(process->disk);
         process->disk = NULL;
     }
-    client->stand_in = !weather.calm && !client->left && !client->reader && one_in(4);
+    client->stand_in = !weather.calm && !client->left && !client->reader && !client->home && one_in(4);
     client_start(client);
     if (!weather.calm && client->threads && world.site_count > 1 && one_in(2))
         client->databases[below(DATABASES)].opens_ms = world.now_ms + below(one_in(2) ? 300 : 3000);
@@ -122,7 +126,7 @@ static void light_fuse(struct process *process)
 static void trouble_connection(struct client *client)
 {
     struct connection *connection =
-        client->databases[below(client->threads ? world.site_count : 1)].connection;
+        client->databases[below(client->threads ? world.site_count : 1)].line.connection;
     if (!connection)
         return;
     if (one_in(connection->fetches->open ? 4 : 2)) {
@@ -185,6 +189,44 @@ static void cause_fault(void)
     }
 }
 
+static void trouble_keeper_line(void)
+{
+    struct connection *chosen = NULL;
+    uint32_t count = 0;
+    list_each (at, &world.connections)
+        if (connection_at(at)->line && !connection_at(at)->database && one_in(++count))
+            chosen = connection_at(at);
+    if (!chosen)
+        return;
+    trace(chosen->process, "HAS TROUBLE ON A LINE TO %s", chosen->site->process.name);
+    if (one_in(2))
+        (one_in(2) ? &chosen->up : &chosen->down)->stalled_to_ms = world.now_ms + below(3000);
+    else
+        connection_break(chosen, 2 * world.lease_ms);
+}
+
+/* The last mirror never crashes, which is all that a mirrored log asks. */
+static void trouble_homes(void)
+{
+    struct site *mirror = &world.mirrors[below(world.mirror_count)];
+    uint32_t kind = below(8);
+    if (!mirror->process.up) {
+        mirror_start(mirror);
+    } else if (kind < 1 && mirror != &world.mirrors[world.mirror_count - 1]) {
+        process_crash(&mirror->process, one_in(2));
+    } else if (kind < 2) {
+        trace(&mirror->process, "IS PAUSED");
+        mirror->process.paused_to_ms = world.now_ms + below(2000);
+    } else if (kind < 4) {
+        operator_start();
+        world.operator.fuse = one_in(3) ? 1 + below(12) : 0;
+    } else if (kind < 6) {
+        trouble_keeper_line();
+    } else {
+        run_for(below(1000)); /* recovery takes a lease to begin */
+    }
+}
+
 static void restart_some(void)
 {
     for (uint32_t i = 0; i < weather.nodes + world.site_count; i++) {
@@ -232,6 +274,8 @@ static void storm(void)
             resize_cache();
         if (!weather.mild || one_in(4))
             cause_fault();
+        if (world.mirror_count)
+            trouble_homes();
         restart_some();
         struct process *process = random_process();
         if (world.shortages && process->up)
@@ -265,6 +309,11 @@ static void end_storm(void)
     }
     each_client (client)
         end_shortage(&client->process);
+    world.operator.fuse = 0;
+    world.allows_absence = false;
+    for (uint32_t i = 0; i < world.mirror_count; i++)
+        if (!world.mirrors[i].process.up)
+            mirror_start(&world.mirrors[i]);
     if (world.shortages) /* a process that cannot go on has yet to find that out */
         run_for(2000);
     each_site (site) {
@@ -310,8 +359,8 @@ static uint32_t pages_held_up(void)
 static bool is_settled(struct client *client)
 {
     each_database (database, client)
-        if (client->process.up &&
-            (!database->connection || database->connection->down.ended || !database->node->link->joined))
+        if (client->process.up && (!database->line.connection || database->line.connection->down.ended ||
+                                   !database->node->link->joined))
             return false;
     return true;
 }
@@ -351,6 +400,17 @@ static void check_availability(void)
     marks[MARK_AVAILABLE_DESPITE_ABSENCE]++;
 }
 
+/* Until the last stall is over and everyone has heard of it, a log may yet be found to be lost. */
+static void let_homes_settle(void)
+{
+    run_for(4000);
+    run_until(!world.operator.up);
+    world.operator_repeats = true;
+    operator_start();
+    each_client (client)
+        run_until(!client->process.up || is_idle(client));
+}
+
 static void check_progress(void)
 {
     trace(&world.sites->process, "ALL COME BACK");
@@ -376,10 +436,14 @@ static void check_progress(void)
 static uint64_t run_world(uint64_t seed)
 {
     world_begin(seed);
+    bool has_homes = seed & 1;
+    for (uint32_t count = has_homes ? 1 + below(MIRRORS) : 0; count > 0; count--)
+        world_add_mirror();
+    world.allows_absence = has_homes;
     bool threaded = !one_in(3);
     if (threaded && one_in(2))
         world_add_site();
-    world.lease_ms = one_in(4) ? 6000 : 400 + below(400);
+    world.lease_ms = one_in(4) && !has_homes ? 6000 : 400 + below(400);
     world.buffer_pages = one_in(3) ? 1 + below(4) : 64;
     world.network_ms = 8 + below(24);
     world.disk_ms = 1 + below(16);
@@ -399,6 +463,7 @@ static uint64_t run_world(uint64_t seed)
     weather.think_ms = weather.busy ? 1 + below(20) : 20 + below(300);
     for (struct client *client = world.clients; client < world.clients + weather.nodes; client++) {
         client->reader = client != world.clients && one_in(5);
+        client->home = has_homes && !client->reader ? below(HOME_KINDS) : HOME_DISK;
         client->threads = threaded ? below(USERS_MAX + 1) : 0;
         if (threaded && client == world.clients)
             client->threads = 2 + below(USERS_MAX - 1);
@@ -417,7 +482,10 @@ static uint64_t run_world(uint64_t seed)
         do_without_one_database(world.clients);
     storm();
     end_storm();
-    check_availability();
+    if (has_homes)
+        let_homes_settle();
+    else
+        check_availability();
     check_progress();
     world_end();
     return world.hash;
@@ -440,6 +508,7 @@ START_TEST(every_world_keeps_its_commits_and_gets_on)
 #define MARK_TEXT(name) #name,
     static const char *const names[] = {MARKS(MARK_TEXT)};
     const char *only = getenv("BESS_WORLD"), *worlds = getenv("BESS_WORLDS"), *part = getenv("BESS_PART");
+    bool has_homes = getenv("BESS_HOMES");
     struct sigaction action = {.sa_handler = name_world_and_die, .sa_flags = SA_RESETHAND};
     sigaction(SIGABRT, &action, NULL);
 #ifdef __SANITIZE_ADDRESS__
@@ -452,12 +521,15 @@ START_TEST(every_world_keeps_its_commits_and_gets_on)
         return;
     }
     uint64_t seeds = test_seed() ^ (part ? strtoull(part, NULL, 0) << 56 : 0);
-    for (uint64_t count = worlds ? strtoull(worlds, NULL, 0) : WORLDS; count > 0; count--)
-        run_world(random_next(&seeds));
+    for (uint64_t count = worlds      ? strtoull(worlds, NULL, 0)
+                          : has_homes ? HOME_WORLDS
+                                      : WORLDS;
+         count > 0; count--)
+        run_world(random_next(&seeds) << 1 | has_homes);
     for (int i = 0; i < MARK_COUNT; i++)
         printf("%8" PRIu64 " %s\n", marks[i], names[i]);
     fflush(stdout);
-    for (int i = 0; i < MARK_COUNT; i++)
+    for (int i = has_homes ? MARK_FIRST_OF_HOMES : 0; i < (has_homes ? MARK_COUNT : MARK_FIRST_OF_HOMES); i++)
         ck_assert_msg(marks[i], "no world reached %s", names[i]);
 }
 END_TEST

@@ -51,7 +51,7 @@ END_TEST
 /* The power goes at each write and sync of a flush in turn, each time with other sectors torn. */
 START_TEST(r5_a_page_write_that_is_cut_short_is_repaired)
 {
-    enum { TRIES = 8, OPERATIONS_MAX = 12 };
+    enum { TRIES = 16, OPERATIONS_MAX = 12 };
     for (uint32_t i = 0; i < TRIES * OPERATIONS_MAX; i++) {
         begin_with(test_seed() + i);
         must(first, "wA wB c sA sB");
@@ -104,7 +104,7 @@ START_TEST(r7_a_node_that_rejoins_does_not_trust_its_cache)
 {
     begin_with(test_seed());
     must(first, "wA c");
-    connection_break(first->databases->connection, 0);
+    connection_break(first->databases->line.connection, 0);
     must(second, "wA c");
     must(first, "rA c");
     world_end();
@@ -216,10 +216,10 @@ START_TEST(a_join_that_comes_late_frees_no_lock_that_is_in_use)
 {
     begin_with(test_seed());
     first->late_join_ms = 150;
-    connection_break(first->databases->connection, 0);
+    connection_break(first->databases->line.connection, 0);
     run_for(100);
     must(first, "rA c");
-    first->databases->connection->down.stalled_to_ms = world.now_ms + 200;
+    first->databases->line.connection->down.stalled_to_ms = world.now_ms + 200;
     run_for(60);
     must(second, "wA c");
     must(first, "rA c");
@@ -259,7 +259,7 @@ START_TEST(a_wait_for_replay_ends_when_the_link_breaks)
     run_until(second->databases->node->link->joined && second->databases->node->replay.pages.count);
     user_start(second->users, "rA c");
     run_for(10);
-    connection_break(second->databases->connection, 0);
+    connection_break(second->databases->line.connection, 0);
     uint64_t start_ms = world.now_ms;
     open_client(first);
     expect_ok(user_finish(second->users));

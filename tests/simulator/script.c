@@ -131,6 +131,7 @@ static int commit_together(struct handle *const *handles, size_t count, bool laz
         cause_doubt(count);
     bool forces = !lazy && users[0]->transaction;
     int rc = client_check(handles[0]->user->client, node_commit(users, count, lazy), "commit");
+    marks[MARK_TWO_PHASES] += !rc && count > 1 && handles[0]->user->client->home;
     marks[MARK_SHARED_FORCE] += !rc && forces && running_fiber()->disk_calls == disk_calls;
     if (users[0]->node->checkpoints > checkpoints)
         watch_checkpoint(&handles[0]->user->client->databases[handles[0]->database]);
@@ -147,11 +148,13 @@ static int commit(struct user *user, bool lazy)
     int rc = is_running(user) ? user_log(user, UINT32_MAX) : begin(user, user->handles);
     if (rc)
         return rc;
+    lazy &= !has_several_logs(user->client); /* the history knows of one order for a process */
     bool changed = user->handles[0].in_node.transaction || user->handles[1].in_node.transaction;
     uint32_t proposal = history_propose(user, !lazy ? PROMISE_ALL : changed ? PROMISE_NOTHING : PROMISE_SEEN);
     struct handle *together[DATABASES];
     size_t count = 0;
-    bool apart = !user->client->in_place && user->terms.patience_ms && one_in(2);
+    bool apart =
+        has_several_logs(user->client) || (!user->client->in_place && user->terms.patience_ms && one_in(2));
     each_handle (handle, user) {
         if (rc || !handle->begun || ((lazy || changed) && handle_ends_untold(handle)))
             continue;
@@ -213,6 +216,22 @@ static int roll_back(struct user *user, const struct savepoint *savepoint)
     return rc;
 }
 
+static int check_out(struct user *user)
+{
+    struct handle *handle = user->handles;
+    int rc = begin(user, handle);
+    if (!rc)
+        rc = roll_back(user, &(struct savepoint){0});
+    if (rc)
+        return rc;
+    struct node *node = handle->in_node.node;
+    node->rehearsal_evictions = node->evictions;
+    handle_call(handle);
+    rc = handle_return(handle, node_checkout(node, &handle->in_node, 1));
+    marks[MARK_CHECKED_OUT] += !rc;
+    return rc;
+}
+
 /* The steps that the node would take of its own accord, in its own time. */
 static int prompt_node(struct user *user, const char *step)
 {
@@ -241,6 +260,8 @@ static int take_step(struct user *user, const char *step, struct savepoint *save
         return commit(user, *step == 'l');
     case 'v':
         return confirm(user);
+    case 'o':
+        return check_out(user);
     case 'x':
         end(user);
         return BESS_OK;

@@ -1,4 +1,4 @@
-/* A server's process. Like the daemon, it has an event loop and a thread for flushes. */
+/* A server's process. Like the daemon, it has an event loop, and threads for flushes and for its journal. */
 #include "tests/simulator/world.h"
 
 #define DATA_NAME "data"
@@ -22,7 +22,9 @@ static void host_hang_up(struct session *session)
 {
     const struct connection *connection = connection_of(session);
     trace(&connection->site->process, "hangs up on %s: %s", connection->name, bess_errmsg());
-    bool is_stale_join = !connection->database && session->waiting_procedure == WIRE_JOIN;
+    /* A node whose log the server has recovered finds that out by being refused. */
+    bool may_be_recovered = !connection->database || connection->database->client->home;
+    bool is_stale_join = may_be_recovered && session->waiting_procedure == WIRE_JOIN;
     bool is_short =
         world.shortages && (strstr(bess_errmsg(), "memory") || strstr(bess_errmsg(), "could not"));
     if (!is_stale_join && !is_short && !strstr(bess_errmsg(), "its lease ran out") &&
@@ -36,10 +38,9 @@ static void host_open(struct session *session, const char *name, bool create)
 {
     (void)name;
     (void)create;
-    session_opened(session, BESS_OK, connection_of(session)->site->server, NULL);
+    session_opened(session, BESS_OK, connection_of(session)->site->server,
+                   connection_of(session)->site->keeper);
 }
-
-static struct session_host host = {.send = host_send, .hang_up = host_hang_up, .open = host_open};
 
 bool server_knows(const struct site *site, uint64_t node)
 {
@@ -49,8 +50,15 @@ bool server_knows(const struct site *site, uint64_t node)
 
 void server_accept(struct connection *connection)
 {
-    host.lease_ms = world.lease_ms;
-    session_begin(&connection->session, &host);
+    static struct session_host hosts[2];
+    bool is_mirror = connection->site->process.index >= NODES_MAX + DATABASES;
+    struct session_host *host = &hosts[is_mirror];
+    host->send = host_send;
+    host->hang_up = host_hang_up;
+    host->open = host_open;
+    host->mirror = is_mirror ? connection->site->keeper : NULL;
+    host->lease_ms = world.lease_ms;
+    session_begin(&connection->session, host);
 }
 
 static void check(int status, const char *what)
@@ -78,6 +86,29 @@ static void run_flushes(void *arg)
     }
 }
 
+static void run_journal(void *arg)
+{
+    struct site *site = arg;
+    for (;;) {
+        while (site->journal_flush != FLUSH_BEGUN)
+            fiber_await(&site->journal_flush, NEVER);
+        keeper_flush_run(site->keeper);
+        fiber_sleep(delay_ms(2 * world.disk_ms));
+        site->journal_flush = FLUSH_RUN;
+        process_tell(&site->process, site, world.now_ms);
+    }
+}
+
+static void end_journal_flush(struct site *site)
+{
+    if (site->journal_flush != FLUSH_RUN)
+        return;
+    if (keeper_flush_end(site->keeper, world.now_ms))
+        trace(&site->process, "will write its journal later: %s", bess_errmsg());
+    check(keeper_health(site->keeper), "write its journal");
+    site->journal_flush = FLUSH_NONE;
+}
+
 static void end_flush(struct site *site)
 {
     trace(&site->process, "ends a flush");
@@ -92,8 +123,14 @@ static void end_session(struct connection *connection)
     connection_close_served(connection);
 }
 
-/* Takes one message from each connection, and returns when there will be more to do. */
-static uint64_t serve_connections(const struct site *site)
+void end_sessions(const struct site *site)
+{
+    list_each_safe (at, &world.connections)
+        if (connection_at(at)->served && connection_at(at)->site == site)
+            end_session(connection_at(at));
+}
+
+uint64_t serve_connections(const struct site *site)
 {
     list_each_safe (at, &world.connections) {
         struct connection *connection = connection_at(at);
@@ -116,12 +153,15 @@ static uint64_t serve_connections(const struct site *site)
 
 static void serve(struct site *site)
 {
-    for (uint64_t tick_ms = world.now_ms; !site->stopping;) {
+    for (uint64_t tick_ms = world.now_ms; !site->stopping || stand_ins_run(site);) {
         server_set_time(site->server, world.now_ms);
         if (world.now_ms >= tick_ms) {
             server_tick(site->server, world.now_ms);
+            if (!site->stopping)
+                stand_ins_start(site);
             tick_ms = world.now_ms + TICK_MS;
         }
+        end_journal_flush(site);
         if (site->flush == FLUSH_RUN)
             end_flush(site);
         if (site->abandoning)
@@ -132,6 +172,10 @@ static void serve(struct site *site)
             site->flush = FLUSH_BEGUN;
             process_tell(&site->process, &site->flush, world.now_ms);
         }
+        if (keeper_flush_begin(site->keeper, world.now_ms)) {
+            site->journal_flush = FLUSH_BEGUN;
+            process_tell(&site->process, &site->journal_flush, world.now_ms);
+        }
         if (next_ms > world.now_ms || one_in(4))
             fiber_await(site, min64(next_ms, tick_ms));
     }
@@ -141,11 +185,12 @@ static void stop(struct site *site)
 {
     trace(&site->process, "stops");
     site->listening = false;
-    list_each_safe (at, &world.connections)
-        if (connection_at(at)->served && connection_at(at)->site == site)
-            end_session(connection_at(at));
-    while (site->flush == FLUSH_BEGUN)
+    end_sessions(site);
+    while (site->flush == FLUSH_BEGUN || site->journal_flush == FLUSH_BEGUN)
         fiber_await(site, NEVER);
+    end_journal_flush(site);
+    check(keeper_stop(site->keeper), "stop its keeper");
+    keeper_free(site->keeper);
     if (site->flush == FLUSH_RUN)
         end_flush(site);
     check(server_stop(site->server), "stop");
@@ -175,8 +220,13 @@ static void server_main(void *arg)
     check(server_open(&folder, DATA_NAME, (struct server_options){true, world.buffer_pages, LOG_LIMIT_MIN},
                       &site->server),
           "open");
-    site->flush = FLUSH_NONE;
+    check(keeper_open((struct keeper_options){&folder, LOG_LIMIT_MIN, 0, world.lease_ms}, &site->keeper),
+          "open its keeper");
+    site->database = server_facts(site->server).database;
+    site->flush = site->journal_flush = FLUSH_NONE;
+    memset(site->stand_ins, 0, sizeof site->stand_ins);
     fiber_start(process, run_flushes, site);
+    fiber_start(process, run_journal, site);
     site->listening = true;
     serve(site);
     stop(site);

@@ -111,7 +111,7 @@ START_TEST(a_late_join_frees_no_intent_when_another_database_began_the_log)
     begin();
     must(first, "wA c");
     first->late_join_ms = 150;
-    connection_break(first->databases[1].connection, 0);
+    connection_break(first->databases[1].line.connection, 0);
     run_for(100);
     must(first, "wM c");
     run_for(100);
@@ -237,7 +237,7 @@ START_TEST(a_deadlock_between_two_rejoins_ends_by_timeout)
     expect_ok(run(ann, "wA"));
     expect_ok(run(bob, "wM"));
     each_database (database, first)
-        connection_break(database->connection, 0);
+        connection_break(database->line.connection, 0);
     run_for(10);
     start_waiting(ann, "rN c");
     user_start(bob, "rB c");

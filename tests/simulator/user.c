@@ -203,7 +203,7 @@ static void watch_update(const struct user *user, int index)
 {
     uint32_t page = page_number(index);
     uint64_t psn = ((const struct frame *)map_at(&node_for(user, index)->frames, page))->psn - 1;
-    const struct log *log = user->client->log;
+    const struct log *log = user->client->databases[database_of(index)].log;
     marks[MARK_APPEND_DURING_FORCE] += log->write.frame && log->write.frame != log->frame;
     each_client (other) {
         struct node *node = other->databases[database_of(index)].node;
@@ -236,7 +236,7 @@ int user_log(struct user *user, uint32_t pages)
         int index = (int)lowest_bit(pages);
         handle_call(handle_for(user, index));
         int rc = handle_return(handle_for(user, index), log_draft(user, index));
-        if (rc && !is_shortage(rc))
+        if (rc && !is_shortage(rc) && !user->client->home)
             violation("%s could not log: %s", running_process()->name, bess_errmsg());
         if (rc)
             return rc;

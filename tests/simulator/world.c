@@ -142,6 +142,13 @@ static void close_clients(void)
     }
 }
 
+static void stop_site(struct site *site)
+{
+    site->stopping = true;
+    run_until(!site->process.up);
+    simulated_free(site->process.disk);
+}
+
 void world_end(void)
 {
     close_clients();
@@ -152,6 +159,7 @@ void world_end(void)
         server_start(site);
     }
     struct client *auditor = world.clients;
+    auditor->home = HOME_DISK;
     auditor->reader = true;
     auditor->invent = NULL;
     auditor->threads = world.site_count > 1;
@@ -160,11 +168,14 @@ void world_end(void)
         (auditor->threads && client_run(auditor, "rM rN rO rP c")))
         violation("the pages cannot be read at the end");
     close_clients();
-    each_site (site) {
-        site->stopping = true;
-        run_until(!site->process.up);
-        simulated_free(site->process.disk);
-    }
+    world.operator_repeats = false;
+    run_until(!world.operator.up);
+    if (world.operator.disk)
+        simulated_free(world.operator.disk);
+    each_site (site)
+        stop_site(site);
+    for (uint32_t i = 0; i < world.mirror_count; i++)
+        stop_site(&world.mirrors[i]);
     require(list_empty(&world.connections));
     each_client (client)
         if (client->process.disk)

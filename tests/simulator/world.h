@@ -9,7 +9,9 @@
 #include "tests/support/support.h"
 
 #include "client/node/state.h"
+#include "client/remote/remote_keeper.h"
 #include "client/remote/remote_link.h"
+#include "log/home/home.h"
 #include "server/daemon/session.h"
 
 #include <inttypes.h>
@@ -24,6 +26,8 @@ enum {
     NODES_MAX = 5,
     USERS_MAX = 3,
     DATABASES = 2,
+    MIRRORS = 2,
+    STAND_INS = 3,
     THREADS_MAX = 1 + DATABASES + USERS_MAX,
     PAGES = 16,
     FIRST_PAGES = 12,
@@ -145,18 +149,39 @@ struct user {
     uint64_t next_ms;
 };
 
+/* The end that dials. */
+struct line {
+    struct channel channel;
+    struct site *site;
+    struct database *database; /* NULL unless it is a node's own way to its page server */
+    struct connection *connection;
+    struct message *received;
+};
+
+/* Ways to the keepers of one database's logs. The server's comes first. */
+struct keeper_lines {
+    struct home_parts parts;
+    struct line lines[1 + MIRRORS];
+    struct remote_keeper *remotes[1 + MIRRORS];
+    struct file folder;
+    struct local_keeper *disk;
+};
+
+enum home_kind { HOME_DISK, HOME_SERVER, HOME_MIRRORS, HOME_MIRRORS_AND_DISK, HOME_KINDS };
+
 /* A database, as one node's process has it. */
 struct database {
     struct client *client;
     int index;
-    struct channel channel;
-    struct connection *connection;
-    struct message *received;
+    struct line line;
     struct frame_store store;
-    struct fiber_latch latch;
+    struct fiber_latch latch, log_latch;
     struct remote_link *remote;
+    struct log *log; /* the client's, or its own if that has a home elsewhere */
+    struct keeper_lines keepers;
     struct node *node;
     uint64_t opens_ms; /* for the test to set, with threads */
+    uint64_t home_tend_ms;
     bool open, needs_log;
 };
 
@@ -175,6 +200,7 @@ struct client {
     bool stand_in;    /* recovers from a copy of the log on another machine, and closes */
     bool closing;
     bool demotes;
+    enum home_kind home;
     bool in_place; /* rather than by chance; and it keeps no page that it has no use for */
     uint32_t cache_pages;
     bool scans;            /* it takes any two pages in a row for a scan */
@@ -182,16 +208,27 @@ struct client {
     uint64_t wait_ms, log_bytes;
     void (*invent)(struct user *user); /* is called when there is no script */
 
+    bool has_lost_log;
     bool left;                       /* it closed cleanly */
     uint32_t asked;                  /* the pages that it has asked to write since it last did */
     uint32_t fetched, cached_in_use; /* in this transaction: pages asked for, and others that it kept */
 };
 
-/* A page server's process, with one database. */
+enum flush_stage { FLUSH_NONE, FLUSH_BEGUN, FLUSH_RUN };
+
+/* A page server's process, with one database; or a mirror's, which has only a keeper. */
 struct site {
     struct process process;
     struct server *server;
-    enum { FLUSH_NONE, FLUSH_BEGUN, FLUSH_RUN } flush;
+    struct keeper *keeper;
+    enum flush_stage flush, journal_flush;
+    struct stand_in {
+        struct site *site;
+        uint64_t node; /* 0 if there is none */
+        struct line line, coordinator;
+        struct keeper_lines keepers;
+    } stand_ins[STAND_INS];
+    uint64_t database;
     uint32_t starts;
     bool listening;
 
@@ -215,7 +252,9 @@ struct pipe {
 
 struct connection {
     struct list link;
-    struct database *database; /* NULL once the node has closed its end */
+    struct line *line;         /* NULL once that has closed its end */
+    struct database *database; /* the line's, until then */
+    struct process *process;
     struct site *site;
     const char *name;
     bool served; /* false once the server has */
@@ -247,10 +286,12 @@ struct connection {
     X(REJOIN_WAITS_FOR_USER) X(SHARED_FORCE) X(FORCE_FAILS_AMONG_USERS) X(APPEND_DURING_FORCE) X(READ_BEFORE_COMMIT_RETURNS) \
     X(ENDED_UNTOLD) X(FOUND_RUNNING) X(WIDENED) X(RELEASED) X(ORPHAN) X(ORPHAN_WITH_UNSHIPPED) \
     X(GONE_WHILE_WAITING) X(DEADLOCK_ACROSS_SERVERS) X(COMMIT_OVER_TWO) X(COMMIT_OVER_TWO_KEPT) \
-    X(COMMIT_OVER_TWO_LOST) X(CHECKPOINT_BESIDE_UNOPENED) X(CHECKPOINT_BESIDE_AWAY) X(CHECKPOINT_BY_TENDER)
+    X(COMMIT_OVER_TWO_LOST) X(CHECKPOINT_BESIDE_UNOPENED) X(CHECKPOINT_BESIDE_AWAY) X(CHECKPOINT_BY_TENDER) \
+    X(STAND_IN) X(STAND_IN_GIVES_UP) X(RENEWAL) X(FENCED_FOR_GOOD) X(OUTCOME_UNKNOWN) X(FALL_BACK) X(RETURN) \
+    X(HANDED_OVER) X(DOUBT_COMMITTED) X(DOUBT_ABORTED) X(TWO_PHASES) X(CHECKED_OUT) X(OPENED_AWAY) X(FOLDED)
 /* clang-format on */
 #define MARK_NAME(name) MARK_##name,
-enum mark { MARKS(MARK_NAME) MARK_COUNT };
+enum mark { MARKS(MARK_NAME) MARK_COUNT, MARK_FIRST_OF_HOMES = MARK_STAND_IN };
 
 /* How often each has been reached, in all the worlds so far. */
 extern uint64_t marks[MARK_COUNT];
@@ -270,6 +311,11 @@ extern struct world {
 
     struct site sites[DATABASES];
     int site_count;
+    struct site mirrors[MIRRORS];
+    uint32_t mirror_count;
+    struct process operator; /* runs "bess recover" */
+    bool operator_repeats;
+    bool allows_absence; /* nodes that have checked data out may stay away */
     struct client clients[NODES_MAX];
     struct list connections;
 } world;
@@ -290,6 +336,11 @@ extern struct world {
 
 #define each_handle(name, user)                                                                              \
     for (struct handle * (name) = (user)->handles; (name) < (user)->handles + DATABASES; (name)++)
+
+static inline bool has_several_logs(const struct client *client)
+{
+    return client->home && client->threads && world.site_count > 1;
+}
 
 static inline uint32_t below(uint64_t bound)
 {
@@ -355,7 +406,7 @@ struct latch *fiber_latch_init(struct fiber_latch *latch);
 size_t memory_reclaim(struct process *process);
 
 /* network.c */
-extern const struct channel simulated_channel;
+struct line line_to(struct site *site, struct database *database);
 uint64_t pipe_next_ms(const struct pipe *pipe);
 struct message *pipe_take(struct pipe *pipe); /* NULL unless one has arrived; free it */
 void connection_send(struct connection *connection, struct pipe *pipe, const uint8_t *record, size_t size);
@@ -379,6 +430,20 @@ void watch_server_send(struct connection *connection, const uint8_t *record, siz
 void server_start(struct site *site);
 bool server_knows(const struct site *site, uint64_t node);
 void server_accept(struct connection *connection);
+
+/* Takes one message from each connection, and returns when there will be more to do. */
+uint64_t serve_connections(const struct site *site);
+void end_sessions(const struct site *site);
+
+/* keepers.c */
+void world_add_mirror(void);
+void mirror_start(struct site *mirror);
+int keeper_lines_open(struct keeper_lines *keepers, int database, enum home_kind home, uint64_t wait_ms);
+void keeper_lines_close(struct keeper_lines *keepers);
+int hand_over(struct keeper_lines *keepers, int database, bool gently);
+void operator_start(void);
+void stand_ins_start(struct site *site);
+bool stand_ins_run(const struct site *site);
 
 /* client.c */
 void client_start(struct client *client);
@@ -441,7 +506,7 @@ struct grains object_grains(int object);
  *   rA1 wA1  declare object A1, and read or change it      p      have all that was shipped written
  *   gA GA    guess at the rest of A's four                 k      take a checkpoint
  *   sA       ship page A                                   .      compute for a while
- *   v        confirm what was read, and abort */
+ *   v        confirm what was read, and abort              o      roll back, and check out what is cached */
 int script_run(struct user *user);
 
 /* history.c: the serial history that every read is checked against. */
