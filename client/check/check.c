@@ -2,6 +2,7 @@
 #include "client/check/state.h"
 
 #include "bess/base/memory.h"
+#include "client/api/attempt.h"
 
 #include <inttypes.h>
 #include <stdarg.h>
@@ -83,18 +84,39 @@ static void check_checksums(struct check *check)
     }
 }
 
+static void free_check(struct check *check)
+{
+    memory_free(check->pages, check->page_count);
+    map_free(&check->segments, sizeof(struct known_segment));
+    map_free(&check->forwards, sizeof(struct known_segment));
+    check_free_types(check);
+}
+
+/* After a lost connection or lease. A finding that has been reported cannot be taken back. */
+static int start_again(struct check *check)
+{
+    if (!check->census && (check->totals.damage || check->totals.notes))
+        return fail(BESS_CONFLICT, "the check lost its connection to the server; run it again");
+    if (check->census)
+        check->census->forget(check->census);
+    free_check(check);
+    *check = (struct check){
+        .db = check->db, .listener = check->listener, .arg = check->arg, .census = check->census};
+    return BESS_OK;
+}
+
 static int run_passes(bess_db *db, void *arg)
 {
     struct check *check = arg;
-    if (check->pages) /* what it has reported cannot be taken back */
-        return fail(BESS_CONFLICT, "the check lost its connection to the server; run it again");
+    if (check->pages && start_again(check))
+        return BESS_CONFLICT;
 
     /* On a live database others give way in a deadlock, and with the header locked it cannot grow. */
     db->user.retries = UINT32_MAX - 1;
     int rc = fetch(db, (struct run){HEADER_PAGE, 1}, 0, NULL, 0);
     check->totals.pages = check->page_count = db->user.page_count;
     if (rc && rc != BESS_CORRUPT)
-        return rc;
+        attempt_unwind(db, rc);
     check->pages = memory_alloc(check->page_count);
     if (!check->pages)
         return fail_memory();
@@ -110,16 +132,15 @@ static int run_passes(bess_db *db, void *arg)
     check_leaks(check);
     if (!check->census)
         check_links(check);
-    return failure_report(&check->failure);
+    or_unwind(db,
+              failure_report(&check->failure)); /* so that a conflict is the library's, and is run again */
+    return BESS_OK;
 }
 
 static int run_check(struct check *check, struct check_totals *totals)
 {
     int rc = bess_run(check->db, BESS_READ_ONLY, run_passes, check);
-    memory_free(check->pages, check->page_count);
-    map_free(&check->segments, sizeof(struct known_segment));
-    map_free(&check->forwards, sizeof(struct known_segment));
-    check_free_types(check);
+    free_check(check);
     if (totals)
         *totals = check->totals;
     if (rc || !check->totals.damage)

@@ -38,6 +38,7 @@ struct census {
     void (*type)(struct census *census, const char *name, uint32_t size, uint64_t objects, uint64_t bytes);
     void (*root)(struct census *census, const char *name, const char *type);
     void (*index)(struct census *census, const char *name, uint64_t entries, uint32_t depth, uint64_t pages);
+    void (*forget)(struct census *census); /* all that it has heard: the census starts again */
 };
 
 /* The part of a check that reads no object's data, and so counts no links and no unreachable objects. */

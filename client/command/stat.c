@@ -42,11 +42,20 @@ static void add_index(struct census *census, const char *name, uint64_t entries,
     put(row, "pages", count_value(pages));
 }
 
+static void forget(struct census *census)
+{
+    const struct contents *contents = CONTAINER_OF(census, struct contents, census);
+    json_array_clear(contents->types);
+    json_array_clear(contents->roots);
+    json_array_clear(contents->indexes);
+}
+
 static int gather_contents(bess_db *db, json_t *facts)
 {
     static const char *const kinds[] = {"free_pages", "fixed_pages", "slotted_pages",
                                         "data_pages", "index_pages", "forward_pages"};
-    struct contents contents = {{add_type, add_root, add_index}, json_array(), json_array(), json_array()};
+    struct contents contents = {
+        {add_type, add_root, add_index, forget}, json_array(), json_array(), json_array()};
     struct check_totals totals;
     int rc = check_census(db, &contents.census, &totals);
     put(facts, "pages", count_value(totals.pages));

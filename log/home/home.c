@@ -176,29 +176,26 @@ static int drop(struct log *log, struct follower *follower, uint64_t wait_ms)
 }
 
 /* K7: the server would recover from its copy, so that must be gone before a commit goes to the mirrors alone.
- */
+ * First the server is shown every record, since a mirror that has started again does not know if it had been
+ * fenced. */
 static void return_to_mirrors(struct log *log)
 {
     struct home *home = log->home;
     group_acquire(log, &home->server);
-    if (push_to_mirrors(log, false) == BESS_OK && drop(log, home->server.members, 0) == BESS_OK)
+    if (frames_seal(log) == BESS_OK && push(log, &home->server, true, 0) == BESS_OK &&
+        push_to_mirrors(log, false) == BESS_OK && drop(log, home->server.members, 0) == BESS_OK)
         home->uses_server = false;
     group_release(log, &home->server);
 }
 
-static void probe(struct log *log, uint64_t wait_ms, bool may_return)
+static int probe_server(struct log *log, uint64_t wait_ms)
 {
     struct home *home = log->home;
-    if (home->mirrors.count && (may_return || !home->uses_server)) {
-        group_acquire(log, &home->mirrors);
-        if (push_to_mirrors(log, true) == BESS_OK && home->uses_server)
-            return_to_mirrors(log);
-        group_release(log, &home->mirrors);
-    }
     group_acquire(log, &home->server);
-    if (home->uses_server && log_anchor(log)->sequence)
-        (void)push(log, &home->server, true, wait_ms);
+    int rc =
+        home->uses_server && log_anchor(log)->sequence ? push(log, &home->server, true, wait_ms) : BESS_OK;
     group_release(log, &home->server);
+    return rc;
 }
 
 static bool is_in_use(const struct log *log)
@@ -206,33 +203,43 @@ static bool is_in_use(const struct log *log)
     return !log_anchor(log)->closed && !log->failure.status;
 }
 
+static void tend_mirrors(struct log *log)
+{
+    struct keeper_group *mirrors = &log->home->mirrors;
+    group_acquire(log, mirrors);
+    if (!is_in_use(log)) { /* or they would hang up */
+        each_follower(mirror, mirrors)(void)
+            follower_call(log, mirror, (struct keep_call){.kind = KEEP_LIST}, 0);
+    } else if (push_to_mirrors(log, true) == BESS_OK && log->home->uses_server) {
+        return_to_mirrors(log);
+    }
+    group_release(log, mirrors);
+}
+
 void home_tend(struct log *log)
 {
     latch_lock(log->latch);
-    if (is_in_use(log)) {
-        probe(log, 0, true);
-    } else if (!log->failure.status && log->home->mirrors.count) { /* or the mirrors would hang up */
-        struct keeper_group *mirrors = &log->home->mirrors;
-        group_acquire(log, mirrors);
-        each_follower(mirror, mirrors)(void)
-            follower_call(log, mirror, (struct keep_call){.kind = KEEP_LIST}, 0);
-        log->home->messages -= mirrors->count;
-        group_release(log, mirrors);
-    }
+    if (log->home->mirrors.count && !log->failure.status)
+        tend_mirrors(log);
+    if (is_in_use(log))
+        (void)probe_server(log, 0);
     latch_unlock(log->latch);
 }
 
+/* Only the server is sure to know. */
 int home_confirm(struct log *log)
 {
+    struct home *home = log->home;
     latch_lock(log->latch);
-    if (is_in_use(log))
-        probe(log, log->home->parts.wait_ms, false);
-    int rc = failure_report(&log->failure);
+    group_acquire(log, &home->mirrors);
+    home->uses_server |= is_in_use(log);
+    int rc = is_in_use(log) ? probe_server(log, home->parts.wait_ms) : failure_report(&log->failure);
+    group_release(log, &home->mirrors);
     latch_unlock(log->latch);
     return rc;
 }
 
-/* The two that change what a round may be using take every group, in the order that probe does. */
+/* The two that change what a round may be using take every group, in the order that tending does. */
 static void acquire_all(struct log *log)
 {
     group_acquire(log, &log->home->mirrors);

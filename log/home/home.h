@@ -31,7 +31,8 @@ const struct home_parts *home_parts(const struct log *log);
 /* Call a few times a second, from a thread that may wait. It notices a lost mirror, and one that is back. */
 void home_tend(struct log *log);
 
-/* Asks the keepers whether the log is still this process's, and returns its health. */
+/* Asks the server whether the log is still this process's. It fails if it is not, or if there is no answer.
+ */
 int home_confirm(struct log *log);
 
 /* Once the server has taken a log in which it had every commit, its health is BESS_CONFLICT. This makes such

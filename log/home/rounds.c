@@ -76,9 +76,12 @@ static int take_reply(struct log *log, struct follower *follower)
         (reply->end_block != log->block && reply->end_block > log->home->start_block &&
          !home_frame(log, reply->end_block)))
         return fail(BESS_CORRUPT, "%s has more of the log than was written", follower->link->name);
+    bool has_forgotten = follower->sequence && !reply->anchor.sequence;
     follower->end_block = reply->end_block;
     follower->sequence = reply->anchor.sequence;
     follower->is_short = reply->is_short || reply->outcome == KEPT_FULL;
+    if (has_forgotten && !log->home->uses_server && follower->link != log->home->parts.disk)
+        return fail(BESS_UNAVAILABLE, "%s has lost the log, and any fence with it", follower->link->name);
     return reply->outcome == KEPT_FULL
                ? fail(BESS_NO_SPACE, "%s has no room for the log", follower->link->name)
                : BESS_OK;
@@ -124,7 +127,7 @@ int follower_call(struct log *log, struct follower *follower, struct keep_call c
 {
     call.owner = log->home->parts.owner;
     call.serial = ++follower->serial;
-    log->home->messages += follower->link != log->home->parts.disk;
+    log->home->messages += follower->link != log->home->parts.disk && call.kind != KEEP_LIST;
     latch_unlock(log->latch);
     int rc = keeper_call(follower->link, call, wait_ms, &follower->reply);
     latch_lock(log->latch);

@@ -5,7 +5,8 @@
  * 1. A copy is a run of its log's frames with no gap. It has one owner, and nobody else changes it.
  * 2. Every change is an entry. A call and a restart apply it with the same function.
  * 3. No reply leaves before the entries until then are durable.
- * 4. A dropped copy stays as a tombstone, in memory alone, to turn away late calls and fenced owners. */
+ * 4. A dropped copy stays as a tombstone, to turn away late calls and fenced owners. A restart may forget it.
+ */
 #pragma once
 
 #include "bess/base/map.h"

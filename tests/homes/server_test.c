@@ -123,7 +123,7 @@ START_TEST(a_node_that_was_paused_goes_on_unless_it_has_lost_a_lazy_commit)
     ck_assert_int_eq(cell_0(), _i == 1 ? 1 : 2);
     if (_i == 2) { /* which forgets the tombstone */
         await(strstr(serve_said(), "recovered node"));
-        serve_end(SIGKILL);
+        serve_end(SIGTERM);
         serve_start();
     }
     require(kill(puppet->process, SIGCONT) == 0);

@@ -91,8 +91,29 @@ START_TEST(a_lazy_commit_still_becomes_durable)
     serve_end(SIGTERM);
 }
 
+static bool someone_waits(void)
+{
+    expect_exit(0, "stat", "--json", uri("db?wait=60s"));
+    return strstr(printed, "\"waiting\"");
+}
+
+START_TEST(a_check_that_has_found_nothing_rides_out_a_restart)
+{
+    serve_start();
+    cells_create(uri("db?log=maker"));
+    die_after_adding("dead", 3, 1);
+    pid_t check = child_spawn((const char *[]){BIN_DIR "/bess", "check", uri("db?wait=60s"), NULL}, NULL);
+    await(someone_waits());
+    serve_end(SIGKILL);
+    serve_start();
+    expect_exit(0, "recover", uri("db?log=dead&wait=60s"));
+    expect_end(check, 0);
+    serve_end(SIGTERM);
+}
+
 void add_tests(TCase *tests)
 {
+    tcase_add_test(tests, a_check_that_has_found_nothing_rides_out_a_restart);
     tcase_add_loop_test(tests, a_signal_still_ends_the_program, 0, 2);
     tcase_add_test(tests, a_handler_for_the_alternate_stack_runs_and_spoils_nothing);
     tcase_add_test(tests, a_lazy_commit_still_becomes_durable);

@@ -10,7 +10,7 @@ set_tests_properties(simulator_random_more PROPERTIES TIMEOUT 600 ENVIRONMENT BE
 add_test(NAME simulator_random_homes COMMAND test_simulator_random)
 set_tests_properties(simulator_random_homes PROPERTIES TIMEOUT 600 ENVIRONMENT BESS_HOMES=1)
 
-foreach(set scenario objects threads trouble)
+foreach(set homes scenario objects threads trouble)
   add_library(simulator_${set}_set OBJECT ${set}_test.c)
   target_link_libraries(simulator_${set}_set PUBLIC test_support)
   bess_test(simulator_${set})
@@ -78,3 +78,12 @@ break_rule(other_shares an_unopened log/share.c
 break_rule(orphan_drop an_orphan client/node/transaction.c "orphan_drop_frames(user)" "(void)user")
 break_rule(seen_commits a_reader_waits client/node/acquire.c "if (has_company(node)) {" "if (false) {")
 break_rule(asking_again the_server_is_told_of client/node/fetch.c "return ASK_AGAIN" "return BESS_OK")
+
+set(set homes)
+break_rule(k1 k1 log/keeper/keeper.c "call->size && !work->standing.expected" "false")
+break_rule(k6 k6 log/home/home.c "home->uses_server |= rc != BESS_OK;" "")
+break_rule(k7 k7 log/home/home.c "drop(log, home->server.members, 0) == BESS_OK" "true")
+break_rule(k8 k8 log/home/takeover.c "source == parts->disk && missed.status" "false")
+break_rule(disk_first the_disk_alone log/group.c "lsn, !is_commit)" "lsn, false)")
+break_rule(doubts two_phases recovery/doubts.c "    rc = share_start(share);" "    return BESS_OK;")
+break_rule(kept_locks checked_out server/joining.c "if (!member->checked_out)" "if (true)")
