@@ -38,7 +38,7 @@ enum {
     BESS_IO = -7,               /* the disk failed; after a failed write, close and open again */
     BESS_CORRUPT = -8,          /* a file is damaged, cut short or foreign */
     BESS_TYPE_MISMATCH = -9,    /* the program's type differs from the stored one */
-    BESS_DENIED = -10,          /* permissions forbid it, or the server's key differs */
+    BESS_DENIED = -10,          /* permissions or the key forbid it, or the node has been fenced */
     BESS_LIMIT = -11,           /* too large, or out of memory or address space */
     BESS_OUTCOME_UNKNOWN = -12, /* the commit is there whole or not at all; open again to see which */
 };

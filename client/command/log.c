@@ -139,6 +139,9 @@ static int visit_node_record(const struct log_record *raw, void *arg)
     struct record record;
     if (is_past_part(listing, raw->lsn))
         return STOP;
+    if (raw->kind >= JOURNAL_KINDS_FIRST)
+        return fail(BESS_INVALID, "\"%s\" is a journal of other nodes' logs, which cannot be listed",
+                    listing->log->name);
     if (!record_parse(raw, &record))
         return log_fail_record(listing->log, raw->lsn);
     json_t *value = node_record_value(&record, &listing->filter);

@@ -6,10 +6,10 @@
 #include "bess/base/memory.h"
 
 enum journal_record_kind {
-    JOURNAL_ENTRY = 128,    /* entry_head, then the first bytes of its chunk */
-    JOURNAL_MORE,           /* further bytes of that */
-    JOURNAL_SNAPSHOT,       /* empty; begins one */
-    JOURNAL_SNAPSHOT_ENTRY, /* as an entry */
+    JOURNAL_ENTRY = JOURNAL_KINDS_FIRST, /* entry_head, then the first bytes of its chunk */
+    JOURNAL_MORE,                        /* further bytes of that */
+    JOURNAL_SNAPSHOT,                    /* empty; begins one */
+    JOURNAL_SNAPSHOT_ENTRY,              /* as an entry */
 };
 
 enum { PIECE_BYTES = 8 << 10, RETRY_MS = 100 };

@@ -9,6 +9,7 @@
 #include "bess/protocol/keeping.h"
 
 #define JOURNAL_NAME "kept"
+enum { JOURNAL_KINDS_FIRST = 128 };
 
 struct keeper;
 

@@ -19,6 +19,7 @@ for page in "$source"/docs/man/*; do
     cmp "$page" "$prefix/share/man/man${page##*.}/${page##*/}"
 done
 test -s "$prefix/share/man/man1/bess.1"
+test -s "$prefix/lib/systemd/system/bess-mirror.service"
 test -s "$prefix/lib/systemd/system/bess-node.service"
 test -s "$prefix/lib/systemd/system/bess-serve.service"
 "$prefix/bin/bess-oo1" --help >/dev/null

@@ -65,6 +65,8 @@ START_TEST(a_commit_is_one_message_and_handles_share_the_log)
     expect_ok(bess_close(db));
     expect_ok(bess_close(other));
     ck_assert_int_eq(cell_0(), 302);
+    expect_exit(1, "log", "served/db/kept");
+    expect_in(complained, "cannot be listed");
     check_and_end();
 }
 END_TEST
