@@ -5,10 +5,10 @@
  * worker's: `served` and `failure` for an open or close, the server's storage for a flush. */
 #include "server/daemon/state.h"
 
+#include "bess/base/memory.h"
 #include "server/daemon/worker.h"
 
 #include <stdio.h>
-#include <stdlib.h>
 #include <sys/stat.h>
 
 enum job { JOB_NONE, JOB_OPEN, JOB_FLUSH, JOB_CLOSE };
@@ -138,7 +138,7 @@ static void free_database(struct database *database)
     worker_free(&database->journal_worker);
     list_remove(&database->in_daemon);
     database->daemon->database_count--;
-    free(database);
+    memory_delete(database);
 }
 
 static void end_database(struct database *database)
@@ -201,7 +201,7 @@ static struct database *add_database(struct daemon *daemon, const char *name, bo
 {
     bool has_room =
         daemon->database_count < DATABASES_MAX && daemon_spare_descriptors(daemon) >= DATABASE_DESCRIPTORS;
-    struct database *database = has_room ? calloc(1, sizeof *database) : NULL;
+    struct database *database = has_room ? memory_new(struct database) : NULL;
     if (!database)
         return NULL;
     list_append(&daemon->databases, &database->in_daemon);
