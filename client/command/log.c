@@ -6,6 +6,7 @@
 
 #include "client/command/records.h"
 #include "client/engine/folder.h"
+#include "log/keeper/keeper.h"
 #include "server/storage/records.h"
 
 #include <ctype.h>
