@@ -4,7 +4,7 @@ pkg_check_modules(LMDB REQUIRED IMPORTED_TARGET lmdb)
 file(GLOB sources CONFIGURE_DEPENDS settings.c */*.c)
 add_library(oo1 STATIC ${sources})
 target_include_directories(oo1 PUBLIC ${PROJECT_SOURCE_DIR})
-target_link_libraries(oo1 PUBLIC PkgConfig::LMDB PkgConfig::JANSSON Threads::Threads)
+target_link_libraries(oo1 PUBLIC PkgConfig::LMDB PkgConfig::JANSSON Threads::Threads m)
 bess_check_types(oo1)
 
 add_executable(bess-oo1 main.c)

@@ -6,13 +6,19 @@
  *   memory/    resident memory under a small cache
  *   network/   commits, fetches and many nodes through a page server
  *   node/      traversals and group commit through a node server
+ *   study/     the thesis's study of logging schemes, and its queueing model
+ *   charts/    that study as SVG
+ *   bank/      RVM's debit-credit
  *   host/      messages, the clock, the scratch folder */
+#include "oo1/bank/debit_credit.h"
+#include "oo1/charts/charts.h"
 #include "oo1/host/host.h"
 #include "oo1/host/workspace.h"
 #include "oo1/memory/memory.h"
 #include "oo1/network/network.h"
 #include "oo1/node/node.h"
 #include "oo1/speed/speed.h"
+#include "oo1/study/study.h"
 
 #include <errno.h>
 #include <signal.h>
@@ -28,6 +34,8 @@ union results {
     struct memory_results memory;
     struct network_results network;
     struct node_results node;
+    struct study_results study;
+    struct debit_credit_results bank;
 };
 
 static bool measure(const struct settings *settings, union results *results)
@@ -39,6 +47,10 @@ static bool measure(const struct settings *settings, union results *results)
         return network_measure(settings, &results->network);
     case BENCHMARK_NODE:
         return node_measure(settings, &results->node);
+    case BENCHMARK_STUDY:
+        return study_measure(settings, &results->study);
+    case BENCHMARK_BANK:
+        return debit_credit_measure(settings, &results->bank);
     default:
         return speed_measure(settings, all_stores, &results->speed);
     }
@@ -53,6 +65,12 @@ static bool report(const struct settings *settings, const union results *results
         return network_report(settings, &results->network);
     case BENCHMARK_NODE:
         return node_report(settings, &results->node);
+    case BENCHMARK_STUDY:
+        return study_report(settings, &results->study);
+    case BENCHMARK_CHARTS:
+        return charts_write(&results->study, settings->to);
+    case BENCHMARK_BANK:
+        return debit_credit_report(settings, &results->bank);
     default:
         return speed_report(settings, &results->speed);
     }
@@ -61,6 +79,9 @@ static bool report(const struct settings *settings, const union results *results
 static bool run_benchmark(const struct settings *settings)
 {
     static union results results;
+    if (settings->from)
+        return study_load(settings->from, &results.study) && report(settings, &results);
+
     struct workspace workspace;
     stop_signals_catch();
     if (!workspace_enter(&workspace, settings->dir))

@@ -1,15 +1,18 @@
 #include "oo1/settings.h"
 
 #include "oo1/host/host.h"
+#include "oo1/study/study.h"
 #include "oo1/workload/part.h"
 
 #include <ctype.h>
 #include <errno.h>
 #include <getopt.h>
 #include <inttypes.h>
+#include <limits.h>
 #include <stdlib.h>
 
 enum { PARTS_MIN = 100, PARTS_MAX = 1000000000, CACHES_IN_DATABASE = 10 };
+enum { MODULE_PARTS_MAX = 1000000, TURN_MS_MAX = 60000, ACCOUNTS_MIN = 1024, ACCOUNTS_MAX = 1 << 24 };
 
 #define SIZE_BYTES_MIN (UINT64_C(64) << 10)
 #define SIZE_BYTES_MAX (UINT64_C(8) << 30)
@@ -19,18 +22,51 @@ const char settings_usage[] =
     "       bess-oo1 memory [OPTION...]   resident memory, with a database ten times the cache\n"
     "       bess-oo1 network [OPTION...]  a page server on loopback, beside embedded use and bare TCP\n"
     "       bess-oo1 node [OPTION...]     programs that share a node server, beside embedded use\n"
+    "       bess-oo1 study [OPTION...]    the thesis's study: three homes for a log, with 1 to 6 clients\n"
+    "       bess-oo1 charts --from FILE --to DIR   SVG charts of a study that was saved with --json\n"
+    "       bess-oo1 debit-credit [OPTION...]      RVM's bank, with durable, lazy and mirrored commits\n"
     "\n"
-    "  --parts N     parts in the database (20000; OO1's large size is 200000); for OO1 and node\n"
-    "  --runs N      runs of each measure (10)\n"
-    "  --cache SIZE  BeSS's cache (64M; 16M for memory); not for network or node\n"
+    "  --parts N     parts in the database (20000; OO1's large size is 200000); for OO1 and node;\n"
+    "                for study, in a small module, which is a tenth of a large one\n"
+    "  --runs N      runs of each measure (10; 3 for study)\n"
+    "  --cache SIZE  BeSS's cache (64M; 16M for memory; 8M for study); not for network or node\n"
     "  --scan SIZE   objects that network fetches (64M)\n"
     "  --nodes N     nodes that network connects at once (256)\n"
+    "  --clients N   the most clients in the study (6)\n"
+    "  --turn MS     how long the study's clients keep starting transactions in a run (150)\n"
+    "  --only LIST   part of the study, such as small,UpdateAll,SL-WCB,CL-WCB\n"
+    "  --from FILE   a saved study, to print or draw without measuring\n"
+    "  --to DIR      where charts writes its files\n"
+    "  --accounts N  accounts in debit-credit (32768)\n"
     "  --seed N      what the database and the transactions are drawn from (1); not for network\n"
     "  --dir DIR     where to make a scratch folder, which is removed afterwards (.)\n"
     "  --json        print JSON, not a table\n"
     "  --help        print this\n"
     "\n"
     "The method is in bess-oo1(1).\n";
+
+static const struct option options[] = {
+    {"parts", required_argument, NULL, 'p'},   {"runs", required_argument, NULL, 'r'},
+    {"seed", required_argument, NULL, 's'},    {"cache", required_argument, NULL, 'c'},
+    {"dir", required_argument, NULL, 'd'},     {"json", no_argument, NULL, 'j'},
+    {"scan", required_argument, NULL, 'S'},    {"nodes", required_argument, NULL, 'n'},
+    {"clients", required_argument, NULL, 'C'}, {"turn", required_argument, NULL, 'T'},
+    {"only", required_argument, NULL, 'o'},    {"accounts", required_argument, NULL, 'a'},
+    {"from", required_argument, NULL, 'f'},    {"to", required_argument, NULL, 't'},
+    {"help", no_argument, NULL, 'h'},          {NULL, 0, NULL, 0},
+};
+
+/* The options of each, by their letters above. */
+static const struct benchmark_syntax {
+    const char *name, *letters;
+} benchmarks[BENCHMARK_COUNT] =
+    {
+        [BENCHMARK_SPEED] = {"OO1", "prscdjh"},         [BENCHMARK_MEMORY] = {"memory", "rscdjh"},
+        [BENCHMARK_NETWORK] = {"network", "rsdjSnh"},   [BENCHMARK_NODE] = {"node", "prsdjh"},
+        [BENCHMARK_STUDY] = {"study", "prscdjCTofh"},   [BENCHMARK_CHARTS] = {"charts", "fth"},
+        [BENCHMARK_BANK] = {"debit-credit", "rscdjah"},
+},
+  saved_study = {"study --from", "fjh"};
 
 /* What follows the digits, or NULL if there are none or too many. */
 static const char *read_digits(const char *text, uint64_t *value)
@@ -75,10 +111,8 @@ static bool parse_size(const char *name, const char *text, uint64_t *bytes)
 
 static bool parse_benchmark(const char *word, enum benchmark *benchmark)
 {
-    static const char *const names[] = {
-        [BENCHMARK_MEMORY] = "memory", [BENCHMARK_NETWORK] = "network", [BENCHMARK_NODE] = "node"};
-    for (*benchmark = BENCHMARK_MEMORY; *benchmark <= BENCHMARK_NODE; ++*benchmark)
-        if (!strcmp(word, names[*benchmark]))
+    for (*benchmark = BENCHMARK_MEMORY; *benchmark < BENCHMARK_COUNT; ++*benchmark)
+        if (!strcmp(word, benchmarks[*benchmark].name))
             return true;
     return complain("unknown benchmark \"%s\"; see bess-oo1 --help", word);
 }
@@ -98,6 +132,20 @@ static bool take_option(struct settings *settings, int option, const char *word)
         return parse_size("scan", optarg, &settings->scan_bytes);
     case 'n':
         return parse_count("nodes", optarg, 2, NODES_MAX, &settings->nodes);
+    case 'C':
+        return parse_count("clients", optarg, 1, CLIENTS_MAX, &settings->clients);
+    case 'T':
+        return parse_count("turn", optarg, 0, TURN_MS_MAX, &settings->turn_ms);
+    case 'a':
+        return parse_count("accounts", optarg, ACCOUNTS_MIN, ACCOUNTS_MAX, &settings->accounts);
+    case 'o':
+        return study_select(optarg, &settings->only);
+    case 'f':
+        settings->from = optarg;
+        return *optarg || complain("--from needs the name of a file");
+    case 't':
+        settings->to = optarg;
+        return *optarg || complain("--to needs the name of a folder");
     case 'd':
         settings->dir = optarg;
         return *optarg || complain("--dir needs the name of a folder");
@@ -129,8 +177,26 @@ static bool fill_network_defaults(struct settings *settings)
     return true;
 }
 
+static bool fill_study_defaults(struct settings *settings)
+{
+    if (!settings->parts)
+        settings->parts = 20000;
+    if (!settings->cache_bytes)
+        settings->cache_bytes = 8 << 20;
+    return settings->parts <= MODULE_PARTS_MAX ||
+           complain("the study takes --parts up to %d, since a large module has ten times as many",
+                    MODULE_PARTS_MAX);
+}
+
 static bool fill_defaults(struct settings *settings)
 {
+    if (!settings->runs)
+        settings->runs = settings->benchmark == BENCHMARK_STUDY ? 3 : 10;
+    if (settings->benchmark == BENCHMARK_STUDY)
+        return fill_study_defaults(settings);
+    if (settings->benchmark == BENCHMARK_CHARTS)
+        return settings->help || (settings->from && settings->to) ||
+               complain("charts needs --from FILE and --to DIR; see bess-oo1 --help");
     if (settings->benchmark == BENCHMARK_NETWORK)
         return fill_network_defaults(settings);
     if (settings->scan_bytes || settings->nodes)
@@ -148,20 +214,28 @@ static bool fill_defaults(struct settings *settings)
     return true;
 }
 
+static bool check_given(const struct settings *settings, const bool given[UCHAR_MAX + 1])
+{
+    const struct benchmark_syntax *syntax = settings->benchmark == BENCHMARK_STUDY && settings->from
+                                                ? &saved_study
+                                                : &benchmarks[settings->benchmark];
+    for (const struct option *option = options; option->name; option++)
+        if (given[option->val] && !strchr(syntax->letters, option->val))
+            return complain("%s takes no --%s; see bess-oo1 --help", syntax->name, option->name);
+    return true;
+}
+
 bool settings_parse(struct settings *settings, int count, char **arguments)
 {
-    static const struct option options[] = {
-        {"parts", required_argument, NULL, 'p'}, {"runs", required_argument, NULL, 'r'},
-        {"seed", required_argument, NULL, 's'},  {"cache", required_argument, NULL, 'c'},
-        {"dir", required_argument, NULL, 'd'},   {"json", no_argument, NULL, 'j'},
-        {"scan", required_argument, NULL, 'S'},  {"nodes", required_argument, NULL, 'n'},
-        {"help", no_argument, NULL, 'h'},        {NULL, 0, NULL, 0},
-    };
-    *settings = (struct settings){.dir = ".", .runs = 10, .seed = 1};
+    bool given[UCHAR_MAX + 1] = {0};
+    *settings =
+        (struct settings){.dir = ".", .seed = 1, .clients = CLIENTS_MAX, .turn_ms = 150, .accounts = 32768};
     while (optind < count) {
         const char *word = arguments[optind];
-        if (!take_option(settings, getopt_long(count, arguments, "-:h", options, NULL), word))
+        int option = getopt_long(count, arguments, "-:h", options, NULL);
+        if (!take_option(settings, option, word))
             return false;
+        given[(unsigned char)option] = true;
     }
-    return fill_defaults(settings);
+    return fill_defaults(settings) && check_given(settings, given);
 }

@@ -4,14 +4,24 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-enum { RUNS_MAX = 1000, NODES_MAX = 1000 };
+enum { RUNS_MAX = 1000, NODES_MAX = 1000, CLIENTS_MAX = 6 };
 
-enum benchmark { BENCHMARK_SPEED, BENCHMARK_MEMORY, BENCHMARK_NETWORK, BENCHMARK_NODE };
+enum benchmark {
+    BENCHMARK_SPEED,
+    BENCHMARK_MEMORY,
+    BENCHMARK_NETWORK,
+    BENCHMARK_NODE,
+    BENCHMARK_STUDY,
+    BENCHMARK_CHARTS,
+    BENCHMARK_BANK,
+    BENCHMARK_COUNT
+};
 
 struct settings {
     enum benchmark benchmark;
-    const char *dir;
-    uint32_t parts, runs, nodes;
+    const char *dir, *from, *to;
+    uint32_t parts, runs, nodes, clients, turn_ms, accounts;
+    uint32_t only; /* the parts of the study that were named; see study_select */
     uint64_t seed, cache_bytes, scan_bytes;
     bool json, help;
 };

@@ -58,7 +58,7 @@ bool server_make_key(void)
     return child_start(&child, "bess keygen", run_bess, &line) && finish_bess(&child);
 }
 
-static bool read_address(const struct child *daemon, char address[64])
+static bool read_address(const struct child *daemon, char address[ADDRESS_BYTES])
 {
     char line[128] = "";
     for (size_t i = 0; i < sizeof line - 1 && receive_whole(daemon->socket, &line[i], 1); i++)
@@ -81,7 +81,15 @@ bool node_server_start(struct child *node, const char *log, const char *socket)
 {
     struct command_line line = {{"node", "--log", log, "--socket", socket}};
     return !stop_signal() && child_start(node, "bess node", run_bess, &line) &&
-           (read_address(node, (char[64]){0}) || complain("bess node did not say that it listens"));
+           (read_address(node, (char[ADDRESS_BYTES]){0}) ||
+            complain("bess node did not say that it listens"));
+}
+
+bool mirror_start(struct child *mirror, char address[ADDRESS_BYTES])
+{
+    struct command_line line = {{"mirror", "--listen", "127.0.0.1:0"}};
+    return !stop_signal() && child_start(mirror, "bess mirror", run_bess, &line) &&
+           (read_address(mirror, address) || complain("bess mirror did not say where it listens"));
 }
 
 bool daemon_stop(struct child *daemon)

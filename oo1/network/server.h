@@ -9,13 +9,13 @@
 
 #define SERVED_NAME "db"
 
-enum { URI_BYTES = 256 };
+enum { URI_BYTES = 256, ADDRESS_BYTES = 64 };
 
 struct server {
     struct child child;
     const char *folder;
     enum transport transport;
-    char address[64];
+    char address[ADDRESS_BYTES];
 };
 
 /* Once, before any server with TLS starts. */
@@ -27,6 +27,7 @@ bool server_start(struct server *server, const char *folder, enum transport tran
 bool server_stop(struct server *server);
 
 bool node_server_start(struct child *node, const char *log, const char *socket);
+bool mirror_start(struct child *mirror, char address[ADDRESS_BYTES]);
 bool daemon_stop(struct child *daemon);
 
 /* Each `node` has a log of its own. More options may be appended after a "&". Returns `uri`. */

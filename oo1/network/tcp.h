@@ -15,6 +15,6 @@ bool sender_start(struct sender *sender);
 /* True if it stopped cleanly, or was not running. */
 bool sender_stop(struct sender *sender);
 
-/* Times a request and its answer of `bytes`, a multiple of 1 KiB, and checks a word in each KiB. With `keep`
+/* Times a request and its answer of `bytes`, a multiple of 8, and checks a word in each KiB. With `keep`
  * they go into memory that was never touched, and otherwise through one small buffer. */
 bool sender_time(const struct sender *sender, uint64_t bytes, bool keep, double *us);

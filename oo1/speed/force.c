@@ -5,57 +5,84 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <math.h>
 #include <string.h>
 #include <unistd.h>
 
-enum { BLOCK_BYTES = 4096, FORCES = 32 };
+enum { BLOCK_BYTES = 4096, LONG_BYTES = 512 << 10, FORCES = 32 };
 
-static bool write_block(int file, int number, int fill)
+struct force_time {
+    double us, idle_us; /* in all, and off the processor */
+};
+
+static bool write_piece(int file, size_t size, int number, int fill)
 {
-    static _Alignas(BLOCK_BYTES) char block[BLOCK_BYTES];
-    memset(block, fill, sizeof block);
+    static _Alignas(BLOCK_BYTES) char piece[LONG_BYTES];
+    memset(piece, fill, size);
     errno = ENOSPC; /* for a short write */
-    return pwrite(file, block, sizeof block, (off_t)number * BLOCK_BYTES) == BLOCK_BYTES;
+    return pwrite(file, piece, size, (off_t)size * number) == (ssize_t)size;
 }
 
-static bool time_forces(int file, double *us)
+static bool time_forces(int file, size_t size, struct force_time *time)
 {
     for (int i = 0; i < FORCES; i++)
-        if (!write_block(file, i, 0))
+        if (!write_piece(file, size, i, 0))
             return false;
-    if (fsync(file) != 0)
+    double times[FORCES], busy_before, busy_after;
+    if (fsync(file) != 0 || !processor_us(0, &busy_before))
         return false;
-    double times[FORCES];
     for (int i = 0; i < FORCES; i++) {
         double start = clock_us();
-        if (!write_block(file, i, 1 + i) || fdatasync(file) != 0)
+        if (!write_piece(file, size, i, 1 + i) || fdatasync(file) != 0)
             return false;
         times[i] = clock_us() - start;
     }
-    *us = median(times, FORCES);
+    if (!processor_us(0, &busy_after))
+        return false;
+    time->us = median(times, FORCES);
+    time->idle_us = fmax(time->us - (busy_after - busy_before) / FORCES, 0);
     return true;
 }
 
 /* Returns 0 or an errno. */
-static int time_file(const char *name, int flags, double *us)
+static int time_file(const char *name, int flags, size_t size, struct force_time *time)
 {
     int file = open(name, O_WRONLY | O_CREAT | O_CLOEXEC | flags, 0666);
     if (file < 0)
         return errno;
-    int error = time_forces(file, us) ? 0 : errno;
+    int error = time_forces(file, size, time) ? 0 : errno;
     close(file);
     return error;
 }
 
-bool force_measure(double *us)
+static bool time_best(size_t size, struct force_time *time)
 {
-    int error = time_file("buffered.log", 0, us);
+    *time = (struct force_time){0};
+    int error = time_file("buffered.log", 0, size, time);
     if (error)
         return complain("could not time a log force: %s", strerror(error));
 
     /* Some file systems have no direct writes. */
-    double direct_us = *us;
-    if (time_file("direct.log", O_DIRECT, &direct_us) == 0 && direct_us < *us)
-        *us = direct_us;
+    struct force_time direct = *time;
+    if (time_file("direct.log", O_DIRECT, size, &direct) == 0 && direct.us < time->us)
+        *time = direct;
+    return true;
+}
+
+bool force_measure(double *us)
+{
+    struct force_time time;
+    bool ok = time_best(BLOCK_BYTES, &time);
+    *us = time.us;
+    return ok;
+}
+
+bool force_measure_costs(struct disk_costs *costs)
+{
+    struct force_time block, many;
+    if (!time_best(BLOCK_BYTES, &block) || !time_best(LONG_BYTES, &many))
+        return false;
+    costs->force_us = block.idle_us;
+    costs->us_per_mib = fmax(many.idle_us - block.idle_us, 0) * (1 << 20) / (LONG_BYTES - BLOCK_BYTES);
     return true;
 }

@@ -1,6 +1,7 @@
 #include "oo1/workload/workload.h"
 
 #include "oo1/host/host.h"
+#include "oo1/workload/draw.h"
 
 #include <stdlib.h>
 
@@ -12,43 +13,35 @@ enum {
     REVERSE_VISITS_MIN = TRAVERSAL_VISITS / 4,
 };
 
-static uint32_t draw_below(struct workload *workload, uint32_t bound)
-{
-    workload->random += UINT64_C(0x9e3779b97f4a7c15);
-    __uint128_t product = (__uint128_t)workload->random * (workload->random ^ UINT64_C(0xd1b54a32d192ed03));
-    uint64_t bits = (uint64_t)(product >> 64) ^ (uint64_t)product;
-    return (uint32_t)((__uint128_t)bits * bound >> 64);
-}
-
 static void draw_type(struct workload *workload, const char *stem, char type[TYPE_CHARS])
 {
     memcpy(type, stem, TYPE_CHARS - 1);
-    type[TYPE_CHARS - 1] = (char)('0' + draw_below(workload, 10));
+    type[TYPE_CHARS - 1] = (char)('0' + draw_below(&workload->random, 10));
 }
 
 /* One of the existing parts other than `id`: mostly from the 1% of them that are nearest to it. */
 static uint32_t draw_target(struct workload *workload, uint32_t id)
 {
     uint32_t others = workload->part_count - (id <= workload->part_count), span = others, low = 0;
-    if (draw_below(workload, 100) < LOCAL_PERCENT) {
+    if (draw_below(&workload->random, 100) < LOCAL_PERCENT) {
         span = (others + 99) / 100;
         low = id - 1 > span / 2 ? id - 1 - span / 2 : 0;
         low = low < others - span ? low : others - span;
     }
-    uint32_t target = 1 + low + draw_below(workload, span);
+    uint32_t target = 1 + low + draw_below(&workload->random, span);
     return target + (target >= id);
 }
 
 static struct record draw_part(struct workload *workload, uint32_t id)
 {
     struct record part = {.attributes.id = id};
-    part.attributes.x = draw_below(workload, VALUE_LIMIT);
-    part.attributes.y = draw_below(workload, VALUE_LIMIT);
-    part.attributes.build = FIRST_BUILD_DAY + draw_below(workload, BUILD_DAYS);
+    part.attributes.x = draw_below(&workload->random, VALUE_LIMIT);
+    part.attributes.y = draw_below(&workload->random, VALUE_LIMIT);
+    part.attributes.build = FIRST_BUILD_DAY + draw_below(&workload->random, BUILD_DAYS);
     draw_type(workload, "part-type", part.attributes.type);
     for (int place = 0; place < CONNECTIONS; place++) {
         part.to[place] = draw_target(workload, id);
-        part.attributes.lengths[place] = draw_below(workload, VALUE_LIMIT);
+        part.attributes.lengths[place] = draw_below(&workload->random, VALUE_LIMIT);
         draw_type(workload, "conn-type", part.attributes.connection_types[place]);
     }
     return part;
@@ -96,7 +89,7 @@ static uint64_t reverse_visits(const struct record *parts, uint32_t id, int hops
  * so the search ends. */
 static uint32_t draw_reverse_root(struct workload *workload)
 {
-    uint32_t id = 1 + draw_below(workload, workload->loaded_count);
+    uint32_t id = 1 + draw_below(&workload->random, workload->loaded_count);
     while (reverse_visits(workload->loaded, id, HOPS) < REVERSE_VISITS_MIN)
         id = id % workload->loaded_count + 1;
     return id;
@@ -105,7 +98,7 @@ static uint32_t draw_reverse_root(struct workload *workload)
 static struct request draw_ids(struct workload *workload, enum operation operation, uint32_t count)
 {
     for (uint32_t i = 0; i < count; i++)
-        workload->ids[i] = 1 + draw_below(workload, workload->part_count);
+        workload->ids[i] = 1 + draw_below(&workload->random, workload->part_count);
     return (struct request){operation, count, .ids = workload->ids};
 }
 
