@@ -28,7 +28,7 @@ const char settings_usage[] =
     "\n"
     "  --parts N     parts in the database (20000; OO1's large size is 200000); for OO1 and node;\n"
     "                for study, in a small module, which is a tenth of a large one\n"
-    "  --runs N      runs of each measure (10; 3 for study)\n"
+    "  --runs N      runs of each measure (10; for study 5, and a fifth on the large database)\n"
     "  --cache SIZE  BeSS's cache (64M; 16M for memory; 8M for study); not for network or node\n"
     "  --scan SIZE   objects that network fetches (64M)\n"
     "  --nodes N     nodes that network connects at once (256)\n"
@@ -191,7 +191,7 @@ static bool fill_study_defaults(struct settings *settings)
 static bool fill_defaults(struct settings *settings)
 {
     if (!settings->runs)
-        settings->runs = settings->benchmark == BENCHMARK_STUDY ? 3 : 10;
+        settings->runs = settings->benchmark == BENCHMARK_STUDY ? 5 : 10;
     if (settings->benchmark == BENCHMARK_STUDY)
         return fill_study_defaults(settings);
     if (settings->benchmark == BENCHMARK_CHARTS)

@@ -2,6 +2,7 @@
 
 #include "oo1/host/host.h"
 
+#undef NDEBUG /* assertions stay on */
 #include <assert.h>
 #include <errno.h>
 #include <math.h>

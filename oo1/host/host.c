@@ -1,11 +1,8 @@
 #include "oo1/host/host.h"
 
-#include <errno.h>
-#include <sched.h>
 #include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
-#include <string.h>
 #include <time.h>
 
 static volatile sig_atomic_t caught;
@@ -20,33 +17,11 @@ void print_message(const char *format, ...)
     va_end(arguments);
 }
 
-static double microseconds(struct timespec time)
-{
-    return (double)time.tv_sec * 1e6 + (double)time.tv_nsec / 1e3;
-}
-
 double clock_us(void)
 {
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC, &now);
-    return microseconds(now);
-}
-
-bool processor_us(pid_t pid, double *us)
-{
-    clockid_t clock;
-    struct timespec used = {0};
-    int error = clock_getcpuclockid(pid, &clock);
-    if (!error && clock_gettime(clock, &used) != 0)
-        error = errno;
-    *us = microseconds(used);
-    return !error || complain("could not read the processor time of process %d: %s", pid, strerror(error));
-}
-
-unsigned processor_count(void)
-{
-    cpu_set_t allowed;
-    return sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? (unsigned)CPU_COUNT(&allowed) : 1;
+    return (double)now.tv_sec * 1e6 + (double)now.tv_nsec / 1e3;
 }
 
 static void note_signal(int number)

@@ -4,7 +4,6 @@
 #pragma once
 
 #include <stdbool.h>
-#include <sys/types.h>
 
 __attribute__((format(printf, 1, 2))) void print_message(const char *format, ...);
 
@@ -12,12 +11,6 @@ __attribute__((format(printf, 1, 2))) void print_message(const char *format, ...
 #define complain(...) (print_message(__VA_ARGS__), false)
 
 double clock_us(void);
-
-/* The processor time that a process has used so far, in all its threads. A `pid` of 0 is this one. */
-bool processor_us(pid_t pid, double *us);
-
-/* The processors that this process may run on. */
-unsigned processor_count(void);
 
 /* After this, a first SIGINT, SIGTERM or SIGHUP only asks the run to stop, so that it can clean up. */
 void stop_signals_catch(void);

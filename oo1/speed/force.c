@@ -1,6 +1,7 @@
 #include "oo1/speed/force.h"
 
 #include "oo1/host/host.h"
+#include "oo1/host/usage.h"
 #include "oo1/speed/median.h"
 
 #include <errno.h>

@@ -1,5 +1,6 @@
 #include "oo1/study/mva.h"
 
+#undef NDEBUG /* assertions stay on */
 #include <assert.h>
 #include <math.h>
 #include <stddef.h>

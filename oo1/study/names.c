@@ -7,19 +7,13 @@ const char *const database_names[DATABASE_COUNT] = {"small", "large"};
 const char *const traversal_names[TRAVERSAL_COUNT] = {"UpdateOne", "UpdateAll", "UpdateRepeat"};
 const char *const scheme_names[SCHEME_COUNT] = {"SL-RCB", "SL-WCB", "CL-RCB", "CL-WCB", "mirror"};
 const char *const figure_names[FIGURE_COUNT] = {
-    [FIGURE_TRANSACTIONS] = "transactions",
-    [FIGURE_RESPONSE_US] = "response_us",
-    [FIGURE_PER_S] = "transactions_per_s",
-    [FIGURE_MESSAGES] = "messages",
-    [FIGURE_SHIPPED_BYTES] = "shipped_bytes",
-    [FIGURE_LOG_BYTES] = "log_bytes",
-    [FIGURE_LOG_SENT_BYTES] = "log_sent_bytes",
-    [FIGURE_EVICTIONS] = "evictions",
-    [FIGURE_CALLBACKS] = "callbacks",
-    [FIGURE_CLIENT_CPU_US] = "client_cpu_us",
-    [FIGURE_SERVER_CPU_US] = "server_cpu_us",
-    [FIGURE_MIRROR_CPU_US] = "mirror_cpu_us",
-    [FIGURE_SERVER_WRITTEN_BYTES] = "server_written_bytes",
+    [FIGURE_TRANSACTIONS] = "transactions",     [FIGURE_RESPONSE_US] = "response_us",
+    [FIGURE_PER_S] = "transactions_per_s",      [FIGURE_MESSAGES] = "messages",
+    [FIGURE_SHIPPED_BYTES] = "shipped_bytes",   [FIGURE_LOG_BYTES] = "log_bytes",
+    [FIGURE_LOG_SENT_BYTES] = "log_sent_bytes", [FIGURE_EVICTIONS] = "evictions",
+    [FIGURE_CALLBACKS] = "callbacks",           [FIGURE_CLIENT_CPU_US] = "client_cpu_us",
+    [FIGURE_SERVER_CPU_US] = "server_cpu_us",   [FIGURE_MIRROR_CPU_US] = "mirror_cpu_us",
+    [FIGURE_OTHER_CPU_US] = "other_cpu_us",     [FIGURE_SERVER_WRITTEN_BYTES] = "server_written_bytes",
 };
 
 /* A choice has a byte for each kind, and in it a bit for each name. */

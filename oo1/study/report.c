@@ -8,11 +8,12 @@ static void print_points(const struct study_results *results, const struct serie
 {
     for (uint32_t clients = 1; clients <= results->clients; clients++) {
         const double *point = series->points[clients - 1];
-        printf("  %-11s %7u %11.3f %9.1f %+6.0f%% %9.2f %11.0f %10.0f %10.0f %10.1f\n",
+        printf("  %-11s %7u %11.3f %9.1f %+6.0f%% %6.0f%% %9.2f %11.0f %10.0f %10.0f %10.1f\n",
                clients == 1 ? scheme_names[series->scheme] : "", clients, point[FIGURE_RESPONSE_US] / 1e3,
-               point[FIGURE_PER_S], 100 * model_error(results, series, clients), point[FIGURE_MESSAGES],
-               point[FIGURE_SHIPPED_BYTES], point[FIGURE_LOG_BYTES], point[FIGURE_LOG_SENT_BYTES],
-               point[FIGURE_SERVER_CPU_US]);
+               point[FIGURE_PER_S], 100 * model_error(results, series, clients),
+               point[FIGURE_OTHER_CPU_US] * point[FIGURE_PER_S] / 1e4 / results->processors,
+               point[FIGURE_MESSAGES], point[FIGURE_SHIPPED_BYTES], point[FIGURE_LOG_BYTES],
+               point[FIGURE_LOG_SENT_BYTES], point[FIGURE_SERVER_CPU_US]);
     }
 }
 
@@ -22,10 +23,10 @@ static void print_measured(const struct study_results *results)
     for (uint32_t i = 0; i < results->series_count; i++) {
         const struct series *series = &results->series[i];
         if (!last || last->database != series->database || last->traversal != series->traversal)
-            printf("\n%s, %s database\n  %-11s %7s %11s %9s %7s %9s %11s %10s %10s %10s\n",
+            printf("\n%s, %s database\n  %-11s %7s %11s %9s %7s %7s %9s %11s %10s %10s %10s\n",
                    traversal_names[series->traversal], database_names[series->database], "scheme", "clients",
-                   "response ms", "a second", "model", "messages", "shipped B", "log B", "log sent B",
-                   "server us");
+                   "response ms", "a second", "model", "others", "messages", "shipped B", "log B",
+                   "log sent B", "server us");
         print_points(results, series);
         last = series;
     }
@@ -75,15 +76,15 @@ bool study_report(const struct settings *settings, const struct study_results *r
 {
     if (settings->json)
         return study_print_json(results);
-    printf("The thesis's study on loopback: %u parts in a small module, and %u KiB of cache for a client.\n"
-           "Times are medians of %u runs. Messages, bytes and the server's processor time are for each "
-           "transaction.\n"
-           "All processes share %u processors and one disk, so the counts are what carries over to other "
-           "machines.\n"
+    printf("The thesis's study on loopback: %u parts in a small module, and %u KiB of client cache.\n"
+           "Times are medians of %u runs, or %u on the large database.\n"
+           "Messages, bytes and the server's processor time are for each transaction.\n"
+           "All share %u processors and one disk, so the counts are what carries over to other machines.\n"
            "A force waits %.0f us for the disk, and %.0f us more for each MiB.\n"
-           "\"model\" is how far the queueing model of this machine is above the measured throughput.\n",
-           results->parts, results->cache_kib, results->runs, results->processors, results->disk.force_us,
-           results->disk.us_per_mib);
+           "\"model\" is how far the queueing model of this machine is above the measured throughput.\n"
+           "\"others\" is the share of the processors that went to anything else meanwhile.\n",
+           results->parts, results->cache_kib, results->runs, runs_on(DATABASE_LARGE, results->runs),
+           results->processors, results->disk.force_us, results->disk.us_per_mib);
     print_measured(results);
     print_thesis(results);
     print_model(results);

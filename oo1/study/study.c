@@ -1,15 +1,20 @@
 #include "oo1/study/study.h"
 
 #include "oo1/host/host.h"
+#include "oo1/host/usage.h"
 #include "oo1/network/server.h"
 #include "oo1/speed/median.h"
 #include "oo1/study/client.h"
 
 #include <inttypes.h>
+#include <math.h>
 #include <stdio.h>
 #include <string.h>
 
-enum { LARGE_OVER_SMALL = 10 };
+enum {
+    LARGE_OVER_SMALL = 10,
+    LONE_TURN_FACTOR = 3, /* the model rests on the lone client's costs, some of which come seldom */
+};
 
 /* One database, and the processes around it. */
 struct site {
@@ -41,25 +46,10 @@ static const char *client_uri(const struct site *site, enum scheme scheme, uint3
     return uri;
 }
 
-/* What a process has sent towards the disk. A kernel that does not count this gives 0. */
-static double written_bytes(pid_t pid)
-{
-    char line[64];
-    snprintf(line, sizeof line, "/proc/%d/io", pid);
-    FILE *file = fopen(line, "re");
-    if (!file)
-        return 0;
-    double bytes = 0;
-    while (fgets(line, sizeof line, file))
-        if (!strncmp(line, "write_bytes:", strlen("write_bytes:")))
-            bytes = strtod(line + strlen("write_bytes:"), NULL);
-    fclose(file);
-    return bytes;
-}
-
 static bool read_daemons(const struct site *site, double meters[FIGURE_COUNT])
 {
-    meters[FIGURE_SERVER_WRITTEN_BYTES] = written_bytes(site->server.child.pid);
+    meters[FIGURE_SERVER_WRITTEN_BYTES] = disk_written_bytes(site->server.child.pid);
+    meters[FIGURE_OTHER_CPU_US] = machine_busy_us();
     return processor_us(site->server.child.pid, &meters[FIGURE_SERVER_CPU_US]) &&
            (!site->mirror.pid || processor_us(site->mirror.pid, &meters[FIGURE_MIRROR_CPU_US]));
 }
@@ -71,9 +61,9 @@ static bool take_turn(struct site *site, enum traversal traversal, uint32_t coun
     memset(sums, 0, FIGURE_COUNT * sizeof *sums);
     if (!read_daemons(site, before))
         return false;
-    double start = clock_us();
+    double start = clock_us(), turn_us = site->settings->turn_ms * 1e3 * (count == 1 ? LONE_TURN_FACTOR : 1);
     for (uint32_t i = 0; i < count; i++)
-        if (!client_ask(&site->clients[i], traversal, start + site->settings->turn_ms * 1e3))
+        if (!client_ask(&site->clients[i], traversal, start + turn_us))
             return false;
     for (uint32_t i = 0; i < count; i++) {
         double own[FIGURE_COUNT];
@@ -88,13 +78,15 @@ static bool take_turn(struct site *site, enum traversal traversal, uint32_t coun
         return false;
     for (enum figure figure = 0; figure < FIGURE_COUNT; figure++)
         sums[figure] += after[figure] - before[figure];
+    sums[FIGURE_OTHER_CPU_US] -=
+        sums[FIGURE_CLIENT_CPU_US] + sums[FIGURE_SERVER_CPU_US] + sums[FIGURE_MIRROR_CPU_US];
     return true;
 }
 
 /* Times are medians of the runs. Counts are means over all of them, so that rare work has its share. */
 static bool measure_series(struct site *site, struct series *series)
 {
-    uint32_t clients = site->settings->clients, runs = site->settings->runs;
+    uint32_t clients = site->settings->clients, runs = runs_on(site->database, site->settings->runs);
     double sums[FIGURE_COUNT], responses[CLIENTS_MAX][RUNS_MAX], rates[CLIENTS_MAX][RUNS_MAX];
     if (!take_turn(site, series->traversal, clients, sums)) /* to fill the caches and take the locks */
         return false;
@@ -114,7 +106,7 @@ static bool measure_series(struct site *site, struct series *series)
         point[FIGURE_RESPONSE_US] = median(responses[i], runs);
         point[FIGURE_PER_S] = median(rates[i], runs);
         for (enum figure figure = FIGURE_MESSAGES; figure < FIGURE_COUNT; figure++)
-            point[figure] /= point[FIGURE_TRANSACTIONS];
+            point[figure] = fmax(point[figure], 0) / point[FIGURE_TRANSACTIONS];
     }
     return true;
 }

@@ -31,6 +31,7 @@ enum figure {
     FIGURE_CLIENT_CPU_US,
     FIGURE_SERVER_CPU_US,
     FIGURE_MIRROR_CPU_US,
+    FIGURE_OTHER_CPU_US, /* of the rest of the machine, which spoils the times */
     FIGURE_SERVER_WRITTEN_BYTES,
     FIGURE_COUNT
 };
@@ -55,6 +56,12 @@ struct study_results {
     uint32_t series_count;
     struct series series[SERIES_MAX];
 };
+
+/* The large database's transactions are long enough to need fewer. */
+static inline uint32_t runs_on(enum database database, uint32_t runs)
+{
+    return database == DATABASE_LARGE ? (runs + 4) / 5 : runs;
+}
 
 static inline bool logs_at_server(enum scheme scheme)
 {

@@ -1,32 +1,10 @@
-#include "tests/examples/shell.h"
+#include "tests/oo1/reports.h"
 
-#include <jansson.h>
 #include <math.h>
 #include <signal.h>
 
 #define SMALL "bess-oo1 --parts 300 --runs 2"
 #define NETWORK "bess-oo1 network --scan 256K --nodes 3 --runs 2"
-
-static json_t *report_of(const char *command)
-{
-    json_error_t error;
-    json_t *report = json_loads(output_of(command), 0, &error);
-    ck_assert_msg(report, "%s: %s", command, error.text);
-    return report;
-}
-
-static double number(const json_t *object, const char *name)
-{
-    const json_t *value = json_object_get(object, name);
-    ck_assert_msg(json_is_number(value), "there is no number \"%s\"", name);
-    return json_number_value(value);
-}
-
-static void expect_ratio(double ratio, double over, double under)
-{
-    ck_assert(over > 0 && under > 0);
-    ck_assert_double_eq_tol(ratio * under / over, 1, 1e-4);
-}
 
 START_TEST(the_table_has_every_row_and_the_folder_is_left_as_it_was)
 {
@@ -188,6 +166,19 @@ START_TEST(wrong_usage_exits_2)
         {"network --nodes 1", "from 2 to 1000"},
         {"network --scan 1", "--scan needs"},
         {"--nodes 2", "are for \"bess-oo1 network\""},
+        {"--clients 2", "OO1 takes no --clients"},
+        {"study --clients 7", "from 1 to 6"},
+        {"study --turn 1s", "--turn needs"},
+        {"study --parts 1000001", "up to 1000000"},
+        {"study --only small,Update", "knows no \"Update\""},
+        {"study --only small,", "knows no \"\""},
+        {"study --accounts 2048", "study takes no --accounts"},
+        {"study --from saved --runs 2", "study --from takes no --runs"},
+        {"charts --from saved", "needs --from FILE and --to DIR"},
+        {"charts --from saved --to ''", "--to needs"},
+        {"charts --from saved --to here --json", "charts takes no --json"},
+        {"debit-credit --accounts 1023", "from 1024 to"},
+        {"debit-credit --parts 1000", "debit-credit takes no --parts"},
     };
     for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
         char command[100];
@@ -210,7 +201,8 @@ START_TEST(a_failure_exits_1_and_leaves_nothing)
 END_TEST
 
 /* A benchmark, and a file that shows it to be under way. */
-static const char *const long_runs[][2] = {{"", "lmdb"}, {"network", "commit-embedded"}};
+static const char *const long_runs[][2] = {
+    {"", "lmdb"}, {"network", "commit-embedded"}, {"study --parts 100 --only CL-WCB", "small.log5"}};
 
 START_TEST(a_signal_stops_the_run_and_leaves_nothing)
 {
@@ -236,5 +228,5 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, the_node_benchmark_counts_messages_and_its_ratios_follow);
     tcase_add_test(tests, wrong_usage_exits_2);
     tcase_add_test(tests, a_failure_exits_1_and_leaves_nothing);
-    tcase_add_loop_test(tests, a_signal_stops_the_run_and_leaves_nothing, 0, 2);
+    tcase_add_loop_test(tests, a_signal_stops_the_run_and_leaves_nothing, 0, 3);
 }
