@@ -1,7 +1,6 @@
 #include "oo1/bank/bank.h"
 
-#include "oo1/host/host.h"
-#include "oo1/network/server.h"
+#include "oo1/host/status.h"
 
 #include <stdlib.h>
 

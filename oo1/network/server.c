@@ -126,11 +126,6 @@ bool server_resident_kib(const struct server *server, double *kib)
     return *kib > 0 || complain("%s gives no resident size", path);
 }
 
-bool succeeded(int status)
-{
-    return status == BESS_OK || complain("bess: %s", bess_errmsg());
-}
-
 bool messages_sent(bess_db *db, uint64_t *messages)
 {
     return succeeded(bess_counter(db, "messages", messages));

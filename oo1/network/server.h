@@ -2,6 +2,7 @@
  * else on the PATH. */
 #pragma once
 
+#include "oo1/host/status.h"
 #include "oo1/network/child.h"
 #include "oo1/network/network.h"
 
@@ -34,8 +35,5 @@ bool daemon_stop(struct child *daemon);
 const char *server_uri(const struct server *server, uint32_t node, char uri[URI_BYTES]);
 
 bool server_resident_kib(const struct server *server, double *kib);
-
-/* Whether a call of the library succeeded. If not, prints its message. */
-bool succeeded(int status);
 
 bool messages_sent(bess_db *db, uint64_t *messages);

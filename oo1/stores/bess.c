@@ -1,5 +1,5 @@
 /* BeSS, through its public header, with plain pointers and no declared ranges. */
-#include "oo1/host/host.h"
+#include "oo1/host/status.h"
 #include "oo1/stores/store.h"
 
 #include <bess/bess.h>
@@ -89,11 +89,6 @@ static int transaction(bess_db *db, void *argument)
         *self->answer = walk(self, request);
         return 0;
     }
-}
-
-static bool succeeded(int status)
-{
-    return status == BESS_OK || complain("bess: %s", bess_errmsg());
 }
 
 static bool open_store(struct store *store)

@@ -1,8 +1,7 @@
 #include "oo1/study/client.h"
 
-#include "oo1/host/host.h"
+#include "oo1/host/status.h"
 #include "oo1/host/usage.h"
-#include "oo1/network/server.h"
 
 static const char *const counter_names[FIGURE_COUNT] = {
     [FIGURE_MESSAGES] = "messages",   [FIGURE_SHIPPED_BYTES] = "sent_bytes",

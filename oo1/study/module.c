@@ -1,7 +1,6 @@
 #include "oo1/study/module.h"
 
-#include "oo1/host/host.h"
-#include "oo1/network/server.h"
+#include "oo1/host/status.h"
 #include "oo1/workload/draw.h"
 #include "oo1/workload/part.h"
 
