@@ -4,7 +4,7 @@
 #define STUDY "bess-oo1 study --parts 504 --clients 2 --runs 2 --turn 0 --cache 256K"
 #define SAVE STUDY " --only small,UpdateAll,CL-RCB,CL-WCB --json >saved"
 
-enum { PAGE = 4096, SMALL_PAGES = 16, SCHEMES = 5, TRAVERSALS = 3 };
+enum { PAGE = 4096, SMALL_PAGES = 16, SERIES = 2 * 3 * 5 };
 
 static bool is(const json_t *series, const char *key, const char *start)
 {
@@ -44,7 +44,7 @@ START_TEST(each_scheme_sends_what_it_should)
     size_t i, j;
     ck_assert(number(report, "small_pages") == SMALL_PAGES &&
               number(report, "large_pages") == 10 * SMALL_PAGES);
-    ck_assert_uint_eq(json_array_size(json_object_get(report, "series")), 2 * TRAVERSALS * SCHEMES);
+    ck_assert_uint_eq(json_array_size(json_object_get(report, "series")), SERIES);
     json_array_foreach(json_object_get(report, "series"), i, series)
     {
         ck_assert_uint_eq(json_array_size(json_object_get(series, "points")), 2);
