@@ -11,7 +11,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-enum { TURN_MAX = 10000, TRIPS_PER_TURN = 1000, TRIP_BYTES = 8, AMOUNT_MAX = 10000 };
+enum { TURN_MAX = 10000, TRIPS_PER_TURN = TRIPS_MAX, TRIP_BYTES = 8, AMOUNT_MAX = 10000 };
 
 static const uint32_t turn_sizes[COMMIT_MODE_COUNT] = {200, TURN_MAX, TRIPS_PER_TURN};
 
@@ -105,16 +105,6 @@ static bool time_transfers(struct trial *trial, enum commit_mode mode, enum patt
     return add_counts(db, 1, result->counts);
 }
 
-static bool time_trips(const struct sender *sender, double *us)
-{
-    double times[TRIPS_PER_TURN];
-    for (uint32_t i = 0; i < TRIPS_PER_TURN; i++)
-        if (!sender_time(sender, TRIP_BYTES, false, &times[i]))
-            return false;
-    *us = median(times, TRIPS_PER_TURN);
-    return true;
-}
-
 static void summarize(struct samples *samples, uint32_t runs, struct debit_credit_result *result)
 {
     result->per_s = median(samples->per_s, runs);
@@ -133,7 +123,7 @@ static bool time_runs(struct trial *trial, struct debit_credit_results *results)
             for (enum commit_mode mode = 0; mode < COMMIT_MODE_COUNT; mode++)
                 if (!time_transfers(trial, mode, pattern, run, &results->each[mode][pattern]))
                     return false;
-            if (!time_trips(&trial->sender, &trial->trips_us[trips++]))
+            if (!sender_time_trips(&trial->sender, TRIP_BYTES, TRIPS_PER_TURN, &trial->trips_us[trips++]))
                 return false;
         }
     }

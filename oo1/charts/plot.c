@@ -9,18 +9,11 @@
 #include <stdio.h>
 #include <string.h>
 
-enum {
-    COLUMNS = 3,
-    HEAD_HEIGHT = 56,
-    PANEL_WIDTH = 310,
-    PANEL_HEIGHT = 260,
-    AREA_LEFT = 62,
-    AREA_TOP = 28,
-    AREA_WIDTH = 230,
-    AREA_HEIGHT = 190,
-    LEGEND_STEP = 100,
-    TICKS_MAX = 7,
-};
+enum { COLUMNS = 3, TICKS_MAX = 7 };
+
+/* In pixels. The head has the title and the legend, and a panel's area is what lies between its axes. */
+enum { HEAD_HEIGHT = 56, LEGEND_STEP = 100, PANEL_WIDTH = 310, PANEL_HEIGHT = 260 };
+enum { AREA_LEFT = 62, AREA_TOP = 28, AREA_WIDTH = 230, AREA_HEIGHT = 190 };
 
 /* They differ in shape too, for readers who cannot tell the colours apart. */
 static const struct {

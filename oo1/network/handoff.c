@@ -25,22 +25,13 @@ static bool time_passes(struct pair *pair, double *us)
     return true;
 }
 
-static bool time_round_trips(const struct sender *sender, double *us)
-{
-    double times[PASSES_PER_RUN];
-    for (uint32_t i = 0; i < PASSES_PER_RUN; i++)
-        if (!sender_time(sender, PAGE_BYTES, false, &times[i]))
-            return false;
-    *us = median(times, PASSES_PER_RUN);
-    return true;
-}
-
 static bool time_runs(struct pair *pair, const struct sender *sender, uint32_t runs,
                       struct handoff_result *result)
 {
     double passes[RUNS_MAX], round_trips[RUNS_MAX];
     for (uint32_t run = 0; run < runs; run++)
-        if (!time_passes(pair, &passes[run]) || !time_round_trips(sender, &round_trips[run]))
+        if (!time_passes(pair, &passes[run]) ||
+            !sender_time_trips(sender, PAGE_BYTES, PASSES_PER_RUN, &round_trips[run]))
             return false;
     *result = (struct handoff_result){median(passes, runs), median(round_trips, runs),
                                       (double)pair->messages / (double)pair->passes};

@@ -1,6 +1,7 @@
 #include "oo1/network/tcp.h"
 
 #include "oo1/host/host.h"
+#include "oo1/speed/median.h"
 
 #include <errno.h>
 #include <netinet/in.h>
@@ -107,4 +108,14 @@ bool sender_time(const struct sender *sender, uint64_t bytes, bool keep, double 
     if (fresh)
         munmap(fresh, bytes);
     return ok || complain("the TCP sender's bytes did not arrive as sent");
+}
+
+bool sender_time_trips(const struct sender *sender, uint64_t bytes, uint32_t count, double *us)
+{
+    double times[TRIPS_MAX];
+    for (uint32_t i = 0; i < count; i++)
+        if (!sender_time(sender, bytes, false, &times[i]))
+            return false;
+    *us = median(times, count);
+    return true;
 }

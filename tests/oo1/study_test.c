@@ -92,23 +92,25 @@ START_TEST(a_saved_study_is_printed_and_drawn_without_measuring)
 }
 END_TEST
 
+/* An edit by sed, and what it must be refused with. */
+static const char *const damages[][2] = {
+    {"5,$d", "could not read \"bad\""},
+    {"s/\"study\"/\"node\"/", "\"benchmark\" is missing or wrong"},
+    {"s/^  \"clients\": 2/\"clients\": 7/", "\"clients\" is missing or wrong"},
+    {"s/^  \"clients\": 2/\"clients\": 1/", "\"points\" is missing or wrong"},
+    {"s/CL-RCB/CL-WCB/", "\"series\" is missing or wrong"},
+    {"s/CL-RCB/CL/", "\"scheme\" is missing or wrong"},
+    {"s/\"response_us\": [^,]*/\"response_us\": 0/", "\"response_us\" is missing or wrong"},
+    {"s/\"messages\": [^,]*/\"messages\": 1e300/", "\"messages\" is missing or wrong"},
+    {"/\"force_us\"/d", "\"force_us\" is missing or wrong"},
+};
+
 START_TEST(a_file_that_is_no_saved_study_is_refused)
 {
-    static const char *const cases[][2] = {
-        {"5,$d", "could not read \"bad\""},
-        {"s/\"study\"/\"node\"/", "\"benchmark\" is missing or wrong"},
-        {"s/^  \"clients\": 2/\"clients\": 7/", "\"clients\" is missing or wrong"},
-        {"s/^  \"clients\": 2/\"clients\": 1/", "\"points\" is missing or wrong"},
-        {"s/CL-RCB/CL-WCB/", "\"series\" is missing or wrong"},
-        {"s/CL-RCB/CL/", "\"scheme\" is missing or wrong"},
-        {"s/\"response_us\": [^,]*/\"response_us\": 0/", "\"response_us\" is missing or wrong"},
-        {"s/\"messages\": [^,]*/\"messages\": 1e300/", "\"messages\" is missing or wrong"},
-        {"/\"force_us\"/d", "\"force_us\" is missing or wrong"},
-    };
     output_of(SAVE);
-    for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
-        ck_assert_int_eq(shell("sed '%s' saved >bad", cases[i][0]).status, 0);
-        expect_refusal("bess-oo1 charts --from bad --to out", 1, cases[i][1]);
+    for (size_t i = 0; i < sizeof damages / sizeof *damages; i++) {
+        ck_assert_int_eq(shell("sed '%s' saved >bad", damages[i][0]).status, 0);
+        expect_refusal("bess-oo1 charts --from bad --to out", 1, damages[i][1]);
     }
     expect_refusal("bess-oo1 study --from missing", 1, "could not read \"missing\"");
     expect_refusal("bess-oo1 charts --from saved --to saved", 1, "could not make \"saved/response.svg\"");
