@@ -32,7 +32,7 @@ struct trial {
     struct bank banks[COMMIT_MODE_COUNT];
     struct customers customers[COMMIT_MODE_COUNT];
     struct samples samples[COMMIT_MODE_COUNT][PATTERN_COUNT];
-    double trips_us[PATTERN_COUNT * RUNS_MAX];
+    double trips_us[PATTERN_COUNT * RUNS_MAX], forces_us[RUNS_MAX];
     double transaction_us[TURN_MAX], commit_us[TURN_MAX]; /* in the current turn */
 };
 
@@ -119,6 +119,8 @@ static bool time_runs(struct trial *trial, struct debit_credit_results *results)
 {
     uint32_t runs = trial->settings->runs, trips = 0;
     for (uint32_t run = 0; run < runs; run++) {
+        if (!force_measure(&trial->forces_us[run]))
+            return false;
         for (enum pattern pattern = 0; pattern < PATTERN_COUNT; pattern++) {
             for (enum commit_mode mode = 0; mode < COMMIT_MODE_COUNT; mode++)
                 if (!time_transfers(trial, mode, pattern, run, &results->each[mode][pattern]))
@@ -131,6 +133,7 @@ static bool time_runs(struct trial *trial, struct debit_credit_results *results)
         for (enum pattern pattern = 0; pattern < PATTERN_COUNT; pattern++)
             summarize(&trial->samples[mode][pattern], runs, &results->each[mode][pattern]);
     results->round_trip_us = median(trial->trips_us, trips);
+    results->force_us = median(trial->forces_us, runs);
     return true;
 }
 
@@ -158,7 +161,7 @@ bool debit_credit_measure(const struct settings *settings, struct debit_credit_r
     if (!trial)
         return complain("out of memory");
     trial->settings = settings;
-    bool ok = force_measure(&results->force_us) && server_start(&trial->server, "banks", CLEAR) &&
+    bool ok = server_start(&trial->server, "banks", CLEAR) &&
               mirror_start(&trial->mirror, trial->mirror_address) && sender_start(&trial->sender) &&
               run_banks(trial, results);
     ok = sender_stop(&trial->sender) && ok;

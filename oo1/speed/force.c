@@ -10,7 +10,7 @@
 #include <string.h>
 #include <unistd.h>
 
-enum { BLOCK_BYTES = 4096, LONG_BYTES = 512 << 10, FORCES = 32 };
+enum { BLOCK_BYTES = 4096, LONG_BYTES = 512 << 10, FORCES_MAX = 32, LONG_FORCES = 8 };
 
 struct force_time {
     double us, idle_us; /* in all, and off the processor */
@@ -26,13 +26,14 @@ static bool write_piece(int file, size_t size, int number, int fill)
 
 static bool time_forces(int file, size_t size, struct force_time *time)
 {
-    for (int i = 0; i < FORCES; i++)
+    int count = size > BLOCK_BYTES ? LONG_FORCES : FORCES_MAX;
+    for (int i = 0; i < count; i++)
         if (!write_piece(file, size, i, 0))
             return false;
-    double times[FORCES], busy_before, busy_after;
+    double times[FORCES_MAX], busy_before, busy_after;
     if (fsync(file) != 0 || !processor_us(0, &busy_before))
         return false;
-    for (int i = 0; i < FORCES; i++) {
+    for (int i = 0; i < count; i++) {
         double start = clock_us();
         if (!write_piece(file, size, i, 1 + i) || fdatasync(file) != 0)
             return false;
@@ -40,8 +41,8 @@ static bool time_forces(int file, size_t size, struct force_time *time)
     }
     if (!processor_us(0, &busy_after))
         return false;
-    time->us = median(times, FORCES);
-    time->idle_us = fmax(time->us - (busy_after - busy_before) / FORCES, 0);
+    time->us = median(times, (size_t)count);
+    time->idle_us = fmax(time->us - (busy_after - busy_before) / count, 0);
     return true;
 }
 

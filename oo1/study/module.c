@@ -10,8 +10,8 @@ enum {
     PAGE_BYTES = 4096,
     REPEATS = 4,
     STRETCH_PARTS = 4096, /* 512 KiB, which stays in the cache while it is updated again */
-    GAP_PARTS = 256,      /* unused, so that no page has parts of two modules */
-    WRONG = 1,            /* what a body returns if the module is not as it should be */
+    GAP_PARTS = 2304, /* unused: more than the 64 pages that a node may lock ahead, so clients never meet */
+    WRONG = 1,        /* what a body returns if the module is not as it should be */
 };
 
 typedef struct ring_part ring_part;

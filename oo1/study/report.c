@@ -8,10 +8,10 @@ static void print_points(const struct study_results *results, const struct serie
 {
     for (uint32_t clients = 1; clients <= results->clients; clients++) {
         const double *point = series->points[clients - 1];
+        double others_percent = point[FIGURE_OTHER_CPU_US] * point[FIGURE_PER_S] / 1e4 / results->processors;
         printf("  %-11s %7u %11.3f %9.1f %+6.0f%% %6.0f%% %9.2f %11.0f %10.0f %10.0f %10.1f\n",
                clients == 1 ? scheme_names[series->scheme] : "", clients, point[FIGURE_RESPONSE_US] / 1e3,
-               point[FIGURE_PER_S], 100 * model_error(results, series, clients),
-               point[FIGURE_OTHER_CPU_US] * point[FIGURE_PER_S] / 1e4 / results->processors,
+               point[FIGURE_PER_S], 100 * model_error(results, series, clients), fmin(others_percent, 100),
                point[FIGURE_MESSAGES], point[FIGURE_SHIPPED_BYTES], point[FIGURE_LOG_BYTES],
                point[FIGURE_LOG_SENT_BYTES], point[FIGURE_SERVER_CPU_US]);
     }

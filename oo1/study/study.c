@@ -174,6 +174,18 @@ static bool measure_database(const struct settings *settings, enum database data
     return server_stop(&site.server) && ok;
 }
 
+/* The disk is timed before and after each database. Whatever else uses it can only add, so the least counts.
+ */
+static bool probe_disk(struct disk_costs *least)
+{
+    struct disk_costs costs;
+    if (!force_measure_costs(&costs))
+        return false;
+    if (costs.force_us + costs.us_per_mib < least->force_us + least->us_per_mib)
+        *least = costs;
+    return true;
+}
+
 bool study_measure(const struct settings *settings, struct study_results *results)
 {
     *results = (struct study_results){.parts = settings->parts,
@@ -186,6 +198,7 @@ bool study_measure(const struct settings *settings, struct study_results *result
     bool ok = force_measure_costs(&results->disk);
     for (uint32_t i = 0; ok && i < results->series_count; i++)
         if (!results->module_pages[results->series[i].database])
-            ok = measure_database(settings, results->series[i].database, results);
+            ok = measure_database(settings, results->series[i].database, results) &&
+                 probe_disk(&results->disk);
     return ok;
 }

@@ -1,10 +1,10 @@
 /* The study, its charts and debit-credit, as commands. With --turn 0 each run is one transaction a client. */
 #include "tests/oo1/reports.h"
 
-#define STUDY "bess-oo1 study --parts 504 --clients 2 --runs 2 --turn 0 --cache 256K"
+#define STUDY "bess-oo1 study --parts 252 --clients 2 --runs 2 --turn 0 --cache 256K"
 #define SAVE STUDY " --only small,UpdateAll,CL-RCB,CL-WCB --json >saved"
 
-enum { PAGE = 4096, SMALL_PAGES = 16, SERIES = 2 * 3 * 5 };
+enum { PAGE = 4096, SMALL_PAGES = 8, SERIES = 2 * 3 * 5 };
 
 static bool is(const json_t *series, const char *key, const char *start)
 {
@@ -14,10 +14,11 @@ static bool is(const json_t *series, const char *key, const char *start)
 static void expect_small_counts(const json_t *series, const json_t *point)
 {
     double pages = is(series, "traversal", "UpdateOne") ? 1 : SMALL_PAGES;
-    ck_assert(number(point, "evictions") == 0);
+    ck_assert(number(point, "evictions") == 0 && number(point, "callbacks") == 0);
     if (is(series, "scheme", "SL-RCB") || is(series, "scheme", "CL-RCB")) {
         ck_assert_double_ge(number(point, "shipped_bytes"), pages * PAGE);
-        ck_assert_double_lt(number(point, "shipped_bytes"), (pages + 1) * PAGE);
+        ck_assert_double_lt(number(point, "shipped_bytes"),
+                            (pages + 2) * PAGE); /* a module may start in mid-page */
         ck_assert_double_ge(number(point, "messages"), 2);
     } else {
         ck_assert_double_lt(number(point, "shipped_bytes"), PAGE);
