@@ -140,9 +140,6 @@ static int visit_node_record(const struct log_record *raw, void *arg)
     struct record record;
     if (is_past_part(listing, raw->lsn))
         return STOP;
-    if (raw->kind >= JOURNAL_KINDS_FIRST)
-        return fail(BESS_INVALID, "\"%s\" is a journal of other nodes' logs, which cannot be listed",
-                    listing->log->name);
     if (!record_parse(raw, &record))
         return log_fail_record(listing->log, raw->lsn);
     json_t *value = node_record_value(&record, &listing->filter);
@@ -157,6 +154,9 @@ static int visit_server_record(const struct log_record *record, void *arg)
     struct listing *listing = arg;
     if (is_past_part(listing, record->lsn))
         return STOP;
+    if (record->kind >= JOURNAL_KINDS_FIRST)
+        return fail(BESS_INVALID, "\"%s\" is a journal of other nodes' logs, which cannot be listed",
+                    listing->log->name);
     json_t *value;
     return server_record_value(record, &listing->filter, &value) ? show(listing, value)
                                                                  : log_fail_record(listing->log, record->lsn);
