@@ -147,8 +147,10 @@ int share_next(struct share *share, uint64_t *lsn, struct log_record *record)
 {
     struct log *log = share_lock(share);
     int rc = log_read(log, &share->reader, lsn, record);
-    if (!rc && lsn_block(record->lsn) == log->block)
+    if (!rc && lsn_block(record->lsn) == log->block) {
         record->body = memcpy(share->body, record->body, record->size);
+        log->pinned_lsn = max64(log->pinned_lsn, *lsn);
+    }
     if (rc == BESS_NOT_FOUND && *lsn < log_end(log))
         rc = BESS_CORRUPT; /* a segment has vanished */
     share_unlock(share);

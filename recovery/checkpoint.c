@@ -26,6 +26,7 @@ int checkpoint_take(struct share *share, const struct dpt *dpt, struct list *tra
         return rc;
     struct log *log = share_lock(share);
     uint64_t checkpoint_lsn = log_end(log), start_lsn = dpt_redo_lsn(dpt, checkpoint_lsn);
+    log->pinned_lsn = checkpoint_lsn; /* it may have no record, and another database may commit next */
     rc = append_dirty_pages(log, dpt);
     list_each (at, transactions) {
         const struct transaction *transaction = transaction_at(at);
