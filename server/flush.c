@@ -35,6 +35,16 @@ void notes_free(struct list *notes)
     list_init(notes);
 }
 
+bool flush_owes_leave(const struct server *server, uint64_t node)
+{
+    const struct list *lists[] = {&server->notes, &server->flush.notes};
+    for (size_t i = 0; i < COUNT_OF(lists); i++)
+        list_each (at, lists[i])
+            if (note_at(at)->kind == SERVER_LEAVE && note_at(at)->node == node)
+                return true;
+    return false;
+}
+
 void flush_await(struct member *member)
 {
     member->request.flush = member->server->flushes_begun + 1;

@@ -42,8 +42,10 @@ bool server_report(const struct server *server, uint64_t after, struct node_repo
 struct standing server_standing(const struct server *server, uint64_t node)
 {
     const struct member *member = member_find(server, node);
-    return (struct standing){member && member->peer, member && member->place.lease_ms,
-                             member && member->place.wrote, server->facts.log_block};
+    /* A restart would bring a node back whose leaving is not in the log, and then its own log is needed. */
+    bool is_leased = (member && member->place.lease_ms) || flush_owes_leave(server, node);
+    return (struct standing){member && member->peer, is_leased, member && member->place.wrote,
+                             server->facts.log_block};
 }
 
 static int find_absent(const struct server *server, uint64_t node, struct member **member)

@@ -212,3 +212,6 @@ int flush_note(struct member *member, enum server_record_kind kind, uint32_t ext
 void flush_await(struct member *member);
 void flush_take_facts(struct server *server);
 void notes_free(struct list *notes);
+
+/* Whether the note that a node has left is still on its way to the log. */
+bool flush_owes_leave(const struct server *server, uint64_t node);

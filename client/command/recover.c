@@ -6,9 +6,10 @@
 #include "client/engine/engine.h"
 
 #include <inttypes.h>
+#include <stdlib.h>
 
 /* A log that is not there may be a typing mistake, and then success would mislead. */
-static int check_nobody_is_absent(const struct options *options)
+static int check_nobody_is_absent(const struct options *options, uint64_t *absent)
 {
     struct admin admin;
     json_t *facts = json_object(), *node;
@@ -25,12 +26,14 @@ static int check_nobody_is_absent(const struct options *options)
         if (options->mirror_count ? strncmp(log, MIRRORED_PLACE, strlen(MIRRORED_PLACE)) != 0
                                   : !strcmp(log, SERVER_PLACE_TEXT))
             continue;
-        if (!rc && holds && !strcmp(json_string_value(json_object_get(node, "state")), "absent"))
-            rc = fail(BESS_NOT_FOUND,
-                      "there is no log in \"%s\", and node %s is absent; its log was \"%s\" on %s",
-                      options->mirror_count ? options->mirrors->text : options->log,
-                      json_string_value(json_object_get(node, "id")), log,
-                      json_string_value(json_object_get(node, "host")));
+        if (rc || !holds || strcmp(json_string_value(json_object_get(node, "state")), "absent") != 0)
+            continue;
+        const char *id = json_string_value(json_object_get(node, "id"));
+        *absent = strtoull(id, NULL, 16);
+        rc =
+            fail(BESS_NOT_FOUND, "there is no log in \"%s\", and node %s is absent; its log was \"%s\" on %s",
+                 options->mirror_count ? options->mirrors->text : options->log, id, log,
+                 json_string_value(json_object_get(node, "host")));
     }
     json_decref(facts);
     return rc;
@@ -159,6 +162,19 @@ static int await_handed(const struct keepers *keepers, uint64_t database, const 
     return exit_status;
 }
 
+/* The server may already have an absent node's log, from an earlier taker or from the node itself. */
+static int await_absent(const struct keepers *keepers, uint64_t database)
+{
+    for (uint64_t awaited = 0, absent = 0;; awaited = absent) {
+        int rc = check_nobody_is_absent(&keepers->options, &absent);
+        if (rc != BESS_NOT_FOUND || absent == awaited)
+            return rc;
+        rc = home_await_recovery(&keepers->parts, database, absent, system_clock());
+        if (rc)
+            return rc;
+    }
+}
+
 /* The server does the work, once it has been handed the logs. */
 static int recover_from_mirrors(const struct options *options)
 {
@@ -179,7 +195,7 @@ static int recover_from_mirrors(const struct options *options)
         printf("left node 0x%016" PRIx64 " alone: it is connected, or its lease has yet to run out\n",
                spared.items[i]);
     if (!rc && !handed.count && !spared.count)
-        rc = check_nobody_is_absent(options);
+        rc = await_absent(keepers, database);
     if (!rc && !handed.count)
         puts("nothing to recover");
     keepers_close(keepers);
@@ -204,7 +220,7 @@ static int run(const struct arguments *arguments)
     struct recovery recovery = {.exit_status = EXIT_OK};
     if (read_anchor(&options, &recovery.anchor) != BESS_NOT_FOUND || !options.networked)
         open_all(&recovery, &options);
-    else if (check_nobody_is_absent(&options))
+    else if (check_nobody_is_absent(&options, &(uint64_t){0}))
         return command_failed();
     if (!close_all(&recovery) && recovery.exit_status == EXIT_OK)
         puts("nothing to recover");

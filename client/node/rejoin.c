@@ -86,7 +86,9 @@ static int rejoin(struct node *node, bool *has_work)
 
     /* 2. A new epoch, after which the server refuses any other copy of this log. */
     node->share.server_block = link->server_block;
-    rc = share_next_epoch(&node->share);
+    rc = home_check_fence(node->share.log);
+    if (!rc)
+        rc = share_next_epoch(&node->share);
 
     /* 3. Learn what the server has of each dirty page, and ship it the rest. */
     if (!rc)

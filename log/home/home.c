@@ -77,6 +77,7 @@ void home_note_reach(struct log *log, struct reach *known, struct reach reach)
 int home_note_fenced(struct log *log, uint64_t kept_block)
 {
     struct home *home = log->home;
+    home->is_fenced = true;
     home_note_reach(log, &home->committed, (struct reach){min64(kept_block, log->block), 0, 0});
     if (log->failure.status)
         return failure_report(&log->failure);
@@ -216,10 +217,24 @@ static void tend_mirrors(struct log *log)
     group_release(log, mirrors);
 }
 
+/* A mirrored log that has failed may be the only copy of its commits, so it still goes to the server. */
+static void hand_in(struct log *log)
+{
+    struct home *home = log->home;
+    group_acquire(log, &home->server);
+    if (log->failure.status && !log_anchor(log)->closed && !home->is_handed_in) {
+        home->uses_server = true;
+        home->is_handed_in = push(log, &home->server, true, 0) == BESS_OK;
+    }
+    group_release(log, &home->server);
+}
+
 void home_tend(struct log *log)
 {
     latch_lock(log->latch);
-    if (log->home->mirrors.count && !log->failure.status)
+    if (log->home->mirrors.count && log->failure.status)
+        hand_in(log);
+    else if (log->home->mirrors.count)
         tend_mirrors(log);
     if (is_in_use(log))
         (void)probe_server(log, 0);
@@ -235,6 +250,26 @@ int home_confirm(struct log *log)
     home->uses_server |= is_in_use(log);
     int rc = is_in_use(log) ? probe_server(log, home->parts.wait_ms) : failure_report(&log->failure);
     group_release(log, &home->mirrors);
+    latch_unlock(log->latch);
+    return rc;
+}
+
+int home_check_fence(struct log *log)
+{
+    struct home *home = log->home;
+    if (!home || !home->mirrors.count)
+        return BESS_OK;
+    latch_lock(log->latch);
+    int rc = BESS_OK;
+    if (is_in_use(log)) {
+        struct follower *server = home->server.members;
+        struct keep_call nothing = {.kind = KEEP_READ, .id = log_anchor(log)->id, .block = UINT64_MAX};
+        group_acquire(log, &home->server);
+        rc = follower_call(log, server, nothing, home->parts.wait_ms);
+        if (!rc && server->reply.outcome == KEPT_FENCED)
+            rc = home_note_fenced(log, server->reply.end_block);
+        group_release(log, &home->server);
+    }
     latch_unlock(log->latch);
     return rc;
 }
@@ -259,6 +294,7 @@ static void empty(struct log *log, uint64_t id)
     memset(log->shares, 0, sizeof log->shares);
     log->started = false;
     log->failure.status = BESS_OK;
+    home->is_fenced = home->is_handed_in = false;
     log->synced_block = log->block;
     home->committed = home->on_disk = (struct reach){log->block, 0, 0};
     struct keeper_group *groups[] = {&home->server, &home->mirrors, &home->disk};

@@ -35,6 +35,10 @@ void home_tend(struct log *log);
  */
 int home_confirm(struct log *log);
 
+/* For a node that has just joined, and so cannot be taken. Fails if a taker has fenced it at the server
+ * before, though that may not have reached any mirror yet. */
+int home_check_fence(struct log *log);
+
 /* Once the server has taken a log in which it had every commit, its health is BESS_CONFLICT. This makes such
  * a log a new, empty one with another id, and returns whether it did. No transaction may be running. */
 bool home_renew(struct log *log);

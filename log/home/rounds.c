@@ -99,7 +99,7 @@ int group_catch_up(struct log *log, struct keeper_group *group, bool probes, uin
     group->failure.status = BESS_OK;
     bool any = false;
     each_follower(follower, group) any |= follower->is_due = probes || !has_reached(follower, *reach);
-    for (uint32_t setbacks = 0; any && !log->failure.status;) {
+    for (uint32_t setbacks = 0; any && !log->home->is_fenced;) {
         each_follower(follower, group) if (follower->is_due) prepare_put(log, follower);
         exchange(log, group, wait_ms);
         any = false;
@@ -120,7 +120,7 @@ int group_catch_up(struct log *log, struct keeper_group *group, bool probes, uin
             any |= follower->is_due;
         }
     }
-    return failure_report(log->failure.status ? &log->failure : &group->failure);
+    return failure_report(log->home->is_fenced ? &log->failure : &group->failure);
 }
 
 int follower_call(struct log *log, struct follower *follower, struct keep_call call, uint64_t wait_ms)

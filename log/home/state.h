@@ -43,6 +43,7 @@ struct home {
     struct keeper_group server, mirrors, disk;
     bool uses_server;
     bool renews;
+    bool is_fenced, is_handed_in; /* either ends the calls for a log that has failed */
     struct reach committed, on_disk;
     uint64_t messages, sent_bytes;
 };

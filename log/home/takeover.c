@@ -147,12 +147,21 @@ static int upload(const struct home_parts *parts, uint64_t id)
               : fail(BESS_UNAVAILABLE, "no whole copy of the log of node %016" PRIx64 " is left", id);
 }
 
-static void drop_everywhere(const struct home_parts *parts, uint64_t id)
+static bool is_still_unknown(const struct home_parts *parts, uint64_t id)
+{
+    struct keep_reply reply;
+    return !call_about(parts, parts->server, KEEP_TAKE, id, &reply) && reply.outcome == KEPT_UNKNOWN;
+}
+
+/* K9: the server's fence on a node that it does not know is not durable. That node may have joined and
+ * committed since, so the server is asked again once the copy can no longer grow. */
+static void drop_everywhere(const struct home_parts *parts, uint64_t id, bool was_unknown)
 {
     struct keeper_link *source;
     struct keep_reply reply;
     for (size_t i = 0; (source = source_at(parts, i)); i++)
-        if (call_about(parts, source, KEEP_TAKE, id, &reply) == BESS_OK)
+        if (!call_about(parts, source, KEEP_TAKE, id, &reply) &&
+            (!was_unknown || is_still_unknown(parts, id)))
             (void)call_about(parts, source, KEEP_DROP, id, &reply);
 }
 
@@ -187,7 +196,7 @@ static int hand_over(const struct handover *handover, const struct keep_reply *l
         rc = call_about(parts, parts->server, KEEP_RELEASE, id, &reply);
     if (rc)
         return rc;
-    drop_everywhere(parts, id);
+    drop_everywhere(parts, id, outcome == KEPT_UNKNOWN);
     return outcome == KEPT_UNKNOWN ? BESS_OK : numbers_add(handover->handed, id);
 }
 

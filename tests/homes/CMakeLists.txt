@@ -1,5 +1,7 @@
-foreach(suite crashes mirror server)
+foreach(suite crashes fences mirror moves server)
   bess_test(homes_${suite} ${suite}_test.c puppet.c)
   target_link_libraries(test_homes_${suite} PRIVATE network_support)
 endforeach()
 target_sources(test_homes_mirror PRIVATE ../network/held_syncs.c)
+target_link_options(test_homes_moves PRIVATE
+  -Wl,--wrap=checkpoint_analyse,--wrap=checkpoint_take,--wrap=share_checkpoint,--wrap=share_next)
