@@ -5,7 +5,8 @@
 #include "bess/net/rpc.h"
 
 struct direct_reader {
-    size_t used, filled; /* of `bytes`: by the record that was last returned, and by all that has come */
+    size_t used, filled;    /* of `bytes`: by the record that was last returned, and by all that has come */
+    uint32_t misses, rests; /* watches in vain, in a row; and the waits to go until the next */
     uint8_t bytes[RECORD_BUFFER_BYTES] __attribute__((aligned(8)));
 };
 
