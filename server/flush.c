@@ -35,14 +35,17 @@ void notes_free(struct list *notes)
     list_init(notes);
 }
 
+static bool has_leave(const struct list *notes, uint64_t node)
+{
+    list_each (at, notes)
+        if (note_at(at)->kind == SERVER_LEAVE && note_at(at)->node == node)
+            return true;
+    return false;
+}
+
 bool flush_owes_leave(const struct server *server, uint64_t node)
 {
-    const struct list *lists[] = {&server->notes, &server->flush.notes};
-    for (size_t i = 0; i < COUNT_OF(lists); i++)
-        list_each (at, lists[i])
-            if (note_at(at)->kind == SERVER_LEAVE && note_at(at)->node == node)
-                return true;
-    return false;
+    return has_leave(&server->notes, node) || has_leave(&server->flush.notes, node);
 }
 
 void flush_await(struct member *member)

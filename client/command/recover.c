@@ -163,10 +163,10 @@ static int await_handed(const struct keepers *keepers, uint64_t database, const 
 }
 
 /* The server may already have an absent node's log, from an earlier taker or from the node itself. */
-static int await_absent(const struct keepers *keepers, uint64_t database)
+static int await_absent(const struct options *options, const struct keepers *keepers, uint64_t database)
 {
     for (uint64_t awaited = 0, absent = 0;; awaited = absent) {
-        int rc = check_nobody_is_absent(&keepers->options, &absent);
+        int rc = check_nobody_is_absent(options, &absent);
         if (rc != BESS_NOT_FOUND || absent == awaited)
             return rc;
         rc = home_await_recovery(&keepers->parts, database, absent, system_clock());
@@ -195,7 +195,7 @@ static int recover_from_mirrors(const struct options *options)
         printf("left node 0x%016" PRIx64 " alone: it is connected, or its lease has yet to run out\n",
                spared.items[i]);
     if (!rc && !handed.count && !spared.count)
-        rc = await_absent(keepers, database);
+        rc = await_absent(options, keepers, database);
     if (!rc && !handed.count)
         puts("nothing to recover");
     keepers_close(keepers);

@@ -25,7 +25,7 @@ struct keepers {
 };
 
 /* Connects to nothing yet. With mirrors and a log option, it locks that folder. */
-int keepers_open(const struct options *options, uint64_t database, struct keepers **keepers);
+int keepers_open(const struct options *given, uint64_t database, struct keepers **keepers);
 void keepers_close(struct keepers *keepers);
 
 /* In a forked child. */

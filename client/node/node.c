@@ -85,7 +85,7 @@ int node_confirm(struct node *node, struct node_user *user)
 bool other_users_run(const struct node *node, const struct node_user *user)
 {
     list_each (at, &node->users)
-        if (user_at(at) != user && user_runs(user_at(at)))
+        if (user_runs(user_at(at)) && user_at(at) != user)
             return true;
     return false;
 }

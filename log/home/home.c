@@ -42,8 +42,8 @@ void home_free(struct home *home)
         return;
     frames_trim(home, UINT64_MAX);
     map_free(&home->frames, 0);
-    struct keeper_group *groups[] = {&home->server, &home->mirrors, &home->disk};
-    for (size_t i = 0; i < COUNT_OF(groups); i++)
+    struct keeper_group *groups[] = {&home->server, &home->mirrors, &home->disk, NULL};
+    for (size_t i = 0; groups[i]; i++)
         each_follower(follower, groups[i]) memory_free(follower->bytes, KEPT_BYTES_MAX);
     memory_delete(home);
 }
@@ -297,8 +297,8 @@ static void empty(struct log *log, uint64_t id)
     home->is_fenced = home->is_handed_in = false;
     log->synced_block = log->block;
     home->committed = home->on_disk = (struct reach){log->block, 0, 0};
-    struct keeper_group *groups[] = {&home->server, &home->mirrors, &home->disk};
-    for (size_t i = 0; i < COUNT_OF(groups); i++) {
+    struct keeper_group *groups[] = {&home->server, &home->mirrors, &home->disk, NULL};
+    for (size_t i = 0; groups[i]; i++) {
         each_follower(follower, groups[i]) follower->end_block = follower->sequence = 0;
         group_release(log, groups[i]);
     }
@@ -336,8 +336,9 @@ void home_release(struct log *log)
         return;
     latch_lock(log->latch);
     acquire_all(log);
-    struct keeper_group *groups[] = {&home->mirrors, &home->disk, home->uses_server ? &home->server : NULL};
-    for (size_t i = 0; i < COUNT_OF(groups) && groups[i] && log_anchor(log)->sequence; i++)
+    struct keeper_group *groups[] = {&home->mirrors, &home->disk, home->uses_server ? &home->server : NULL,
+                                     NULL};
+    for (size_t i = 0; groups[i] && log_anchor(log)->sequence; i++)
         each_follower(follower, groups[i])(void)
             drop(log, follower, 0); /* or whoever next looks will find that it is not needed */
     empty(log, next_id(log));

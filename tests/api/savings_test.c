@@ -97,7 +97,7 @@ static void overwrite_lazily(bess_db *db)
     for (uint64_t turn = 1; turn <= 300; turn++)
         require((fill(db, BESS_LAZY, places[turn % 3], 4, turn) == 0) == (turn > 3));
     require(fill(db, BESS_LAZY, 17, 2, 400) == 0 && fill(db, BESS_LAZY, 19, 2, 401) > 0);
-    require(counter(db, "saved_between_bytes") > 297 * 8 * (uint64_t)WORD_BYTES);
+    require(counter(db, "saved_between_bytes") > (uint64_t)WORD_BYTES * 297 * 8);
     expect_ok(bess_flush(db));
     require(fill(db, BESS_LAZY, 64, 4, 500) > 0); /* what is on the disk cannot be written over */
 }
@@ -173,7 +173,7 @@ START_TEST(a_range_that_is_declared_again_is_logged_once)
     expect_ok(bess_run(db, 0, fill_body, &(struct fill){8, 10, value_of(1), 1, 0}));
     ck_assert_uint_eq(counter(db, "saved_within_bytes"), 0);
     expect_ok(bess_run(db, 0, fill_body, &(struct fill){8, 10, value_of(2), 3, 0}));
-    ck_assert_uint_eq(counter(db, "saved_within_bytes"), 2 * (4 + 2 * 10 * (uint64_t)WORD_BYTES));
+    ck_assert_uint_eq(counter(db, "saved_within_bytes"), 2 * (4 + (uint64_t)WORD_BYTES * 2 * 10));
     expect_ok(bess_close(db));
 }
 END_TEST

@@ -263,7 +263,7 @@ START_TEST(a_wait_for_replay_ends_when_the_link_breaks)
     uint64_t start_ms = world.now_ms;
     open_client(first);
     expect_ok(user_finish(second->users));
-    ck_assert_uint_lt(world.now_ms - start_ms, 4 * world.lease_ms);
+    ck_assert_uint_lt(world.now_ms - start_ms, 4 * (uint64_t)world.lease_ms);
     world_end();
 }
 END_TEST
