@@ -224,6 +224,17 @@ START_TEST(space_runs_out_and_comes_back)
 }
 END_TEST
 
+START_TEST(files_that_were_removed_do_not_fill_the_disk)
+{
+    for (int i = 0; i < 2000; i++) {
+        struct file brief;
+        expect_ok(file_open(&brief, &root, "brief", DISK_WRITE | DISK_CREATE));
+        file_close(&brief);
+        expect_ok(folder_remove(&root, "brief"));
+    }
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, set_up, tear_down);
@@ -235,4 +246,5 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, names_last_once_their_folder_is_synced);
     tcase_add_test(tests, a_kill_keeps_the_cache_and_frees_the_lock);
     tcase_add_test(tests, space_runs_out_and_comes_back);
+    tcase_add_test(tests, files_that_were_removed_do_not_fill_the_disk);
 }

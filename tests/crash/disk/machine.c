@@ -76,20 +76,29 @@ static void free_inodes(struct machine *machine, const bool spared[INODES_MAX])
     }
 }
 
-int inode_add(struct machine *machine, int folder, const char *name, bool is_folder)
+static int unused_inode(struct machine *machine)
 {
     bool reached[INODES_MAX] = {0};
     reach_live(machine, true, reached);
     free_inodes(machine, reached);
-    for (int i = 0; i < INODES_MAX; i++) {
-        if (reached[i])
-            continue;
-        struct inode inode = {.is_folder = is_folder, .parent = folder};
-        machine->inodes[i] = duplicate(&inode, sizeof inode);
-        names_change(&machine->inodes[folder]->names, "", name, i);
-        return i;
-    }
+    for (int i = 0; i < INODES_MAX; i++)
+        if (!reached[i])
+            return i;
     return -ENOSPC;
+}
+
+int inode_add(struct machine *machine, int folder, const char *name, bool is_folder)
+{
+    /* Removed files keep their inodes while they may come back. A file system that runs short commits. */
+    if (unused_inode(machine) < 0)
+        names_sync(&machine->inodes[folder]->names);
+    int added = unused_inode(machine);
+    if (added < 0)
+        return added;
+    struct inode inode = {.is_folder = is_folder, .parent = folder};
+    machine->inodes[added] = duplicate(&inode, sizeof inode);
+    names_change(&machine->inodes[folder]->names, "", name, added);
+    return added;
 }
 
 int resolve(const struct machine *machine, int start, const char *path, int *folder, char name[NAME_BYTES])
