@@ -209,6 +209,20 @@ static void apply_note(struct server *server, const struct note *note)
             waiter_at(at)->status = rc;
 }
 
+/* K10: a node whose leave has failed comes back at a restart, and then needs its log. So one that the server
+ * has forgotten stays owed its leave. A member gets another when it goes. */
+static void keep_owed_leaves(struct server *server)
+{
+    list_each_safe (at, &server->flush.notes) {
+        const struct note *note = note_at(at);
+        bool may_return = server->failure.status || map_get(&server->storage.nodes, note->node);
+        if (note->kind == SERVER_LEAVE && note->status && may_return && !member_find(server, note->node)) {
+            list_remove(at);
+            list_append(&server->notes, at);
+        }
+    }
+}
+
 /* Of several failures in one flush, whoever met any is told the last. */
 static int fail_as_flush(const struct server *server, int status)
 {
@@ -297,6 +311,7 @@ void server_flush_end(struct server *server)
     retire_written_pages(server);
     list_each (at, &flush->notes)
         apply_note(server, note_at(at));
+    keep_owed_leaves(server);
     notes_free(&flush->notes);
     if (server->starved)
         flush->pages_status = server->starved;

@@ -154,6 +154,7 @@ void server_tick(struct server *server, uint64_t now_ms)
     if (now_ms - server->written_ms >= WRITE_EVERY_MS) {
         server->written_ms = now_ms;
         server->pages_wanted = true;
+        server->flush_wanted |= !list_empty(&server->notes); /* leaves that have failed */
     }
     if (now_ms - server->swept_ms < SWEEP_EVERY_MS)
         return;

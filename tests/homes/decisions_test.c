@@ -1,0 +1,76 @@
+/* What a page server must get right to recover a log that it keeps, and so free the node's locks. */
+#include "client/command/command.h"
+#include "log/home/home.h"
+#include "tests/homes/puppet.h"
+
+#include <fcntl.h>
+
+/* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): the linker's names */
+__typeof__(home_take_over) __real_home_take_over, __wrap_home_take_over;
+__typeof__(log_make_room) __real_log_make_room, __wrap_log_make_room;
+
+int __wrap_home_take_over(const struct home_parts *parts, uint64_t id, struct log **log)
+{
+    int rc = __real_home_take_over(parts, id, log);
+    make_file("taken", "", 0);
+    return rc;
+}
+
+/* While the file "full" exists, the server's own log has no room. Its journal still has some. */
+int __wrap_log_make_room(struct log *log, uint64_t bytes)
+{
+    if (log->access != LOG_BATCHES || access("full", F_OK) != 0)
+        return __real_log_make_room(log, bytes);
+    error_set("the disk is full");
+    return BESS_NO_SPACE;
+}
+/* NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
+
+/* As serve_start, but the server is a fork of this program, with the functions above. */
+static void serve_from_here(void)
+{
+    int ends[2];
+    require(pipe2(ends, O_CLOEXEC) == 0);
+    served.process = child_fork();
+    if (!served.process) {
+        require(dup2(ends[1], STDOUT_FILENO) >= 0);
+        _exit(serve_command.run(
+            &(struct arguments){&serve_command, "served", {"127.0.0.1:0", NULL, served.lease}}));
+    }
+    char line[64] = "";
+    require(close(ends[1]) == 0 && read(ends[0], line, sizeof line - 1) > 0 && close(ends[0]) == 0);
+    const char *port = strchr(line, ':');
+    served.port = port ? (int)strtol(port + 1, NULL, 10) : 0;
+    require(served.port);
+}
+
+START_TEST(a_copy_stays_while_the_server_has_no_room_to_log_that_its_node_has_left)
+{
+    enum { POLLS_MAX = 200 }; /* a few leases, in which the server must not give the copy up */
+    served.lease = "300ms";
+    serve_from_here();
+    cells_create(uri("db?wait=60s&log=maker"));
+    bess_db *db = open_or_create(uri("db?wait=60s"));
+    expect_ok(cell_try_add(db, 0, 1));
+    expect_ok(bess_truncate(db));
+    make_file("full", "", 0);
+    expect_status(bess_close(db), BESS_NO_SPACE);
+    for (int polls = 0; polls < POLLS_MAX && access("taken", F_OK) != 0; polls++)
+        usleep(5000);
+    if (_i) {
+        require(unlink("full") == 0);
+        await(access("taken", F_OK) == 0);
+    }
+    serve_end(SIGKILL);
+    serve_start();
+    db = open_or_create(uri("db?wait=10s"));
+    ck_assert_int_eq(cell_value(db, 0), 1);
+    expect_ok(bess_close(db));
+    serve_end(SIGTERM);
+}
+END_TEST
+
+void add_tests(TCase *tests)
+{
+    tcase_add_loop_test(tests, a_copy_stays_while_the_server_has_no_room_to_log_that_its_node_has_left, 0, 2);
+}
