@@ -45,7 +45,8 @@ struct log_reader {
     struct segment blocks; /* which ones */
     const struct frame_head *checked;
 
-    /* Called before each read from the disk, unless it is NULL. It may not use the log. */
+    /* Called before each read from the disk, or each stretch of a log in memory, unless it is NULL. It may
+     * not use the log. */
     void (*on_read)(void *arg);
     void *arg;
 };

@@ -31,6 +31,18 @@ static int load_window(struct log *log, struct log_reader *reader, uint64_t bloc
     return rc;
 }
 
+/* A log in memory needs no window, but a long one still takes long to read. */
+static void pass_window(struct log_reader *reader, uint64_t block)
+{
+    enum { BLOCKS = 32 };
+    if (block >= reader->blocks.first && block < reader->blocks.end)
+        return;
+    uint64_t first = block - block % BLOCKS;
+    reader->blocks = (struct segment){first, first + BLOCKS};
+    if (reader->on_read)
+        reader->on_read(reader->arg);
+}
+
 static const struct frame_head *in_window(const struct log_reader *reader, uint64_t block)
 {
     return (const void *)(reader->window + (block - reader->blocks.first) * BLOCK_BYTES);
@@ -85,6 +97,7 @@ int log_read(struct log *log, struct log_reader *reader, uint64_t *lsn, struct l
         const struct frame_head *frame = log->frame;
         uint32_t size = log->frame_size, offset = lsn_offset(*lsn);
         if (block < log->block && log->home) {
+            pass_window(reader, block);
             frame = home_frame(log, block);
             size = frame ? frame->size : 0;
         } else if (block < log->block) {

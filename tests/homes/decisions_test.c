@@ -5,9 +5,23 @@
 
 #include <fcntl.h>
 
+enum { ARRAYS = 6, FRAME_MS = 20 };
+
+static bool frames_are_slow;
+
 /* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): the linker's names */
+__typeof__(home_frame) __real_home_frame, __wrap_home_frame;
 __typeof__(home_take_over) __real_home_take_over, __wrap_home_take_over;
 __typeof__(log_make_room) __real_log_make_room, __wrap_log_make_room;
+
+const struct frame_head *__wrap_home_frame(const struct log *log, uint64_t block)
+{
+    static _Thread_local uint64_t last;
+    if (frames_are_slow && block != last)
+        usleep(FRAME_MS * 1000);
+    last = block;
+    return __real_home_frame(log, block);
+}
 
 int __wrap_home_take_over(const struct home_parts *parts, uint64_t id, struct log **log)
 {
@@ -33,6 +47,7 @@ static void serve_from_here(void)
     require(pipe2(ends, O_CLOEXEC) == 0);
     served.process = child_fork();
     if (!served.process) {
+        frames_are_slow = true;
         require(dup2(ends[1], STDOUT_FILENO) >= 0);
         _exit(serve_command.run(
             &(struct arguments){&serve_command, "served", {"127.0.0.1:0", NULL, served.lease}}));
@@ -70,7 +85,41 @@ START_TEST(a_copy_stays_while_the_server_has_no_room_to_log_that_its_node_has_le
 }
 END_TEST
 
+static int fill_the_log(bess_db *db, void *unused)
+{
+    (void)unused;
+    for (int i = 0; i < ARRAYS; i++) {
+        BESS_REF(char) array = bess_new_array(db, &bess_byte_type, BESS_OBJECT_MAX);
+        memset(*array, 1, BESS_OBJECT_MAX);
+    }
+    return 0;
+}
+
+/* A small cache ships most pages, so that the replay has little to say to the server. */
+static void commit_and_die(int unused)
+{
+    (void)unused;
+    bess_db *db = open_or_create(uri("db?wait=60s&cache=256K"));
+    expect_ok(cell_try_add(db, 0, 5));
+    expect_ok(bess_run(db, 0, fill_the_log, NULL));
+    raise(SIGKILL);
+}
+
+START_TEST(a_stand_in_keeps_its_lease_while_it_replays)
+{
+    served.lease = "300ms";
+    serve_from_here();
+    cells_create(uri("db?wait=60s&log=maker"));
+    expect_end(child_start(commit_and_die, 0), -SIGKILL);
+    bess_db *db = open_or_create(uri("db?wait=20s"));
+    ck_assert_int_eq(cell_value(db, 0), 5);
+    expect_ok(bess_close(db));
+    serve_end(SIGTERM);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, a_copy_stays_while_the_server_has_no_room_to_log_that_its_node_has_left, 0, 2);
+    tcase_add_test(tests, a_stand_in_keeps_its_lease_while_it_replays);
 }
