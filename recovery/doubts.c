@@ -27,8 +27,9 @@ static int settle(struct share *share, uint64_t lsn, coordinator_call *ask, void
     struct coordinator coordinator = {address, address + strlen(address) + 1, head.database};
     struct keep_reply reply;
     rc = ask(&coordinator, (struct keep_call){.kind = KEEP_ABORT, .id = head.decision}, &reply, arg);
-    if (rc)
-        return fail_while(rc, "could not learn whether its last transaction committed");
+    if (rc) /* BESS_NOT_FOUND would say that there is nothing to recover */
+        return fail_while(rc == BESS_NOT_FOUND ? BESS_UNAVAILABLE : rc,
+                          "could not learn whether its last transaction committed");
     if (reply.outcome != KEPT_COMMITTED)
         return reply.outcome == KEPT_ABORTED ? BESS_OK : fail(BESS_CORRUPT, "%s decides nothing", address);
     rc = share_start(share);

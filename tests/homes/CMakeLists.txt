@@ -10,4 +10,4 @@ foreach(part command node output serve stand_ins)
 endforeach()
 target_link_libraries(test_homes_decisions PRIVATE bess_daemon bess_node_server PkgConfig::JANSSON)
 target_link_options(test_homes_decisions PRIVATE
-  -Wl,--wrap=home_frame,--wrap=home_take_over,--wrap=log_make_room)
+  -Wl,--wrap=home_decide,--wrap=home_frame,--wrap=home_take_over,--wrap=log_make_room)

@@ -7,12 +7,19 @@
 
 enum { ARRAYS = 6, FRAME_MS = 20 };
 
-static bool frames_are_slow;
+static bool frames_are_slow, dies_on_deciding;
 
 /* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): the linker's names */
+__typeof__(home_decide) __real_home_decide, __wrap_home_decide;
 __typeof__(home_frame) __real_home_frame, __wrap_home_frame;
 __typeof__(home_take_over) __real_home_take_over, __wrap_home_take_over;
 __typeof__(log_make_room) __real_log_make_room, __wrap_log_make_room;
+
+int __wrap_home_decide(struct log *log, enum keep_kind kind, uint64_t decision, enum keep_outcome *outcome)
+{
+    int rc = __real_home_decide(log, kind, decision, outcome);
+    return dies_on_deciding ? raise(SIGKILL) : rc;
+}
 
 const struct frame_head *__wrap_home_frame(const struct log *log, uint64_t block)
 {
@@ -118,8 +125,43 @@ START_TEST(a_stand_in_keeps_its_lease_while_it_replays)
 }
 END_TEST
 
+static int add_to_both(bess_db *db, void *other)
+{
+    ++*cell(db, 0);
+    ++*cell(other, 0);
+    return 0;
+}
+
+static void decide_and_die(int unused)
+{
+    (void)unused;
+    bess_db *db = open_or_create(uri("first?wait=60s")), *other;
+    expect_ok(bess_attach(db, uri("db?wait=60s"), 0, &other));
+    dies_on_deciding = true;
+    (void)bess_run(db, 0, add_to_both, other);
+}
+
+START_TEST(the_server_says_that_the_deciding_database_is_missing)
+{
+    served.lease = "1s";
+    serve_start();
+    cells_create(uri("first?wait=60s&log=maker"));
+    cells_create(uri("db?wait=60s&log=maker"));
+    expect_end(child_start(decide_and_die, 0), -SIGKILL);
+    serve_end(SIGKILL);
+    require(rename("served/first", "aside") == 0);
+    serve_start();
+    (void)stat_rows("nodes");
+    await(strstr(serve_said(), "could not learn whether its last transaction committed"));
+    require(rename("aside", "served/first") == 0);
+    ck_assert_int_eq(cell_0(), 1);
+    serve_end(SIGTERM);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, a_copy_stays_while_the_server_has_no_room_to_log_that_its_node_has_left, 0, 2);
     tcase_add_test(tests, a_stand_in_keeps_its_lease_while_it_replays);
+    tcase_add_test(tests, the_server_says_that_the_deciding_database_is_missing);
 }
