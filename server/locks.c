@@ -164,6 +164,11 @@ static int fail_waiting(const struct waiter *waiter)
     } else if (holder->checked_out) {
         rc = fail(BESS_UNAVAILABLE, "node %016" PRIx64 " on %s has checked it out", holder->id,
                   holder->place.host);
+    } else if (!strcmp(holder->place.log, SERVER_PLACE_TEXT)) {
+        rc = fail(BESS_UNAVAILABLE,
+                  "node %016" PRIx64 " on %s holds it and has been away for %" PRIu64 " s; "
+                  "the server has its log, and will recover it",
+                  holder->id, holder->place.host, (server->now_ms - holder->heard_ms) / 1000);
     } else {
         rc = fail(BESS_UNAVAILABLE,
                   "node %016" PRIx64 " on %s %s it and has been away for %" PRIu64 " s; restart it, "

@@ -6,6 +6,11 @@
 #include <stddef.h>
 #include <stdint.h>
 
+/* How a node tells the page server where its log is, if not in a folder. Mirrors' addresses follow the first.
+ */
+#define MIRRORED_PLACE "mirror="
+#define SERVER_PLACE_TEXT "(the server has it)"
+
 enum { KEPT_BYTES_MAX = 256 << 10, MIRRORS_MAX = 4 };
 
 /* A copy gets its first anchor with its last frame. Until then it is incomplete, and `sequence` is 0. */

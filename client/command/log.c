@@ -154,7 +154,7 @@ static int visit_server_record(const struct log_record *record, void *arg)
     struct listing *listing = arg;
     if (is_past_part(listing, record->lsn))
         return STOP;
-    if (record->kind >= JOURNAL_KINDS_FIRST)
+    if (record->kind >= JOURNAL_KINDS_FIRST && record->kind <= JOURNAL_KINDS_LAST)
         return fail(BESS_INVALID, "\"%s\" is a journal of other nodes' logs, which cannot be listed",
                     listing->log->name);
     json_t *value;

@@ -6,9 +6,6 @@
 #include "log/home/home.h"
 #include "log/keeper/keeper.h"
 
-#define MIRRORED_PLACE "mirror="
-#define SERVER_PLACE_TEXT "(the server has it)"
-
 struct keepers {
     struct home_parts parts;
     struct options options;

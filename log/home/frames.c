@@ -4,7 +4,7 @@
 
 #include "bess/base/memory.h"
 
-enum { HOME_FRAME_BYTES_MAX = KEPT_BYTES_MAX / 2, HOME_BYTES_MAX = 1 << 30 };
+enum { HOME_FRAME_BYTES_MAX = KEPT_BYTES_MAX / 2 };
 
 int frames_add(struct home *home, const void *frame, uint32_t size)
 {

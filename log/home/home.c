@@ -30,7 +30,7 @@ int home_open(const struct home_parts *parts, uint64_t id, struct log **log)
         return fail_memory();
     }
     (*log)->access = LOG_COMMITS;
-    (*log)->limit_blocks = parts->limit_bytes / BLOCK_BYTES;
+    (*log)->limit_blocks = min64(parts->limit_bytes, HOME_BYTES_MAX) / BLOCK_BYTES;
     home->parts = *parts;
     home->uses_server = home->renews = !parts->mirror_count;
     return BESS_OK;

@@ -12,6 +12,8 @@
 #include "bess/base/map.h"
 #include "log/home/home.h"
 
+enum { HOME_BYTES_MAX = 1 << 30 };
+
 /* How far a copy has come. */
 struct reach {
     uint64_t block, sequence, epoch;

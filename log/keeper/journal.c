@@ -12,6 +12,8 @@ enum journal_record_kind {
     JOURNAL_SNAPSHOT_ENTRY,              /* as an entry */
 };
 
+_Static_assert((int)JOURNAL_SNAPSHOT_ENTRY == JOURNAL_KINDS_LAST, "keeper.h spans every kind");
+
 enum { PIECE_BYTES = 8 << 10, RETRY_MS = 100 };
 
 static struct entry *entry_at(struct list *link)

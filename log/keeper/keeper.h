@@ -9,7 +9,7 @@
 #include "bess/protocol/keeping.h"
 
 #define JOURNAL_NAME "kept"
-enum { JOURNAL_KINDS_FIRST = 128 };
+enum { JOURNAL_KINDS_FIRST = 128, JOURNAL_KINDS_LAST = 131 };
 
 struct keeper;
 

@@ -1,4 +1,5 @@
 /* Logs that the page server keeps. */
+#include "log/home/home.h"
 #include "tests/homes/puppet.h"
 
 static void begin(const char *lease)
@@ -47,6 +48,30 @@ START_TEST(the_server_recovers_a_dead_node_by_itself)
     bess_db *db = open_or_create("served/db");
     ck_assert_int_eq(cell_value(db, 0), 7);
     expect_ok(bess_close(db));
+}
+END_TEST
+
+START_TEST(whoever_waits_for_a_dead_node_is_told_that_the_server_will_recover_it)
+{
+    begin("20s");
+    expect_end(child_start(commit_and_die, 0), -SIGKILL);
+    bess_db *db = NULL;
+    int rc = BESS_BUSY;
+    for (int tries = 0; tries < 100 && !strstr(bess_errmsg(), "has been away"); tries++)
+        rc = (db ? 0 : bess_open(uri("db?wait=100ms"), 0, &db)) ?: cell_try_add(db, 0, 1);
+    expect_status(rc, BESS_UNAVAILABLE);
+    expect_in(bess_errmsg(), "the server has its log, and will recover it");
+    (void)bess_close(db);
+    serve_end(SIGKILL);
+}
+END_TEST
+
+START_TEST(a_log_is_freed_before_it_outgrows_its_home_whatever_its_log_size)
+{
+    struct log *log;
+    expect_ok(home_open(&(struct home_parts){.name = "a log", .limit_bytes = UINT64_C(8) << 30}, 1, &log));
+    ck_assert_uint_eq(log->limit_blocks * BLOCK_BYTES, UINT64_C(1) << 30);
+    log_free(log);
 }
 END_TEST
 
@@ -166,6 +191,8 @@ END_TEST
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, the_server_recovers_a_dead_node_by_itself, 0, 3);
+    tcase_add_test(tests, whoever_waits_for_a_dead_node_is_told_that_the_server_will_recover_it);
+    tcase_add_test(tests, a_log_is_freed_before_it_outgrows_its_home_whatever_its_log_size);
     tcase_add_test(tests, a_commit_is_one_message_and_handles_share_the_log);
     tcase_add_test(tests, a_commit_whose_reply_is_lost_is_settled_when_the_server_is_back);
     tcase_add_test(tests, with_no_server_the_outcome_is_unknown_and_nothing_is_stranded);

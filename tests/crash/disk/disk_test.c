@@ -230,7 +230,7 @@ START_TEST(files_that_were_removed_do_not_fill_the_disk)
         struct file brief;
         expect_ok(file_open(&brief, &root, "brief", DISK_WRITE | DISK_CREATE));
         file_close(&brief);
-        expect_ok(folder_remove(&root, "brief"));
+        require(disk->disk.remove(&disk->disk, root.descriptor, "brief") == 0); /* and no sync */
     }
 }
 END_TEST
