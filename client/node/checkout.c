@@ -196,6 +196,7 @@ int checkout_restore(struct node *node)
         return rc;
     node->away = node->needs_server = true;
     node->link->page_count = max32(node->link->page_count, head.page_count);
+    node->link->server_block = node->share.server_block; /* the next checkpoint may come before a join */
     rc = record_scan(&node->share, node->share.stored.checkpoint_lsn, restore_record, node);
     if (!rc)
         rc = rejoin_analyse(node);

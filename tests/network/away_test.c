@@ -116,6 +116,37 @@ START_TEST(others_may_read_what_was_read_and_use_the_rest)
 }
 END_TEST
 
+START_TEST(an_old_copy_of_the_database_is_refused_at_the_check_in)
+{
+    begin();
+    bess_db *db = join("laptop");
+    expect_ok(cell_try_add(db, 0, 1));
+    serve_end(SIGKILL);
+    shell("cp -r served old");
+    serve_start();
+    expect_ok(bess_truncate(db));
+    expect_ok(bess_checkout(db, rehearse, NULL));
+    if (_i)
+        expect_ok(cell_try_add(db, 0, 256));
+    expect_ok(bess_close(db));
+    serve_end(SIGKILL);
+
+    served.folder = "old";
+    serve_start();
+    expect_exit(1, "recover", uri("db?log=laptop&wait=60s"));
+    expect_in(complained, "copies from different times");
+    serve_end(SIGKILL);
+
+    served.folder = NULL;
+    serve_start();
+    expect_exit(0, "recover", uri("db?log=laptop&wait=60s"));
+    db = join(NULL);
+    ck_assert_int_eq(cell_value(db, 0), _i ? 257 : 1);
+    expect_ok(bess_close(db));
+    serve_end(SIGTERM);
+}
+END_TEST
+
 static int read_everything(bess_db *db, void *unused)
 {
     (void)unused;
@@ -182,6 +213,7 @@ void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, commits_go_on_with_no_server_through_closes_and_crashes, 0, 2);
     tcase_add_test(tests, others_may_read_what_was_read_and_use_the_rest);
+    tcase_add_loop_test(tests, an_old_copy_of_the_database_is_refused_at_the_check_in, 0, 2);
     tcase_add_test(tests, a_checkout_that_fails_leaves_the_node_at_work);
     tcase_add_test(tests, under_read_callback_a_dead_node_strands_no_commit);
 }
