@@ -172,8 +172,8 @@ int bess_truncate(bess_db *db);
  * else fails with BESS_UNAVAILABLE. It needs log=DIR, and returns what `body` does if that is not 0. */
 int bess_checkout(bess_db *db, int (*body)(bess_db *db, void *arg), void *arg);
 
-/* Rejoins the server. If that is out of reach it fails with BESS_UNAVAILABLE, and the data stays checked out.
- */
+/* Rejoins the server. If that is out of reach it fails with BESS_UNAVAILABLE, and the data stays checked out,
+ * unless the server was lost after it had been sent every change. The counter "checked_out" tells. */
 int bess_checkin(bess_db *db);
 
 /* Reads a counter, such as "faults", "log_forces" or "log_bytes". BESS_NOT_FOUND lists them all. */

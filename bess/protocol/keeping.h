@@ -6,8 +6,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* How a node tells the page server where its log is, if not in a folder. Mirrors' addresses follow the first.
- */
+/* How a node names its log to the page server, if that is in no folder. Addresses follow the first. */
 #define MIRRORED_PLACE "mirror="
 #define SERVER_PLACE_TEXT "(the server has it)"
 

@@ -97,8 +97,26 @@ int node_checkout(struct node *node, struct node_user *user, uint64_t home)
     if (!rc)
         rc = log_pages(node, home);
     node->away = !rc;
+    node->checkout_lsn = rc ? 0 : node->share.stored.checkpoint_lsn;
     node_unlock(node);
     return rc;
+}
+
+/* A rejoin empties the cache, but cannot have begun if a transaction is running. If the pages cannot be read
+ * back, the node has none until it is checked in or opened again. */
+static int stay_away(struct node *node, int status)
+{
+    struct failure cause;
+    failure_keep(&cause, status);
+    leave_link(node);
+    node->away = true;
+    if (!other_users_run(node, NULL)) {
+        rejoin_forget_all(node);
+        if (checkout_restore(node))
+            rejoin_forget_all(node);
+    }
+    latch_wake(node->latch);
+    return failure_report(&cause);
 }
 
 int node_checkin(struct node *node, uint64_t wait_ms)
@@ -114,12 +132,14 @@ int node_checkin(struct node *node, uint64_t wait_ms)
             break;
         (void)node_pause(node, &caller, 1);
     }
-    if (!rc && node->away)
-        rc = log_space_checkpoint(node);
     if (!rc) {
         node->away = false;
         rc = await_rejoin(node, &caller);
     }
+    if (!rc && node->away)
+        rc = fail(BESS_UNAVAILABLE, "another handle has left the data checked out");
+    else if (rc && !node->away && log_has_checkout(node))
+        rc = stay_away(node, rc);
     node_unlock(node);
     return rc;
 }
@@ -195,6 +215,7 @@ int checkout_restore(struct node *node)
     if (rc || !head.home)
         return rc;
     node->away = node->needs_server = true;
+    node->checkout_lsn = node->share.stored.checkpoint_lsn;
     node->link->page_count = max32(node->link->page_count, head.page_count);
     node->link->server_block = node->share.server_block; /* the next checkpoint may come before a join */
     rc = record_scan(&node->share, node->share.stored.checkpoint_lsn, restore_record, node);

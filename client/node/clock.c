@@ -81,7 +81,7 @@ int clock_make_room(struct node *node, struct node_user *caller, struct run run)
     size_t missing = 0;
     for (uint32_t page = run.first; run_holds(run, page); page++)
         missing += !map_get(&node->frames, page);
-    if (!missing || node->away || node->frames.count + missing <= node->sweep_at)
+    if (!missing || log_has_checkout(node) || node->frames.count + missing <= node->sweep_at)
         return BESS_OK;
     size_t room = missing + sweep_pages(node);
     int rc = evict(node, caller, node->cache_pages - min64(room, node->cache_pages), run);

@@ -20,8 +20,9 @@ int log_space_checkpoint(struct node *node)
 
 int log_space_checkpoint_if_due(struct node *node)
 {
-    if (node->away || node->share.checkpoint_bytes <
-                          log_budget(node->share.log) + node->dpt.pages.count * 8 * sizeof(struct dirty_page))
+    if (log_has_checkout(node) ||
+        node->share.checkpoint_bytes <
+            log_budget(node->share.log) + node->dpt.pages.count * 8 * sizeof(struct dirty_page))
         return BESS_OK;
     return log_space_checkpoint(node);
 }

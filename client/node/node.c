@@ -85,7 +85,7 @@ int node_confirm(struct node *node, struct node_user *user)
 bool other_users_run(const struct node *node, const struct node_user *user)
 {
     list_each (at, &node->users)
-        if (user_runs(user_at(at)) && user_at(at) != user)
+        if ((!user || at != &user->in_node) && user_runs(user_at(at)))
             return true;
     return false;
 }
@@ -203,16 +203,23 @@ void node_tend(struct node *node)
     node_unlock(node);
 }
 
+static int check_not_away(const struct node *node)
+{
+    return node->away ? fail(BESS_UNAVAILABLE,
+                             "the data is checked out, and the log is needed until it is checked in")
+                      : BESS_OK;
+}
+
 int node_truncate(struct node *node)
 {
     struct node_user caller = {.wait_ms = node->wait_ms};
     node_lock(node);
     uint64_t deadline_ms = now_ms_of(node) + node->wait_ms;
-    int rc = node->away ? fail(BESS_UNAVAILABLE, "the data is checked out, and the log is needed until it is "
-                                                 "checked in")
-                        : check_log(node);
+    int rc = check_log(node);
     for (bool again = !rc && share_is_open(&node->share); again;) {
         rc = await_rejoin(node, &caller);
+        if (!rc)
+            rc = check_not_away(node); /* only now: it may have left during the wait */
         if (!rc)
             rc = log_space_truncate(node);
         again = rc == BESS_CONFLICT && now_ms_of(node) < deadline_ms;

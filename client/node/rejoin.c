@@ -10,7 +10,7 @@
 enum { RETRY_MS = 50, CATCH_UP_MIN_MS = 50, CATCH_UP_MAX_MS = 500 };
 
 /* R7: what is left is what a restart would have, the log. */
-static void forget_all(struct node *node)
+void rejoin_forget_all(struct node *node)
 {
     list_each (at, &node->users)
         cache_recall_all(user_at(at));
@@ -62,23 +62,30 @@ static int explain_refusal(struct node *node, int status)
     return rc ? rc : failure_report(&refusal);
 }
 
+static int end_checkout(struct node *node)
+{
+    return log_has_checkout(node) ? log_space_checkpoint(node) : BESS_OK;
+}
+
 static int rejoin(struct node *node, bool *has_work)
 {
     struct link *link = node->link;
     if (home_renew(node->share.log)) {
         share_init(&node->share, node->share.log, node->database);
         link->renamed = log_anchor(node->share.log)->id;
-        forget_all(node);
+        rejoin_forget_all(node);
     }
     int rc = log_force_together(node->share.log, LSN_END);
     if (rc)
         return rc;
-    forget_all(node);
+    rejoin_forget_all(node);
     node->needs_server = true;
 
     /* 1. Analysis rebuilds the DPT and finds the losers. */
     rc = rejoin_analyse(node);
     *has_work = node->dpt.pages.count || !list_empty(&node->transactions);
+    if (!rc && !*has_work) /* such a join gives up the node's intents */
+        rc = end_checkout(node);
     if (!rc)
         rc = link->calls->join(link, share_mark(&node->share), *has_work, &node->listener);
     if (rc)
@@ -99,6 +106,8 @@ static int rejoin(struct node *node, bool *has_work)
     /* 4. Claim what the losers changed, and the pages whose replay waits for another node. The server frees
      * the rest.
      */
+    if (!rc)
+        rc = end_checkout(node);
     if (!rc)
         rc = claim_locks(node);
     if (!rc) {

@@ -16,7 +16,8 @@
  * 8. If a running user has a page exclusively, no other user has it. Nothing is taken from a running user but
  * in its own calls.
  * 9. While a fetch waits aside, no other user is given its page, and no answer about it goes unasked.
- * 10. A node that is away has no link, evicts nothing and takes no checkpoint. */
+ * 10. A node that is away has no link. While its log has a checkout it evicts nothing, and the server has all
+ *     its locks. So a rejoin ends that, with a checkpoint, just before it frees any. */
 #pragma once
 
 #include "client/node/node.h"
@@ -77,6 +78,7 @@ struct node {
     uint64_t wait_ms;
     bool needs_server; /* a transaction has failed for lack of it, so the next should not try without */
     bool rehearsing, away;
+    uint64_t checkout_lsn;        /* of the checkpoint that its last checkout followed, or 0 */
     uint64_t rehearsal_evictions; /* as it began */
 
     struct replay replay;    /* the pages that are behind */
@@ -134,6 +136,12 @@ static inline uint8_t *frame_bytes(const struct node *node, uint32_t page)
 static inline uint64_t now_ms_of(const struct node *node)
 {
     return node->link->calls->now_ms(node->link);
+}
+
+/* While the node is away, and for most of a check-in. */
+static inline bool log_has_checkout(const struct node *node)
+{
+    return node->checkout_lsn && node->checkout_lsn == node->share.stored.checkpoint_lsn;
 }
 
 /* If it does not, it will not while the latch is held. */
@@ -301,6 +309,7 @@ struct contention *contention_of(const struct node *node, uint32_t page);
 struct contention *contention_note(struct node *node, uint32_t page); /* NULL for lack of memory */
 
 /* rejoin.c */
+void rejoin_forget_all(struct node *node);
 int rejoin_analyse(struct node *node);
 int rejoin_within(struct node *node, uint64_t wait_ms);
 

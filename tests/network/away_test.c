@@ -1,5 +1,5 @@
 /* Checking data out and working with no server; and read callback, which is the other extreme. */
-#include "tests/network/served.h"
+#include "tests/network/job.h"
 
 static int rehearse(bess_db *db, void *verdict)
 {
@@ -147,6 +147,64 @@ START_TEST(an_old_copy_of_the_database_is_refused_at_the_check_in)
 }
 END_TEST
 
+static void kill_the_server_as_it_syncs(int unused)
+{
+    (void)unused;
+    await(access("held", F_OK) == 0);
+    require(kill(served.process, SIGKILL) == 0);
+}
+
+START_TEST(a_check_in_that_is_cut_short_leaves_the_data_checked_out)
+{
+    served.holds_syncs = true;
+    served.lease = "60s"; /* so that the next sync is the join's */
+    serve_start();
+    cells_create(uri("db?log=maker"));
+    expect_ok(bess_close(check_out()));
+    bess_db *db = open_briefly("laptop");
+    expect_ok(cell_try_add(db, 0, 1));
+
+    make_file("hold", "", 0);
+    pid_t killer = child_start(kill_the_server_as_it_syncs, 0);
+    expect_status(bess_checkin(db), BESS_UNAVAILABLE);
+    expect_end(killer, 0);
+    serve_end(SIGKILL);
+    require(unlink("hold") == 0 && counter(db, "checked_out"));
+    expect_ok(cell_try_add(db, 0, 1));
+    expect_ok(bess_close(db));
+    db = open_briefly("laptop");
+    expect_ok(cell_try_add(db, 0, 1));
+    expect_ok(bess_close(db));
+
+    serve_start();
+    db = join("laptop");
+    expect_ok(bess_checkin(db));
+    require(!counter(db, "checked_out") && cell_value(db, 0) == 3 && cell_value(db, 2) == 5);
+    expect_ok(bess_close(db));
+    serve_end(SIGTERM);
+}
+END_TEST
+
+START_TEST(a_check_in_that_another_handle_holds_up_leaves_the_data_checked_out)
+{
+    begin();
+    expect_ok(bess_close(check_out()));
+    bess_db *db = open_briefly("laptop");
+    struct job job;
+    job_open(&job, uri("db?log=laptop&wait=300ms"), NULL);
+    job_hold(&job, 0, "w0|");
+    expect_status(bess_checkin(db), BESS_UNAVAILABLE);
+    require(counter(db, "checked_out"));
+    serve_end(SIGKILL);
+    expect_ok(job_finish(&job));
+    job_close(&job);
+    expect_ok(bess_close(db));
+    db = open_briefly("laptop");
+    ck_assert_int_eq(cell_value(db, 0), 1);
+    expect_ok(bess_close(db));
+}
+END_TEST
+
 static int read_everything(bess_db *db, void *unused)
 {
     (void)unused;
@@ -214,6 +272,8 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, commits_go_on_with_no_server_through_closes_and_crashes, 0, 2);
     tcase_add_test(tests, others_may_read_what_was_read_and_use_the_rest);
     tcase_add_loop_test(tests, an_old_copy_of_the_database_is_refused_at_the_check_in, 0, 2);
+    tcase_add_test(tests, a_check_in_that_is_cut_short_leaves_the_data_checked_out);
+    tcase_add_test(tests, a_check_in_that_another_handle_holds_up_leaves_the_data_checked_out);
     tcase_add_test(tests, a_checkout_that_fails_leaves_the_node_at_work);
     tcase_add_test(tests, under_read_callback_a_dead_node_strands_no_commit);
 }
