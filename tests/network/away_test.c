@@ -1,4 +1,5 @@
 /* Checking data out and working with no server; and read callback, which is the other extreme. */
+#include "tests/network/both.h"
 #include "tests/network/job.h"
 
 static int rehearse(bess_db *db, void *verdict)
@@ -205,6 +206,68 @@ START_TEST(a_check_in_that_another_handle_holds_up_leaves_the_data_checked_out)
 }
 END_TEST
 
+static void check_in_and_die(int unused)
+{
+    (void)unused;
+    expect_ok(bess_checkin(check_out()));
+    raise(SIGKILL);
+}
+
+START_TEST(a_crash_does_not_take_a_check_in_back)
+{
+    begin();
+    expect_end(child_start(check_in_and_die, 0), -SIGKILL);
+    bess_db *other = join("other");
+    expect_ok(cell_try_add(other, 1, 1));
+    expect_ok(bess_close(other));
+    bess_db *db = join("laptop");
+    require(!counter(db, "checked_out") && cell_value(db, 1) == 1);
+    expect_ok(bess_close(db));
+    serve_end(SIGTERM);
+}
+END_TEST
+
+enum { ROUNDS = 600 };
+
+static void open_both(struct job *job, int variant)
+{
+    const char *options = variant ? "log=laptop&log_size=256K&callback=read" : "log=laptop&log_size=256K";
+    job_open(job, both_uri(0, options), both_uri(1, options));
+}
+
+static void work_on_both_and_die(int variant)
+{
+    static const char *const scripts[] = {"w0", "d0", "w4", "d0 d4", "(w0) w4"};
+    struct job job;
+    open_both(&job, variant);
+    expect_ok(bess_checkout(job.db, rehearse, NULL));
+    for (int i = 0; i < ROUNDS; i++)
+        expect_ok(job_run(&job, (i % 7 ? BESS_LAZY : 0) | (i % 3 ? 0 : BESS_NO_RESTORE), scripts[i % 5]));
+    require(counter(job.db, "saved_between_bytes") && counter(job.attached, "checkpoints"));
+    job_hold(&job, 0, "(w0 w4) |");
+    expect_ok(bess_flush(job.db));
+    raise(SIGKILL);
+}
+
+START_TEST(a_checkout_shares_its_log_with_a_database_that_stays)
+{
+    served.lease = "200ms";
+    both_start(TWO_SERVERS);
+    for (int i = 0; i < 2; i++)
+        cells_create(both_uri(i, "log=maker"));
+    expect_end(child_start(work_on_both_and_die, _i), -SIGKILL);
+    serve_end(SIGKILL);
+    struct job job;
+    open_both(&job, _i);
+    require(job_read(&job, 0) == ROUNDS / 5L * 4 && job_read(&job, 4) == ROUNDS / 5L * 3);
+    serve_start();
+    expect_ok(bess_checkin(job.db));
+    require(job_read(&job, 0) == ROUNDS / 5L * 4);
+    job_close(&job);
+    both_end();
+}
+END_TEST
+
 static int read_everything(bess_db *db, void *unused)
 {
     (void)unused;
@@ -274,6 +337,8 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, an_old_copy_of_the_database_is_refused_at_the_check_in, 0, 2);
     tcase_add_test(tests, a_check_in_that_is_cut_short_leaves_the_data_checked_out);
     tcase_add_test(tests, a_check_in_that_another_handle_holds_up_leaves_the_data_checked_out);
+    tcase_add_test(tests, a_crash_does_not_take_a_check_in_back);
+    tcase_add_loop_test(tests, a_checkout_shares_its_log_with_a_database_that_stays, 0, 2);
     tcase_add_test(tests, a_checkout_that_fails_leaves_the_node_at_work);
     tcase_add_test(tests, under_read_callback_a_dead_node_strands_no_commit);
 }
