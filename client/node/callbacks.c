@@ -157,6 +157,19 @@ void release_idle_objects(struct node *node)
     link->calls->poll(link);
 }
 
+/* The user that has the page now has asked the server for nothing, so it would not know to demote the lock.
+ */
+static void leave_to_holder(struct node *node, const struct node_user *user, uint32_t page)
+{
+    list_each (at, &node->users) {
+        struct node_user *other = user_at(at);
+        if (other != user && other->running && user_holds(other, page) != LOCK_NONE) {
+            (void)numbers_add(&other->exclusive, page);
+            return;
+        }
+    }
+}
+
 void demote_exclusive(struct node_user *user)
 {
     struct node *node = user->node;
@@ -169,7 +182,9 @@ void demote_exclusive(struct node_user *user)
             continue;
         struct answer answer = {page, {held.held, NO_GRAINS}, false, 0};
         struct use use = use_of(node, page, answer.kept);
-        if (!use.has_copy && !grains_any(use.lock.held) && give_up(node, page, answer.kept, false))
+        if (use.has_copy)
+            leave_to_holder(node, user, page);
+        else if (!grains_any(use.lock.held) && give_up(node, page, answer.kept, false))
             link->calls->answer(link, &answer);
     }
     user->exclusive.count = 0;

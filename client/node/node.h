@@ -74,7 +74,7 @@ struct node_user {
     struct map objects;              /* of struct object_use: the pages that it has for the sake of objects */
     struct list declared;            /* those of them that the running transaction has come to */
     struct numbers watched;          /* contended pages, which it gives back when the transaction ends */
-    struct numbers exclusive;        /* if it demotes, the pages that it has been granted so */
+    struct numbers exclusive;        /* the pages whose locks it is to demote when it ends */
     struct transaction *transaction; /* NULL until it logs something */
 };
 

@@ -217,6 +217,26 @@ START_TEST(a_deadlock_through_threads_and_nodes_is_found)
     close_all();
 }
 
+/* The second handle has the page by the time that the first would demote its lock. */
+START_TEST(read_callback_demotes_a_lock_that_handles_have_shared)
+{
+    serve_start();
+    cells_create(uri("db?log=maker"));
+    job_open(a, uri("db?log=log&wait=60s&callback=read"), NULL);
+    job_open(b, uri("db?log=log&wait=60s&callback=read"), NULL);
+    hold_a_commit();
+    job_hold(b, 0, _i ? "w0 |" : "r0 |");
+    require(unlink("hold") == 0);
+    expect_ok(job_finish(a));
+    expect_ok(job_finish(b));
+    expect_ok(bess_truncate(a->db)); /* its reply follows whatever the node has sent */
+    ck_assert_int_eq(number_in(node_row("log"), "exclusive"), 0);
+    job_close(a);
+    job_close(b);
+    serve_end(SIGTERM);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, writers_of_different_pages_and_readers_of_one_overlap, 0, MODES);
@@ -229,4 +249,5 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_reader_fails_with_the_commit_that_it_saw, 0, 2);
     tcase_add_test(tests, waiting_for_another_node_holds_up_no_other_thread);
     tcase_add_loop_test(tests, a_deadlock_through_threads_and_nodes_is_found, 0, 3);
+    tcase_add_loop_test(tests, read_callback_demotes_a_lock_that_handles_have_shared, 0, 2);
 }
