@@ -15,6 +15,7 @@ static int append_commit(struct node_user *const *users, size_t count, bool lazy
         if (users[i]->transaction) {
             ids[changed++] = users[i]->transaction->id;
             writer = users[i];
+            lazy &= !writer->demotes; /* even if its locks cannot be demoted just now */
         }
     }
     if (!writer) {

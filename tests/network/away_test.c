@@ -243,7 +243,7 @@ static void work_on_both_and_die(int variant)
     expect_ok(bess_checkout(job.db, rehearse, NULL));
     for (int i = 0; i < ROUNDS; i++)
         expect_ok(job_run(&job, (i % 7 ? BESS_LAZY : 0) | (i % 3 ? 0 : BESS_NO_RESTORE), scripts[i % 5]));
-    require(counter(job.db, "saved_between_bytes") && counter(job.attached, "checkpoints"));
+    require((variant || counter(job.db, "saved_between_bytes")) && counter(job.attached, "checkpoints"));
     job_hold(&job, 0, "(w0 w4) |");
     expect_ok(bess_flush(job.db));
     raise(SIGKILL);
@@ -330,6 +330,27 @@ START_TEST(under_read_callback_a_dead_node_strands_no_commit)
 }
 END_TEST
 
+static void add_lazily_and_die(int unused)
+{
+    (void)unused;
+    struct job job;
+    job_open(&job, uri("db?log=laptop&wait=60s&callback=read&flush=1h"), NULL);
+    expect_ok(bess_checkout(job.db, rehearse, NULL));
+    expect_ok(job_run(&job, BESS_LAZY, "w0"));
+    raise(SIGKILL);
+}
+
+START_TEST(under_read_callback_a_lazy_commit_is_durable_even_if_its_lock_stays)
+{
+    begin();
+    expect_end(child_start(add_lazily_and_die, 0), -SIGKILL);
+    bess_db *db = join("laptop");
+    ck_assert_int_eq(cell_value(db, 0), 1);
+    expect_ok(bess_close(db));
+    serve_end(SIGTERM);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, commits_go_on_with_no_server_through_closes_and_crashes, 0, 2);
@@ -341,4 +362,5 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_checkout_shares_its_log_with_a_database_that_stays, 0, 2);
     tcase_add_test(tests, a_checkout_that_fails_leaves_the_node_at_work);
     tcase_add_test(tests, under_read_callback_a_dead_node_strands_no_commit);
+    tcase_add_test(tests, under_read_callback_a_lazy_commit_is_durable_even_if_its_lock_stays);
 }
