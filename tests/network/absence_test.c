@@ -124,16 +124,14 @@ static void alternate(int side)
     pause();
 }
 
-static pid_t spawn_recover(const char *log)
+static pid_t spawn_recover(const char *log, const char *wait)
 {
     const char *command = BIN_DIR "/bess";
-    return child_spawn((const char *[]){command, "recover", uri("db?log=%s&wait=60s", log), NULL}, NULL);
+    return child_spawn((const char *[]){command, "recover", uri("db?log=%s&wait=%s", log, wait), NULL}, NULL);
 }
 
-START_TEST(nodes_that_died_together_are_recovered_together)
+static void alternate_and_die(void)
 {
-    serve_start();
-    cells_create(uri("db?log=first"));
     turns[0] = gate_make();
     turns[1] = gate_make();
     pid_t left = child_start(alternate, 0), right = child_start(alternate, 1);
@@ -142,15 +140,33 @@ START_TEST(nodes_that_died_together_are_recovered_together)
     kill_child(left);
     kill_child(right);
     restart();
-    if (_i) { /* one by itself gets as far as it can, and says whom it needs */
-        expect_exit(1, "recover", uri("db?log=right&wait=200ms"));
-        expect_in(complained, "bess recover");
+}
+
+/* One by itself gets as far as it can, and says whom it needs. It needs nobody if the server's periodic write
+ * came just before the crash. */
+static bool is_stuck_alone(void)
+{
+    pid_t right = spawn_recover("right", "200ms");
+    int ending = child_wait(right);
+    require(ending == 0 || (ending == 1 && strstr(child_errors(), "bess recover")));
+    return ending == 1;
+}
+
+START_TEST(nodes_that_died_together_are_recovered_together)
+{
+    enum { ROUNDS_MAX = 20 };
+    serve_start();
+    cells_create(uri("db?log=first"));
+    bool is_done = false;
+    for (int64_t round = 1; !is_done; round++) {
+        require(round <= ROUNDS_MAX);
+        alternate_and_die();
+        is_done = !_i || is_stuck_alone();
+        pid_t left = spawn_recover("left", "60s"), right = spawn_recover("right", "60s");
+        expect_end(left, 0);
+        expect_end(right, 0);
+        expect_cell(0, 303 * round);
     }
-    left = spawn_recover("left");
-    right = spawn_recover("right");
-    expect_end(left, 0);
-    expect_end(right, 0);
-    expect_cell(0, 303);
     serve_end(SIGTERM);
 }
 END_TEST
