@@ -5,8 +5,6 @@ target_link_options(simulator PUBLIC -Wl,--wrap=memory_alloc,--wrap=memory_free)
 
 bess_test(simulator_random random_test.c)
 target_link_libraries(test_simulator_random PRIVATE simulator)
-add_test(NAME simulator_random_more COMMAND test_simulator_random)
-set_tests_properties(simulator_random_more PROPERTIES TIMEOUT 600 ENVIRONMENT BESS_PART=1)
 add_test(NAME simulator_random_homes COMMAND test_simulator_random)
 set_tests_properties(simulator_random_homes PROPERTIES TIMEOUT 600 ENVIRONMENT BESS_HOMES=1)
 
@@ -20,6 +18,9 @@ endforeach()
 if(BESS_SANITIZE)
   return()
 endif()
+
+add_test(NAME simulator_random_more COMMAND test_simulator_random)
+set_tests_properties(simulator_random_more PROPERTIES TIMEOUT 600 ENVIRONMENT BESS_PART=1)
 
 # Breaks a rule in a copy of one source file, which is linked ahead of the engine. The test passes if the
 # scenario whose name begins with `scenario`, in the file that `set` names, then reports a violation.
