@@ -90,9 +90,11 @@ static int unused_inode(struct machine *machine)
 int inode_add(struct machine *machine, int folder, const char *name, bool is_folder)
 {
     /* Removed files keep their inodes while they may come back. A file system that runs short commits. */
-    if (unused_inode(machine) < 0)
-        names_sync(&machine->inodes[folder]->names);
     int added = unused_inode(machine);
+    if (added < 0) {
+        names_sync(&machine->inodes[folder]->names);
+        added = unused_inode(machine);
+    }
     if (added < 0)
         return added;
     struct inode inode = {.is_folder = is_folder, .parent = folder};
