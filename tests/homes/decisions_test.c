@@ -3,9 +3,7 @@
 #include "log/home/home.h"
 #include "tests/homes/puppet.h"
 
-#include <fcntl.h>
-
-enum { ARRAYS = 6, FRAME_MS = 20 };
+enum { FRAME_MS = 20 };
 
 static bool frames_are_slow, dies_on_deciding;
 
@@ -47,23 +45,18 @@ int __wrap_log_make_room(struct log *log, uint64_t bytes)
 }
 /* NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
 
+static int serve_slowly(const char *listen)
+{
+    frames_are_slow = true;
+    return serve_command.run(&(struct arguments){&serve_command, "served", {listen, NULL, served.lease}});
+}
+
 /* As serve_start, but the server is a fork of this program, with the functions above. */
 static void serve_from_here(void)
 {
-    int ends[2];
-    require(pipe2(ends, O_CLOEXEC) == 0);
-    served.process = child_fork();
-    if (!served.process) {
-        frames_are_slow = true;
-        require(dup2(ends[1], STDOUT_FILENO) >= 0);
-        _exit(serve_command.run(
-            &(struct arguments){&serve_command, "served", {"127.0.0.1:0", NULL, served.lease}}));
-    }
-    char line[64] = "";
-    require(close(ends[1]) == 0 && read(ends[0], line, sizeof line - 1) > 0 && close(ends[0]) == 0);
-    const char *port = strchr(line, ':');
-    served.port = port ? (int)strtol(port + 1, NULL, 10) : 0;
-    require(served.port);
+    served.run = serve_slowly;
+    serve_start();
+    served.run = NULL;
 }
 
 START_TEST(a_copy_stays_while_the_server_has_no_room_to_log_that_its_node_has_left)
@@ -92,16 +85,6 @@ START_TEST(a_copy_stays_while_the_server_has_no_room_to_log_that_its_node_has_le
 }
 END_TEST
 
-static int fill_the_log(bess_db *db, void *unused)
-{
-    (void)unused;
-    for (int i = 0; i < ARRAYS; i++) {
-        BESS_REF(char) array = bess_new_array(db, &bess_byte_type, BESS_OBJECT_MAX);
-        memset(*array, 1, BESS_OBJECT_MAX);
-    }
-    return 0;
-}
-
 /* A small cache ships most pages, so that the replay has little to say to the server. */
 static void commit_and_die(int unused)
 {
@@ -124,13 +107,6 @@ START_TEST(a_stand_in_keeps_its_lease_while_it_replays)
     serve_end(SIGTERM);
 }
 END_TEST
-
-static int add_to_both(bess_db *db, void *other)
-{
-    ++*cell(db, 0);
-    ++*cell(other, 0);
-    return 0;
-}
 
 static void decide_and_die(int unused)
 {

@@ -3,15 +3,6 @@
 #include "client/handle.h"
 #include "tests/homes/puppet.h"
 
-static struct serving mirror = {.memory = "64M"};
-
-static const char *mirrored(const char *more)
-{
-    static char text[200];
-    snprintf(text, sizeof text, "mirror=127.0.0.1:%d&%s", mirror.port, more);
-    return text;
-}
-
 static void begin(void)
 {
     served.lease = "2s";
@@ -22,16 +13,9 @@ static void begin(void)
 
 static void recover_and_end(int64_t value)
 {
-    expect_exit(0, "recover", uri("db?%s", mirrored("wait=60s")));
+    expect_exit(0, "recover", uri("db?%s", mirrored("")));
     ck_assert_int_eq(cell_0(), value);
     serve_end(SIGTERM);
-}
-
-static int add_one(bess_db *db, void *unused)
-{
-    (void)unused;
-    ++*cell(db, 0);
-    return 0;
 }
 
 static int add_and_cut_power(bess_db *db, void *is_cut)
@@ -48,7 +32,7 @@ static int add_and_cut_power(bess_db *db, void *is_cut)
 START_TEST(a_log_that_was_given_up_still_goes_to_the_server)
 {
     begin();
-    bess_db *db = open_or_create(uri("db?%s", mirrored("wait=2s")));
+    bess_db *db = open_or_create(uri("db?%s", mirrored("&wait=2s")));
     expect_ok(cell_try_add(db, 0, 1));
     require(bess_run(db, 0, add_and_cut_power, &(bool){false}) != BESS_OK);
     serve_start();
@@ -74,13 +58,13 @@ static int stop_and_flush(bess_db *db, void *unused)
 static void commit_lazily(int unused)
 {
     (void)unused;
-    bess_db *db = open_or_create(uri("db?%s", mirrored("wait=60s&flush=1h")));
+    bess_db *db = open_or_create(uri("db?%s", mirrored("&flush=1h")));
     expect_ok(cell_try_add(db, 0, 1));
     make_file("committed", "", 0);
     await(counter(db, "log_at_server") && access("mirror-is-gone", F_OK) == 0);
     expect_ok(cell_try_add(db, 0, 1));
     expect_ok(bess_truncate(db)); /* so that it has no frame to be refused for */
-    expect_ok(bess_run(db, BESS_LAZY, add_one, NULL));
+    expect_ok(bess_run(db, BESS_LAZY, add_one_to_cell, &(int){0}));
     _exit(bess_run(db, BESS_LAZY, stop_and_flush, NULL) ? 2 : 3);
 }
 
@@ -125,7 +109,7 @@ static void stop_and_take_at_server(const struct puppet *puppet, enum keep_outco
     bess_db *db = join(NULL);
     taker.database = db->port->database;
     expect_ok(bess_close(db));
-    expect_ok(options_parse(uri("db?%s", mirrored("wait=60s")), &options));
+    expect_ok(options_parse(uri("db?%s", mirrored("")), &options));
     expect_ok(keepers_open(&options, taker.database, &taker.keepers));
     await(taker_call(taker.keepers->parts.mirrors[0], KEEP_LIST) == KEPT_DONE);
     require(kill(puppet->process, SIGSTOP) == 0);
@@ -136,7 +120,7 @@ static void stop_and_take_at_server(const struct puppet *puppet, enum keep_outco
 START_TEST(a_node_is_fenced_even_if_its_taker_dies_before_reaching_a_mirror)
 {
     begin();
-    struct puppet *puppet = puppet_start(mirrored("wait=60s"));
+    struct puppet *puppet = puppet_start(mirrored(""));
     expect_ok(puppet_add(puppet, 0));
     await(!puppet->is_at_server);
     stop_and_take_at_server(puppet, KEPT_DONE);
@@ -184,7 +168,7 @@ START_TEST(a_slow_taker_drops_no_copy_that_has_come_to_matter)
 {
     begin();
     slow.restarts = _i;
-    slow.puppet = puppet_start(mirrored("wait=60s"));
+    slow.puppet = puppet_start(mirrored(""));
     slow.laptop = join("laptop");
     expect_ok(bess_checkout(slow.laptop, read_cell_0, NULL));
     puppet_order(slow.puppet, 0); /* it starts its log, and waits for its first exclusive lock */
@@ -205,7 +189,7 @@ END_TEST
 static void close_when_syncs_are_held(int unused)
 {
     (void)unused;
-    bess_db *db = open_or_create(uri("db?%s", mirrored("wait=60s")));
+    bess_db *db = open_or_create(uri("db?%s", mirrored("")));
     expect_ok(cell_try_add(db, 0, 1));
     expect_ok(bess_truncate(db)); /* so that the server has only to log that it has left */
     await(!counter(db, "log_at_server"));
@@ -220,7 +204,7 @@ START_TEST(a_copy_stays_until_the_server_has_logged_that_its_node_has_left)
     pid_t child = child_start(close_when_syncs_are_held, 0);
     await(access("held", F_OK) == 0);
     kill_child(child);
-    expect_exit(0, "recover", uri("db?%s", mirrored("wait=100ms")));
+    expect_exit(0, "recover", uri("db?%s", mirrored("&wait=100ms")));
     serve_end(SIGKILL);
     require(unlink("hold") == 0);
     serve_start();

@@ -1,15 +1,6 @@
 /* Logs in other machines' memory. */
 #include "tests/homes/puppet.h"
 
-static struct serving mirror = {.memory = "64M"};
-
-static const char *mirrored(const char *more)
-{
-    static char text[200];
-    snprintf(text, sizeof text, "wait=60s&mirror=127.0.0.1:%d%s", mirror.port, more);
-    return text;
-}
-
 static void begin(void)
 {
     served.lease = served.lease ? served.lease : "500ms";

@@ -1,10 +1,13 @@
 #include "tests/homes/puppet.h"
 
-static int add_one(bess_db *db, void *unused)
+struct serving mirror = {.memory = "64M"};
+
+const char *mirrored(const char *more)
 {
-    (void)unused;
-    ++*cell(db, 0);
-    return 0;
+    static char text[200];
+    snprintf(text, sizeof text, "%smirror=127.0.0.1:%d%s", strstr(more, "wait=") ? "" : "wait=60s&",
+             mirror.port, more);
+    return text;
 }
 
 struct puppet *puppet_start(const char *options)
@@ -23,7 +26,7 @@ struct puppet *puppet_start(const char *options)
             puppet->is_at_server = counter(db, "log_at_server");
             continue;
         }
-        puppet->status = bess_run(db, puppet->flags, add_one, NULL);
+        puppet->status = bess_run(db, puppet->flags, add_one_to_cell, &(int){0});
         snprintf(puppet->message, sizeof puppet->message, "%s", bess_errmsg());
         puppet->is_at_server = counter(db, "log_at_server");
         puppet->done++;

@@ -1,4 +1,5 @@
-/* A process that adds to cell 0 of "db" when it is told to, so that a test can stop or kill it in between. */
+/* A process that adds to cell 0 of "db" when it is told to, so that a test can stop or kill it in between;
+ * and a mirror for its log. */
 #pragma once
 
 #include "tests/network/served.h"
@@ -10,6 +11,12 @@ struct puppet {
     _Atomic uint64_t is_at_server; /* its log, when it last looked */
     char message[512];
 };
+
+extern struct serving mirror;
+
+/* Options that name `mirror`, and then `more`, with a wait limit that no sound run reaches unless that gives
+ * one. */
+const char *mirrored(const char *more);
 
 /* `options` end its URI. */
 struct puppet *puppet_start(const char *options);

@@ -163,13 +163,6 @@ START_TEST(a_node_that_was_paused_goes_on_unless_it_has_lost_a_lazy_commit)
 }
 END_TEST
 
-static int add_to_both(bess_db *db, void *other)
-{
-    ++*cell(db, 0);
-    ++*cell(other, 0);
-    return 0;
-}
-
 START_TEST(a_log_on_disk_cannot_commit_with_one_at_a_server)
 {
     begin("1s");

@@ -3,7 +3,7 @@
 
 #include "bess/os/file.h"
 
-enum { ARRAYS = 6, READ_MS = 20 };
+enum { READ_MS = 20 };
 
 static bool reads_are_slow;
 
@@ -18,21 +18,12 @@ int __wrap_file_read(const struct file *file, void *bytes, size_t size, uint64_t
 }
 /* NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
 
-static int fill_the_log(bess_db *db, void *status)
-{
-    for (int i = 0; i < ARRAYS; i++) {
-        BESS_REF(char) array = bess_new_array(db, &bess_byte_type, BESS_OBJECT_MAX);
-        memset(*array, 1, BESS_OBJECT_MAX);
-    }
-    return *(int *)status;
-}
-
 /* A small cache ships most pages, so that the replay has little to say to the server. */
 static void commit_and_die(int unused)
 {
     (void)unused;
     bess_db *db = open_or_create(uri("db?log=long&wait=60s&cache=256K"));
-    expect_ok(bess_run(db, 0, fill_the_log, &(int){0}));
+    expect_ok(bess_run(db, 0, fill_the_log, NULL));
     expect_ok(cell_try_add(db, 0, 5));
     raise(SIGKILL);
 }

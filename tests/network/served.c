@@ -14,6 +14,8 @@ static void become_server(const struct serving *server, int output)
     snprintf(listen, sizeof listen, "127.0.0.1:%d", server->port);
     int errors = open("said", O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0644);
     require(errors >= 0 && dup2(errors, STDERR_FILENO) >= 0 && dup2(output, STDOUT_FILENO) >= 0);
+    if (server->run)
+        _exit(server->run(listen));
     if (server->holds_syncs)
         require(!setenv("LD_PRELOAD", HELD_SYNCS, 1) &&
                 !setenv("ASAN_OPTIONS", "verify_asan_link_order=0", 1));
@@ -30,7 +32,7 @@ static bool try_to_start(struct serving *server)
 {
     static const char ready[] = "listening on 127.0.0.1:";
     int ends[2];
-    require(pipe2(ends, O_CLOEXEC) == 0);
+    require(pipe2(ends, O_CLOEXEC) == 0 && fflush(NULL) == 0);
     server->process = fork();
     require(server->process >= 0);
     if (!server->process)
@@ -174,6 +176,30 @@ int64_t *cell(bess_db *db, int index)
 {
     BESS_REF(int64_t) numbers = bess_root(db, (char[]){(char)('a' + index), 0}, &bess_byte_type);
     return *numbers + CELL_BYTES / sizeof **numbers * 3 / 4;
+}
+
+int add_one_to_cell(bess_db *db, void *index)
+{
+    ++*cell(db, *(int *)index);
+    return 0;
+}
+
+int add_to_both(bess_db *db, void *other)
+{
+    ++*cell(db, 0);
+    ++*cell(other, 0);
+    return 0;
+}
+
+int fill_the_log(bess_db *db, void *unused)
+{
+    enum { ARRAYS = 6 };
+    (void)unused;
+    for (int i = 0; i < ARRAYS; i++) {
+        BESS_REF(char) array = bess_new_array(db, &bess_byte_type, BESS_OBJECT_MAX);
+        memset(*array, 1, BESS_OBJECT_MAX);
+    }
+    return 0;
 }
 
 static int add_to_cell(bess_db *db, void *arg)

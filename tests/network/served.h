@@ -8,8 +8,9 @@
 /* Set the options before serve_start. */
 extern struct serving {
     const char *folder, *key, *lease;
-    const char *memory; /* if it is set, this is a mirror */
-    bool holds_syncs;   /* while the file "hold" exists, a sync makes the file "held" and waits */
+    const char *memory;             /* if it is set, this is a mirror */
+    bool holds_syncs;               /* while the file "hold" exists, a sync makes the file "held" and waits */
+    int (*run)(const char *listen); /* if it is set, a fork of the test runs this instead of the command */
     pid_t process;
     int port; /* a restart takes the same one */
 } served;
@@ -59,6 +60,11 @@ void cells_create(const char *where);
 
 /* Inside a body. */
 int64_t *cell(bess_db *db, int index);
+
+/* Bodies. The second adds to cell 0 of each database, and the third makes 3 MiB of objects. */
+int add_one_to_cell(bess_db *db, void *index);
+int add_to_both(bess_db *db, void *other);
+int fill_the_log(bess_db *db, void *unused);
 
 /* A transaction each. */
 int cell_try_add(bess_db *db, int index, int64_t amount);

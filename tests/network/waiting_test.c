@@ -6,12 +6,6 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-static int add_one(bess_db *db, void *index)
-{
-    ++*cell(db, *(int *)index);
-    return 0;
-}
-
 static bool waiter_has_commit_on_disk(void)
 {
     return system("'" BIN_DIR "/bess' log waiter | grep -q ' commit '") == 0;
@@ -51,8 +45,9 @@ static pid_t start_waiter(bool alternate)
         if (alternate)
             use_alternate_stack();
         bess_db *db = open_or_create(uri("db?log=waiter&wait=1h&flush=500ms"));
-        expect_ok(bess_run(db, BESS_LAZY, add_one, &(int){1}));
-        _exit(bess_run(db, 0, add_one, &(int){0}) || (alternate && !has_alternate_stack()) || bess_close(db));
+        expect_ok(bess_run(db, BESS_LAZY, add_one_to_cell, &(int){1}));
+        _exit(bess_run(db, 0, add_one_to_cell, &(int){0}) || (alternate && !has_alternate_stack()) ||
+              bess_close(db));
     }
     await(node_is("waiter", "waiting"));
     return child;

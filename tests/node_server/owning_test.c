@@ -239,13 +239,6 @@ START_TEST(a_durable_commit_does_not_outlast_a_lazy_one_that_it_read)
 }
 END_TEST
 
-static int add_to_both(bess_db *db, void *other)
-{
-    ++*cell(db, 0);
-    ++*cell(other, 0);
-    return 0;
-}
-
 START_TEST(a_transaction_may_reach_a_node_by_both_of_its_sockets)
 {
     pid_t node = machine_start(NULL);
