@@ -37,7 +37,7 @@ enum keep_kind {
 struct keep_call {
     enum keep_kind kind;
     uint64_t id;               /* of a log, or of a decision */
-    uint64_t owner;            /* random; the process that may write to the copy */
+    uint64_t owner;            /* random, and not 0; the process that may write to the copy */
     uint64_t serial;           /* rises, so that a call which comes late on an old connection does nothing */
     uint64_t start_block;      /* the first that the log still has */
     uint64_t block, end_block; /* of `bytes` */

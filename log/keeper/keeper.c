@@ -71,12 +71,12 @@ static void hear_owner(struct work *work)
     work->copy->attendant = work->peer;
 }
 
-/* A copy that has been taken is exempt: its recovery is what will free it. */
+/* At a page server a copy that has been taken is exempt: its recovery is what will free it. */
 static bool has_room(const struct work *work, bool resets)
 {
     const struct keeper *keeper = work->keeper;
     uint64_t cost = chunk_cost(work->call->size), freed = resets ? work->copy->bytes : 0;
-    return work->copy->taken ||
+    return (work->copy->taken && keeper->options.lease_ms) ||
            (work->copy->bytes - freed + cost <= COPY_BYTES_MAX &&
             (!keeper->options.memory_bytes || keeper->bytes - freed + cost <= keeper->options.memory_bytes));
 }
@@ -217,6 +217,8 @@ static int dispatch(struct work *work)
         return fail(BESS_INVALID, "the call for the log makes no sense");
     if (call->kind >= KEEP_COMMIT || call->kind == KEEP_LIST)
         return call->kind == KEEP_LIST ? serve_list(work) : serve_decision(work);
+    if (!call->owner)
+        return fail(BESS_INVALID, "the call for the log names no owner");
     struct copy *copy = work->copy = copy_enter(work->keeper, call->id);
     if (!copy)
         return fail_memory();

@@ -6,7 +6,7 @@ target_link_libraries(fuzz_driver PUBLIC simulated_disk bess_check bess_daemon)
 add_library(fuzz_rigs STATIC host.c sample.c)
 target_link_libraries(fuzz_rigs PUBLIC fuzz_driver)
 
-foreach(name logs node pages server stream)
+foreach(name keeper logs node pages server stream)
   bess_test(fuzz_${name} ${name}_test.c)
   target_link_libraries(test_fuzz_${name} PRIVATE fuzz_rigs)
   if(BESS_FUZZ)
