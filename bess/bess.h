@@ -24,7 +24,8 @@
 
 #define BESS_OBJECT_MAX 524288 /* bytes in an object or array */
 #define BESS_KEY_MAX 1000      /* bytes in an index key */
-#define BESS_NAME_MAX 255      /* bytes in the name of a root, index, type or field */
+#define BESS_NAME_MAX 255      /* bytes in the name of a root, index, file, type or field */
+#define BESS_MAIN "main"       /* the file, and the storage area, that every database has */
 
 /* Zero is success, the library's failures are negative, positive values are the program's own. */
 enum {
@@ -103,7 +104,16 @@ typedef struct {
 
 typedef struct bess_db bess_db;
 typedef struct bess_index bess_index;
+typedef struct bess_file bess_file;
 typedef struct bess_cursor bess_cursor;
+
+/* Is told how far a long call has come, between its transactions. Any result but 0 stops the call, which
+ * returns that. `total` may grow. It must not use the handle. */
+typedef int bess_progress(void *arg, uint64_t done, uint64_t total);
+
+/* Finishes the migration of one element, whose matching fields have been carried over. `from` describes
+ * `before`. Any result but 0 rolls back, and bess_run returns it. */
+typedef int bess_converter(bess_db *db, const bess_type *from, const void *before, void *after, void *arg);
 
 #ifdef __cplusplus
 extern "C" {
@@ -176,6 +186,17 @@ int bess_checkout(bess_db *db, int (*body)(bess_db *db, void *arg), void *arg);
  * unless the server was lost after it had been sent every change. The counter "checked_out" tells. */
 int bess_checkin(bess_db *db);
 
+/* Packs the objects of sparse segments together, and gives free pages back to the file system. References
+ * stay valid. It runs many short transactions, so others may go on meanwhile, and what it has done stays if
+ * it stops. Not inside a transaction. `progress` may be NULL. */
+int bess_compact(bess_db *db, bess_progress *progress, void *arg);
+
+/* Moves a file to a storage area: BESS_MAIN, or NAME for the folder areas/NAME within the database's. No
+ * reference or address changes, and others may go on meanwhile. If it stops, the file lies whole in the two
+ * areas together, and another call finishes the move. BESS_NOT_FOUND if there is no such file or area. Not
+ * inside a transaction. */
+int bess_file_move(bess_db *db, const char *file, const char *area, bess_progress *progress, void *arg);
+
 /* Reads a counter, such as "faults", "log_forces" or "log_bytes". BESS_NOT_FOUND lists them all. */
 int bess_counter(bess_db *db, const char *name, uint64_t *value);
 
@@ -188,6 +209,20 @@ int bess_counter(bess_db *db, const char *name, uint64_t *value);
  * that a type of the same name and another layout fails with BESS_TYPE_MISMATCH. */
 void *bess_new(bess_db *db, const bess_type *type);
 void *bess_new_array(bess_db *db, const bess_type *type, size_t count);
+
+/* The same as bess_new_array, but in the file of `ref`, and in its segment if that has a free cell of the
+ * right size, or else as close as can be. */
+void *bess_new_near(bess_db *db, const void *ref, const bess_type *type, size_t count);
+
+/* Gives an object `count` elements; added ones are zero. References to it stay valid. Its data may move, so
+ * take *ref again, and declare again. */
+void bess_resize(bess_db *db, const void *ref, size_t count);
+
+/* Converts every object of the stored type of that name to `type`, and returns how many; 0 if that is their
+ * layout already. Fields are matched by name: added ones are zeroed, removed ones dropped, moved and widened
+ * ones carried. Any other change needs `convert`, which may be NULL, or fails with BESS_TYPE_MISMATCH.
+ * References stay valid, and data moves. Once it commits, a program with the old layout is refused. */
+uint64_t bess_migrate(bess_db *db, const bess_type *type, bess_converter *convert, void *arg);
 
 /* Frees the object and removes its root names. Links and index entries that lead to it are the program's to
  * remove: following one fails with BESS_INVALID until a new object takes the slot. NULL is allowed. */
@@ -216,6 +251,25 @@ void *bess_scratch(bess_db *db, size_t size);
 /* Has `cleanup` called when the innermost bess_run is about to return `status`, however its body ended;
  * the latest first. The body's local variables are gone by then, and `cleanup` must not use the database. */
 void bess_defer(bess_db *db, void (*cleanup)(void *arg, int status), void *arg);
+
+/* Files. Each object is in one, and each file has extents of its own. bess_new uses BESS_MAIN. */
+
+/* NULL if absent without BESS_CREATE. The pointer may be kept for later transactions of the handle. */
+bess_file *bess_file_open(bess_db *db, const char *name, unsigned flags);
+
+/* The file that an object is in, and a file's name, which lasts as long as the handle. */
+bess_file *bess_file_of(bess_db *db, const void *ref);
+const char *bess_file_name(const bess_file *file);
+
+/* The same as bess_new_array, in that file. */
+void *bess_new_in(bess_file *file, const bess_type *type, size_t count);
+
+/* A cursor over the file's objects of `type`, or of any type if that is NULL, in the order of their slots.
+ * Objects may be deleted, resized and made meanwhile; new ones may or may not be met. There are no keys. */
+bess_cursor *bess_file_scan(bess_file *file, const bess_type *type);
+
+/* Deletes a file that has no objects. Its space goes to the next file that is created. */
+void bess_file_delete(bess_file *file);
 
 /* References across databases. A link, root or index holds only references of its own database. A forward is
  * one that stands for an object of another: (*forward)->field is the target's field, under the target's

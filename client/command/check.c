@@ -90,7 +90,7 @@ static int check_as_text(bess_db *db, struct check_totals *totals)
 static int run(const struct arguments *arguments)
 {
     bess_db *db;
-    int exit_status = command_open(arguments, &db);
+    int exit_status = command_open(arguments, BESS_READ_ONLY, &db);
     if (exit_status)
         return exit_status;
     struct check_totals totals;

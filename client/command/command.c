@@ -2,10 +2,12 @@
 #include "client/command/command.h"
 
 #include "client/command/output.h"
+#include "client/command/progress.h"
 #include "client/engine/options.h"
 
 static void begin_complaint(void)
 {
+    progress_end();
     output_flush();
     (void)fputs("bess: ", stderr);
     print_escaped(stderr, bess_errmsg());
@@ -25,16 +27,17 @@ int command_misused(const struct command *command)
     return EXIT_USAGE;
 }
 
-int command_open(const struct arguments *arguments, bess_db **db)
+int command_open(const struct arguments *arguments, unsigned flags, bess_db **db)
 {
     struct options options;
     if (options_parse(arguments->operand, &options))
         return command_misused(arguments->command);
-    return bess_open(arguments->operand, BESS_READ_ONLY, db) ? command_failed() : EXIT_OK;
+    return bess_open(arguments->operand, flags, db) ? command_failed() : EXIT_OK;
 }
 
 int command_close(bess_db *db, int status)
 {
+    progress_end();
     int exit_status = status ? command_failed() : EXIT_OK;
     return bess_close(db) ? command_failed() : exit_status;
 }

@@ -16,12 +16,13 @@ struct command_option {
 
 struct arguments {
     const struct command *command;
-    const char *operand;
+    const char *operand, *second;
     const char *options[OPTIONS_MAX]; /* in the command's order: NULL if absent, "" if it takes no value */
 };
 
 struct command {
     const char *name, *operand, *summary, *description;
+    const char *second; /* what the help calls a second operand; NULL if it takes none */
     struct command_option options[OPTIONS_MAX];
     bool operand_optional;
     int (*run)(const struct arguments *arguments); /* returns the exit status */
@@ -36,8 +37,8 @@ int command_failed(void);
 /* The same for wrong usage, with EXIT_USAGE. `command` is NULL if none was named. */
 int command_misused(const struct command *command);
 
-/* Opens for reading. Returns an exit status, and has said why if it is not EXIT_OK. */
-int command_open(const struct arguments *arguments, bess_db **db);
+/* Opens the first operand. Returns an exit status, and has said why if it is not EXIT_OK. */
+int command_open(const struct arguments *arguments, unsigned flags, bess_db **db);
 
 /* Closes, and returns the exit status for that and for `status`, the outcome of the work. */
 int command_close(bess_db *db, int status);

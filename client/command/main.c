@@ -11,9 +11,10 @@ static const struct command *const commands[] = {
 
 static void print_help(void)
 {
-    printf("usage: bess COMMAND [OPTION...] OPERAND\n\n");
+    printf("usage: bess COMMAND [OPTION...] OPERAND...\n\n");
     for (size_t i = 0; commands[i]; i++)
-        printf("  %-8s %-4s %s\n", commands[i]->name, commands[i]->operand, commands[i]->summary);
+        printf("  %-8s %-4s %-6s %s\n", commands[i]->name, commands[i]->operand,
+               commands[i]->second ? commands[i]->second : "", commands[i]->summary);
     printf(
         "\n\"bess COMMAND --help\" lists a command's options; \"bess --version\" prints the version.\n"
         "A URI is the path of a database's folder, file:PATH?cache=64M, or bess://HOST:PORT/NAME?log=DIR.\n"
@@ -30,7 +31,8 @@ static size_t option_count(const struct command *command)
 
 static void print_command_help(const struct command *command)
 {
-    printf("usage: bess %s [OPTION...] %s\n\n%s\n\n", command->name, command->operand, command->description);
+    printf("usage: bess %s [OPTION...] %s%s%s\n\n%s\n\n", command->name, command->operand,
+           command->second ? " " : "", command->second ? command->second : "", command->description);
     for (size_t i = 0; i < option_count(command); i++) {
         const struct command_option *option = &command->options[i];
         int width = 17 - (int)strlen(option->name);
@@ -64,6 +66,21 @@ static int take_option(struct arguments *arguments, char ***words)
     return fail(BESS_INVALID, "unknown option \"%s\"", word);
 }
 
+static int take_operand(struct arguments *arguments, const char *word)
+{
+    const struct command *command = arguments->command;
+    if (!*command->operand)
+        return fail(BESS_INVALID, "%s takes only options, and \"%s\" is none", command->name, word);
+    if (arguments->second)
+        return fail(BESS_INVALID, "%s takes %s and %s, and \"%s\" is a third", command->name,
+                    command->operand, command->second, word);
+    if (arguments->operand && !command->second)
+        return fail(BESS_INVALID, "%s takes one %s, and \"%s\" is a second", command->name, command->operand,
+                    word);
+    *(arguments->operand ? &arguments->second : &arguments->operand) = word;
+    return BESS_OK;
+}
+
 static int run_command(const struct command *command, char **words)
 {
     struct arguments arguments = {.command = command};
@@ -78,16 +95,14 @@ static int run_command(const struct command *command, char **words)
             options_ended = true;
         else if (is_option)
             rc = take_option(&arguments, &words);
-        else if (!*command->operand)
-            rc = fail(BESS_INVALID, "%s takes only options, and \"%s\" is none", command->name, *words);
-        else if (arguments.operand)
-            rc = fail(BESS_INVALID, "%s takes one %s, and \"%s\" is a second", command->name,
-                      command->operand, *words);
         else
-            arguments.operand = *words;
+            rc = take_operand(&arguments, *words);
     }
     if (!rc && (arguments.operand ? !*arguments.operand : !command->operand_optional))
         rc = fail(BESS_INVALID, "%s needs a %s", command->name, command->operand);
+    if (!rc && command->second && !(arguments.second && *arguments.second))
+        rc = fail(BESS_INVALID, "%s needs a %s after the %s", command->name, command->second,
+                  command->operand);
     return rc ? command_misused(command) : command->run(&arguments);
 }
 

@@ -180,7 +180,7 @@ static int run(const struct arguments *arguments)
         return stat_served(&options, arguments->options[OPTION_JSON]);
     bool recovered = needs_recovery(arguments->operand);
     bess_db *db;
-    int exit_status = command_open(arguments, &db);
+    int exit_status = command_open(arguments, BESS_READ_ONLY, &db);
     if (exit_status)
         return exit_status;
     json_t *facts = json_object();
