@@ -89,7 +89,10 @@ struct bess_db {
 
     /* object/ and index/ */
     struct map types_by_id, types_by_address;
-    struct map indexes;
+    struct map
+        claims; /* by the number of each type that the program has described: type_changes then, plus 1 */
+    uint32_t vetted; /* the last migration that those are known to have survived */
+    struct map indexes, files;
     uint64_t space_changes, type_changes, tree_changes, rollbacks;
 
     uint64_t faults, compares, saved_within_bytes;

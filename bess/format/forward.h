@@ -44,5 +44,5 @@ static inline const struct slot *forward_slot(const struct forward *forward,
     if (!forward->live || forward->slot >= SEGMENT_SLOTS)
         return NULL;
     const struct slot *slot = &segment->slots[forward->slot];
-    return slot->type != TYPE_NONE && slot->reuse == forward->reuse ? slot : NULL;
+    return slot_has_object(slot) && slot->reuse == forward->reuse ? slot : NULL;
 }

@@ -42,7 +42,7 @@ uint32_t segment_first_cell(struct segment_shape shape, uint32_t slotted_page)
 bool segment_sound(const struct slotted_page *segment)
 {
     return segment->size_class < SIZE_CLASSES && segment->cell_bytes == cell_bytes_of(segment->size_class) &&
-           segment->cell_count <= SEGMENT_SLOTS && segment->live_count <= segment->cell_count &&
+           segment->cell_count <= SEGMENT_SLOTS && segment_cells_used(segment) <= segment->cell_count &&
            segment->first_cell % STEP_BYTES == 0 &&
            segment->first_cell + (uint64_t)segment->cell_bytes * segment->cell_count <=
                page_offset(segment->data_page_count) &&

@@ -2,35 +2,54 @@
  * slot i describes the object in cell i, whatever its type. So the object at any address is found by one
  * division, and a deleted object's room fits the next of its size class exactly.
  *
+ * An object's slot never moves, but its data may. The slot is then away, and its own cell unused. The slot of
+ * the cell that has the data is its host: it repeats the size and type, and to a reference it looks free.
+ *
  * A slotted page is never freed. A stale reference therefore always leads to a slot. */
 #pragma once
 
 #include "bess/bess.h"
 #include "bess/format/space.h"
 
-enum { SEGMENT_SLOTS = 252, REUSE_MAX = (1 << 27) - 1 };
+enum { SEGMENT_SLOTS = 252, REUSE_MAX = (1 << 25) - 1 };
 
 /* Type numbers. The program's own start at TYPE_FIRST_STORED. No slot has TYPE_LOST_TARGET: its grave is for
  * stale forwards. */
 enum { TYPE_NONE, TYPE_BYTE, TYPE_REF, TYPE_LOST_TARGET, TYPE_FIRST_STORED = 16, TYPE_MAX = 0xffff };
+
+enum slot_role { SLOT_HOME, SLOT_AWAY, SLOT_HOST };
 
 struct slot {
     uint64_t data;       /* the home address of the object, or of a grave */
     uint64_t size : 20;  /* in bytes */
     uint64_t type : 16;  /* TYPE_NONE in a free slot */
     uint64_t named : 1;  /* may be a root */
-    uint64_t reuse : 27; /* counts the objects that have had this slot */
+    uint64_t reuse : 25; /* counts the objects that have had this slot */
+    uint64_t role : 2;
 };
+
+/* Whether a reference to the slot leads to an object. */
+static inline bool slot_has_object(const struct slot *slot)
+{
+    return slot->type != TYPE_NONE && slot->role != SLOT_HOST;
+}
+
+/* Whether the slot's own cell has an object's data. */
+static inline bool slot_fills_cell(const struct slot *slot)
+{
+    return slot->type != TYPE_NONE && slot->role != SLOT_AWAY;
+}
 
 struct slotted_page {
     struct chain chain;
     uint32_t arena;
-    uint32_t data_page; /* 0 in a spare */
+    uint32_t data_page; /* 0 if no cell is in use */
     uint32_t cell_bytes;
     uint16_t cell_count, live_count;
     uint16_t size_class, data_page_count;
-    uint32_t first_cell; /* its offset in the data segment */
-    uint64_t live[4];
+    uint16_t first_cell; /* its offset in the data segment */
+    uint16_t away_count;
+    uint64_t live[4]; /* the slots that are in use, in any role */
     struct slot slots[SEGMENT_SLOTS];
 };
 
@@ -59,6 +78,29 @@ uint32_t segment_first_cell(struct segment_shape shape, uint32_t slotted_page);
 
 /* Whether a page that has a data segment has the shape of its size class. */
 bool segment_sound(const struct slotted_page *segment);
+
+/* The first free slot; `cell_count` or more if none has a cell. */
+static inline uint32_t segment_free_slot(const struct slotted_page *segment)
+{
+    return bits_find(segment->live, 0, 256, false);
+}
+
+static inline uint32_t segment_cells_used(const struct slotted_page *segment)
+{
+    return (uint32_t)segment->live_count - segment->away_count;
+}
+
+/* The arena's list that the page belongs on, or NO_LIST. It is sound, or has no data segment. */
+static inline uint32_t segment_list(const struct slotted_page *segment)
+{
+    if (segment->data_page)
+        return segment_free_slot(segment) < segment->cell_count
+                   ? FIRST_SEGMENT_LIST + (uint32_t)segment->size_class
+                   : NO_LIST;
+    return !segment->live_count                       ? SPARE_LIST
+           : segment->live_count <= SEGMENT_SLOTS / 2 ? VACATED_LIST
+                                                      : NO_LIST;
+}
 
 /* Whether an offset within a slotted page is the start of a slot. */
 static inline bool is_slot_offset(uint64_t offset)

@@ -81,5 +81,17 @@ void scratch_free(void *memory);
 int signals_watch(bess_db *db);
 void signals_unwatch(bess_db *db);
 
-/* indexes.c */
-void indexes_free(bess_db *db);
+/* names.c */
+
+/* An index or a file. A handle has one for each name that it has opened, so a program may keep the pointer.
+ */
+struct named {
+    bess_db *db;
+    uint32_t page;      /* its root or its arena */
+    uint64_t rollbacks; /* the handle's, when that was looked up: a rollback may undo its creation */
+    char name[BESS_NAME_MAX + 1];
+};
+
+/* Finds or adds one in the handle's `indexes` or `files`, and sets its page; or unwinds. */
+struct named *names_remember(bess_db *db, struct map *names, const char *name, uint32_t page);
+void names_free(bess_db *db);

@@ -1,51 +1,13 @@
 /* The public calls on indexes and their cursors. */
-#include "client/api/attempt.h"
+#include "client/api/cursor.h"
 
-#include "bess/base/checksum.h"
-#include "bess/base/memory.h"
 #include "client/map/twins.h"
 #include "client/object/catalog.h"
 #include "client/object/objects.h"
 
-/* One for each name that a handle has opened, so that a program may keep the pointer. */
 struct bess_index {
-    bess_db *db;
-    uint32_t root;
-    uint64_t
-        rollbacks; /* the handle's, when `root` was looked up: a rollback may undo the index's creation */
-    char name[BESS_NAME_MAX + 1];
+    struct named named;
 };
-
-struct key_buffer {
-    uint8_t bytes[BESS_KEY_MAX + KEY_SLACK];
-};
-
-struct bess_cursor {
-    bess_index *index;
-    struct tree_cursor tree;
-    struct key_buffer low, high;
-};
-
-static bess_index *remember(bess_db *db, const char *name)
-{
-    uint64_t hash = checksum(name, strlen(name), 0);
-    bess_index *index;
-    while ((index = map_get(&db->indexes, hash)) && strcmp(index->name, name) != 0)
-        hash++;
-    if (index)
-        return index;
-    index = map_add_new(&db->indexes, hash, sizeof *index);
-    if (!index)
-        attempt_unwind(db, fail_memory());
-    index->db = db;
-    memcpy(index->name, name, strlen(name) + 1);
-    return index;
-}
-
-void indexes_free(bess_db *db)
-{
-    map_free(&db->indexes, sizeof(bess_index));
-}
 
 bess_index *bess_index_open(bess_db *db, const char *name, unsigned flags)
 {
@@ -57,26 +19,21 @@ bess_index *bess_index_open(bess_db *db, const char *name, unsigned flags)
         attempt_unwind(db, fail(BESS_INVALID, "bess_index_open takes no flag but BESS_CREATE"));
     uint32_t root;
     or_unwind(db, catalog_find_index(db, copy, flags & BESS_CREATE, &root));
-    if (!root)
-        return NULL;
-    bess_index *index = remember(db, copy);
-    index->root = root;
-    index->rollbacks = db->rollbacks;
-    return index;
+    return root ? (bess_index *)names_remember(db, &db->indexes, copy, root) : NULL;
 }
 
 /* Begins a call on an index, and returns its handle; NULL outside a body. */
 static bess_db *begin(bess_index *index, const char *function)
 {
-    if (!call_begin(index ? index->db : NULL, function) || !index)
+    if (!call_begin(index ? index->named.db : NULL, function) || !index)
         return NULL;
-    bess_db *db = index->db;
-    if (index->rollbacks != db->rollbacks) {
-        or_unwind(db, catalog_find_index(db, index->name, false, &index->root));
-        if (!index->root)
-            attempt_unwind(db,
-                           fail(BESS_INVALID, "the creation of index \"%s\" was rolled back", index->name));
-        index->rollbacks = db->rollbacks;
+    bess_db *db = index->named.db;
+    if (index->named.rollbacks != db->rollbacks) {
+        or_unwind(db, catalog_find_index(db, index->named.name, false, &index->named.page));
+        if (!index->named.page)
+            attempt_unwind(
+                db, fail(BESS_INVALID, "the creation of index \"%s\" was rolled back", index->named.name));
+        index->named.rollbacks = db->rollbacks;
     }
     return db;
 }
@@ -84,11 +41,12 @@ static bess_db *begin(bess_index *index, const char *function)
 static struct key copy_key(const bess_index *index, struct key_buffer *buffer, const void *key, size_t size)
 {
     if (size > BESS_KEY_MAX)
-        attempt_unwind(index->db,
+        attempt_unwind(index->named.db,
                        fail(BESS_LIMIT, "a key of %zu bytes is too long for index \"%s\"; the limit is %d",
-                            size, index->name, BESS_KEY_MAX));
+                            size, index->named.name, BESS_KEY_MAX));
     if (size && !key)
-        attempt_unwind(index->db, fail(BESS_INVALID, "the key for index \"%s\" is NULL", index->name));
+        attempt_unwind(index->named.db,
+                       fail(BESS_INVALID, "the key for index \"%s\" is NULL", index->named.name));
     if (size)
         memmove(buffer->bytes, key, size); /* for short keys the compiler's inline memcpy is the slower */
     store64(buffer->bytes + size, 0);
@@ -105,8 +63,8 @@ void bess_index_put(bess_index *index, const void *key, size_t size, const void 
     struct referent found;
     int rc = object_expect(db, guarded_offset(db, ref), &found);
     if (rc)
-        attempt_unwind(db, fail_while(rc, "could not put a key in index \"%s\"", index->name));
-    or_unwind(db, tree_put(db, index->root, copy, guarded_offset(db, ref)));
+        attempt_unwind(db, fail_while(rc, "could not put a key in index \"%s\"", index->named.name));
+    or_unwind(db, tree_put(db, index->named.page, copy, guarded_offset(db, ref)));
 }
 
 void *bess_index_get(bess_index *index, const void *key, size_t size)
@@ -116,7 +74,7 @@ void *bess_index_get(bess_index *index, const void *key, size_t size)
         return NULL;
     struct key_buffer buffer;
     uint64_t object;
-    or_unwind(db, tree_get(db, index->root, copy_key(index, &buffer, key, size), &object));
+    or_unwind(db, tree_get(db, index->named.page, copy_key(index, &buffer, key, size), &object));
     return object ? call_reference(db, object) : NULL;
 }
 
@@ -128,7 +86,7 @@ int bess_index_delete(bess_index *index, const void *key, size_t size)
     struct key_buffer buffer;
     bool found = false;
     or_unwind(db, check_writable(db));
-    or_unwind(db, tree_delete(db, index->root, copy_key(index, &buffer, key, size), &found));
+    or_unwind(db, tree_delete(db, index->named.page, copy_key(index, &buffer, key, size), &found));
     return found;
 }
 
@@ -146,8 +104,9 @@ bess_cursor *bess_index_range(bess_index *index, const void *low, size_t low_siz
     struct key none = {NULL, 0};
     struct key from = low ? copy_key(index, &cursor->low, low, low_size) : none;
     struct key to = high ? copy_key(index, &cursor->high, high, high_size) : none;
+    cursor->db = db;
     cursor->index = index;
-    tree_cursor_start(&cursor->tree, index->root, from, to, flags & BESS_REVERSE);
+    tree_cursor_start(&cursor->tree, index->named.page, from, to, flags & BESS_REVERSE);
     return cursor;
 }
 
@@ -156,21 +115,24 @@ static __attribute__((noinline)) bool step_to_another_leaf(bess_cursor *cursor)
     bess_db *db = begin(cursor ? cursor->index : NULL, "bess_cursor_next");
     if (!db || !cursor)
         return false;
-    cursor->tree.root = cursor->index->root;
+    cursor->tree.root = cursor->index->named.page;
     or_unwind(db, tree_cursor_next(db, &cursor->tree));
     return !cursor->tree.ended;
 }
 
 void *bess_cursor_next(bess_cursor *cursor, const void **key, size_t *size)
 {
+    bool in_file = cursor && !cursor->index;
     bool found =
-        (cursor && tree_cursor_step(cursor->index->db, &cursor->tree)) || step_to_another_leaf(cursor);
+        !in_file && ((cursor && tree_cursor_step(cursor->db, &cursor->tree)) || step_to_another_leaf(cursor));
     struct key entry = found && cursor ? tree_cursor_key(&cursor->tree) : (struct key){NULL, 0};
     if (key)
         *key = entry.bytes;
     if (size)
         *size = entry.size;
-    return entry.bytes ? call_reference(cursor->index->db, load64(entry.bytes + entry.size)) : NULL;
+    if (in_file)
+        return cursor_next_in_file(cursor);
+    return entry.bytes ? call_reference(cursor->db, load64(entry.bytes + entry.size)) : NULL;
 }
 
 void bess_cursor_close(bess_cursor *cursor)

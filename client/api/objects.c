@@ -5,13 +5,7 @@
 #include "client/map/twins.h"
 #include "client/object/catalog.h"
 #include "client/object/layout.h"
-
-static const struct stored_type *resolve(bess_db *db, const bess_type *type, bool store)
-{
-    const struct stored_type *stored = NULL;
-    or_unwind(db, type ? type_resolve(db, type, store, &stored) : fail(BESS_INVALID, "the type is NULL"));
-    return stored;
-}
+#include "client/object/moves.h"
 
 static struct referent referent_of(bess_db *db, const void *ref)
 {
@@ -20,22 +14,48 @@ static struct referent referent_of(bess_db *db, const void *ref)
     return found;
 }
 
-static void *create(bess_db *db, const bess_type *type, size_t count)
+void *call_create(bess_db *db, struct wish wish, const bess_type *type, size_t count)
 {
     or_unwind(db, check_writable(db));
+    if (!type)
+        attempt_unwind(db, fail(BESS_INVALID, "the type is NULL"));
+    const struct stored_type *stored;
+    or_unwind(db, type_resolve_at(db, wish.arena, type, true, &stored));
     uint64_t object;
-    or_unwind(db, object_new(db, resolve(db, type, true), count, &object));
+    or_unwind(db, object_new(db, wish, stored, count, &object));
     return guarded_at(db, object);
 }
 
 void *bess_new(bess_db *db, const bess_type *type)
 {
-    return call_begin(db, __func__) ? create(db, type, 1) : NULL;
+    return call_begin(db, __func__) ? call_create(db, (struct wish){FIRST_ARENA_PAGE, 0}, type, 1) : NULL;
 }
 
 void *bess_new_array(bess_db *db, const bess_type *type, size_t count)
 {
-    return call_begin(db, __func__) ? create(db, type, count) : NULL;
+    return call_begin(db, __func__) ? call_create(db, (struct wish){FIRST_ARENA_PAGE, 0}, type, count) : NULL;
+}
+
+void *bess_new_near(bess_db *db, const void *ref, const bess_type *type, size_t count)
+{
+    if (!call_begin(db, __func__))
+        return NULL;
+    struct destination found = call_object(db, ref);
+    struct cell cell;
+    or_unwind(db, cell_find(found.db, found.object, &cell));
+    return call_create(found.db, (struct wish){destination_arena(found), page_at(cell.object)}, type, count);
+}
+
+void bess_resize(bess_db *db, const void *ref, size_t count)
+{
+    if (!call_begin(db, __func__))
+        return;
+    struct destination found = call_object(db, ref);
+    const struct stored_type *type;
+    or_unwind(db, check_writable(found.db));
+    or_unwind(db, type_by_id(found.db, found.slot->type, &type));
+    or_unwind(db, object_check_size(type, count));
+    or_unwind(db, object_resize(found.db, found.object, count * type->size));
 }
 
 void bess_delete(bess_db *db, const void *ref)
@@ -54,9 +74,7 @@ size_t bess_count(bess_db *db, const void *ref)
 {
     if (!call_begin(db, __func__))
         return 0;
-    struct destination found = call_follow(call_member(db, ref), ref);
-    if (!found.slot)
-        attempt_unwind(db, forward_fail_stale());
+    struct destination found = call_object(db, ref);
     const struct stored_type *type;
     or_unwind(db, type_by_id(found.db, found.slot->type, &type));
     return found.slot->size / type->size;
@@ -71,8 +89,9 @@ void *bess_root(bess_db *db, const char *name, const bess_type *type)
     uint64_t object;
     or_unwind(db, root_get(db, copy, &object));
     if (!object) {
+        const struct stored_type *stored;
         if (type)
-            resolve(db, type, false);
+            or_unwind(db, type_resolve_at(db, CATALOG_PAGE, type, false, &stored));
         return NULL;
     }
     void *ref = call_reference(db, object);

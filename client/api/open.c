@@ -36,7 +36,8 @@ static int free_handle(bess_db *db)
     if (port)
         pages_close(db);
     types_forget(db);
-    indexes_free(db);
+    map_free(&db->claims, 0);
+    names_free(db);
     leave_group(db);
     free_text(db->log);
     free_text(db->node);

@@ -30,12 +30,20 @@ struct destination call_follow(bess_db *db, const void *ref)
     return follow(db, guarded_offset(db, ref), found);
 }
 
+struct destination call_object(bess_db *db, const void *ref)
+{
+    struct destination found = call_follow(call_member(db, ref), ref);
+    if (!found.slot)
+        attempt_unwind(db, forward_fail_stale());
+    return found;
+}
+
 void call_check_type(struct destination object, const bess_type *type, const char *what, const char *name)
 {
     bess_db *db = object.db;
     uint32_t id = object.slot->type;
     const struct stored_type *wanted, *found;
-    or_unwind(db, type_resolve(db, type, false, &wanted));
+    or_unwind(db, type_resolve_at(db, page_at(object.object), type, false, &wanted));
     if (wanted && wanted->id == id)
         return;
     or_unwind(db, type_by_id(db, id, &found));
@@ -136,7 +144,7 @@ void *bess_oid_ref(bess_db *db, bess_oid oid, const bess_type *type)
     if (!segment)
         return NULL;
     struct destination found = {db, slot_offset(page, index), &segment->slots[index]};
-    if (found.slot->type == TYPE_NONE ||
+    if (!slot_has_object(found.slot) ||
         make_oid(0, page, index, found.slot->reuse).words[OID_SLOT] != oid.words[OID_SLOT])
         return NULL;
     if (type)

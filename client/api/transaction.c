@@ -101,7 +101,7 @@ static void discard(bess_db *db, const struct mark *mark)
     db->tree_changes++;
     db->rollbacks++;
     if (db->type_changes != mark->type_changes)
-        types_forget(db);
+        types_roll_back(db, mark->type_changes);
     if (db->space_changes != mark->space_changes) {
         guard_close_all(db);
         db->has_stale_holds = true; /* a lent page may have changed its kind */

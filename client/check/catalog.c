@@ -90,12 +90,17 @@ static void visit_catalog_entry(struct tree_walk *tree, uint32_t page, struct ke
     /* The types sort before all else, so the other entries find them complete. */
     check_type_end(check, types);
     char name[BESS_NAME_MAX + 1];
+    struct catalog_key spare;
     if (section == CATALOG_FORWARDS)
         check_forward_listing(check, page, key, value);
+    else if (section == CATALOG_SPARE_FILE && !key_compare(key, catalog_key(&spare, section, value, 4, "")))
+        check_file_listing(check, page, "", value);
     else if (!catalog_name(key, section == CATALOG_ROOT_OF ? 9 : 1, name))
         check_damage(check, page, "a catalog entry has no proper name");
     else if (section == CATALOG_INDEX)
         check_index(check, page, name, value);
+    else if (section == CATALOG_FILE)
+        check_file_listing(check, page, name, value);
     else if (section == CATALOG_ROOT)
         check_root(check, page, name, value);
     else if (section == CATALOG_ROOT_OF)

@@ -126,7 +126,8 @@ static int run_passes(bess_db *db, void *arg)
     check_maps(check);
     check_segments(check);
     check_forwards(check);
-    check_arena(check);
+    check_lists(check);
+    check_files(check);
     check_catalog(check);
     check_object_types(check);
     check_leaks(check);

@@ -24,7 +24,7 @@ struct check_totals {
     uint64_t pages, pages_by_kind[PAGE_FORWARD + 1];
     uint64_t objects, object_bytes, links; /* links that are not NULL */
     uint64_t forwards;                     /* not among the objects, unless they are unreachable */
-    uint64_t types, roots, indexes, index_entries;
+    uint64_t types, files, roots, indexes, index_entries;
     uint64_t dangling_links, dangling_entries;
     uint64_t unreachable_objects; /* counted only where there is no damage */
 };
@@ -38,6 +38,8 @@ struct census {
     void (*type)(struct census *census, const char *name, uint32_t size, uint64_t objects, uint64_t bytes);
     void (*root)(struct census *census, const char *name, const char *type);
     void (*index)(struct census *census, const char *name, uint64_t entries, uint32_t depth, uint64_t pages);
+    void (*file)(struct census *census, const char *name, const char *area, uint64_t objects,
+                 uint64_t extents);
     void (*forget)(struct census *census); /* all that it has heard: the census starts again */
 };
 

@@ -78,7 +78,7 @@ static void check_object(struct check *check, uint32_t page, const struct slotte
     if (!reached)
         tally_add(&object.type->unreachable, page);
     const struct stored_type *layout = object.type->layout;
-    uint64_t start = cell_offset(segment, index), end = start + (layout->has_links ? slot->size : 0U);
+    uint64_t start = slot->data - check->db->home, end = start + (layout->has_links ? slot->size : 0U);
     for (uint64_t offset = start, size; offset < end; offset += size) {
         uint64_t words[PAGE_WORDS];
         size = min64(end - offset, PAGE_BYTES - offset % PAGE_BYTES);

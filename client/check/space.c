@@ -6,16 +6,11 @@
 static const char *const kind_names[] = {"free",        "a fixed page",  "a slotted page",
                                          "a data page", "an index page", "a forward page"};
 
-static uint32_t fixed_pages_in(uint32_t map_number)
-{
-    return map_number ? 1 : FIXED_PAGES;
-}
-
 static uint8_t check_map_entry(struct check *check, uint32_t number, const struct map_page *map, uint32_t i)
 {
     uint8_t kind = map->kinds[i];
     uint32_t page = number + i;
-    bool fixed = i < fixed_pages_in(number);
+    bool fixed = i < fixed_pages_in(number, map->arena);
     if (kind > PAGE_FORWARD || fixed != (kind == PAGE_FIXED)) {
         check_damage(check, number, "the map gives page %u kind %u, which it cannot have", page, kind);
         return fixed ? PAGE_FIXED : KIND_UNKNOWN;
@@ -40,14 +35,17 @@ static void check_map(struct check *check, uint32_t number, const struct header_
     if (readable && !blank && header && !counted)
         check_damage(check, HEADER_PAGE, "the header counts %u extents, but extent %u is in use",
                      header->extent_count, extent_of(number));
-    if (readable && !blank && (map.arena != FIRST_ARENA_PAGE || map.zero))
-        check_damage(check, number, "the map's head does not name the arena");
+    if (readable && !blank &&
+        (map_page_of(map.arena) > number || !check_is_arena(check, map.arena) || map.zero))
+        check_damage(check, number, "the map's head does not name the arena of a file");
+    if (readable && !blank && (map.thin > 1 || (header && map.migrated != header->migrated)))
+        check_damage(check, number, "the map has stray bits, or does not know of the last migration");
 
     for (uint32_t i = 0; i < EXTENT_PAGES; i++) {
-        uint8_t kind = readable && !blank           ? check_map_entry(check, number, &map, i)
-                       : i < fixed_pages_in(number) ? PAGE_FIXED
-                       : blank && !counted          ? PAGE_FREE
-                                                    : KIND_UNKNOWN;
+        uint8_t kind = readable && !blank              ? check_map_entry(check, number, &map, i)
+                       : i < fixed_pages_in(number, 0) ? PAGE_FIXED
+                       : blank && !counted             ? PAGE_FREE
+                                                       : KIND_UNKNOWN;
         set_mark(check, number + i, kind);
         if (kind != KIND_UNKNOWN)
             check->totals.pages_by_kind[kind]++;
@@ -58,6 +56,7 @@ void check_maps(struct check *check)
 {
     struct header_page header;
     bool readable = check_read(check, page_offset(HEADER_PAGE), &header, sizeof header);
+    check->migrated = readable ? header.migrated : TYPE_MAX;
     check->type_count = readable ? header.type_count : 0;
     if (readable && header.extent_count > extent_of(check->page_count))
         check_damage(check, HEADER_PAGE, "the header counts %u extents, but the file has %u",
@@ -66,7 +65,14 @@ void check_maps(struct check *check)
         check_map(check, number, readable ? &header : NULL);
 }
 
-static bool read_owner(struct check *check, uint32_t page, uint32_t *owner)
+uint32_t check_arena_of(struct check *check, uint32_t page)
+{
+    uint32_t arena;
+    uint64_t at = page_offset(map_page_of(page)) + offsetof(struct map_page, arena);
+    return check_read(check, at, &arena, sizeof arena) && check_is_arena(check, arena) ? arena : 0;
+}
+
+bool check_read_owner(struct check *check, uint32_t page, uint32_t *owner)
 {
     uint64_t at = offsetof(struct map_page, owners) + page % EXTENT_PAGES * sizeof *owner;
     return check_read(check, page_offset(map_page_of(page)) + at, owner, sizeof *owner);
@@ -94,7 +100,7 @@ bool check_claim(struct check *check, uint32_t by, uint64_t first, uint32_t coun
             if (usable)
                 check_damage(check, by, "it uses page %u, which is owned twice", page);
             usable = false;
-        } else if (owned && found == kind && read_owner(check, page, &recorded) && recorded != owner) {
+        } else if (owned && found == kind && check_read_owner(check, page, &recorded) && recorded != owner) {
             check_damage(check, map_page_of(page), "the map gives page %u the owner %u, but page %u uses it",
                          page, recorded, by);
             owned = false;
@@ -110,7 +116,7 @@ static bool is_leaked(struct check *check, uint32_t page)
     if ((kind != PAGE_DATA && kind != PAGE_INDEX) || has_mark(check, page, MARK_CLAIMED))
         return false;
     if ((kind == PAGE_INDEX && has_mark(check, CATALOG_PAGE, MARK_BROKEN)) ||
-        !read_owner(check, page, &owner))
+        !check_read_owner(check, page, &owner))
         return false;
     return owner >= check->page_count ||
            (!has_mark(check, owner, MARK_BROKEN) && kind_of(check, owner) != KIND_UNKNOWN);

@@ -32,6 +32,7 @@ struct tally {
 
 struct known_type {
     struct stored_type *layout; /* NULL if its size is damaged */
+    bool retired;               /* a migration has given its name to a later one */
     uint64_t objects, bytes;
     struct tally unreachable;
     struct tally *dangling; /* one for each field; NULL unless the whole description is sound */
@@ -41,7 +42,9 @@ struct known_segment {
     uint32_t page;
     bool queued;
     struct known_segment *next; /* in the queue */
-    uint64_t live[4], reached[4];
+    uint64_t live[4];           /* the slots that have objects */
+    uint64_t hosts[4];          /* those for which no guest has been found */
+    uint64_t reached[4];
     uint64_t waiting[4]; /* reached, with links that have yet to be followed */
 };
 
@@ -55,6 +58,7 @@ struct check {
 
     uint32_t page_count;
     uint8_t *pages;
+    uint32_t migrated;                  /* as the header has it */
     uint32_t type_count;                /* as the header has it */
     struct map types;                   /* known_type by number */
     struct map segments;                /* known_segment by page, for those that could be read */
@@ -104,11 +108,24 @@ void check_maps(struct check *check);
 /* Records that page `by` uses a run. False, with a report, if that cannot be so. */
 bool check_claim(struct check *check, uint32_t by, uint64_t first, uint32_t count, enum page_kind kind,
                  uint32_t owner);
+bool check_read_owner(struct check *check, uint32_t page, uint32_t *owner);
 void check_leaks(struct check *check);
+
+/* The arena that the map gives a page's extent; 0 if that is not known. */
+uint32_t check_arena_of(struct check *check, uint32_t page);
 
 /* lists.c */
 
-void check_arena(struct check *check);
+void check_lists(struct check *check);
+
+/* files.c */
+
+/* Whether an arena is there, by its extent's map. */
+bool check_is_arena(struct check *check, uint64_t page);
+void check_files(struct check *check);
+
+/* A catalog entry, on `page`, for a file; the name is empty for a deleted one. */
+void check_file_listing(struct check *check, uint32_t page, const char *name, uint64_t arena);
 
 /* segments.c */
 
@@ -117,8 +134,8 @@ void check_segments(struct check *check);
 /* Needs the catalog's types. */
 void check_object_types(struct check *check);
 
-/* Whether the slot's object is where it should be, and fits its cell. */
-bool slot_in_place(const struct check *check, const struct slotted_page *segment, uint32_t index);
+/* Whether an object's data is where it should be, and fits its cell. */
+bool slot_in_place(struct check *check, const struct slotted_page *segment, uint32_t index);
 
 /* forwards.c */
 
@@ -146,6 +163,9 @@ void check_tree(struct tree_walk *walk);
 
 /* Whether the catalog surely has no entry with this key and value. */
 bool catalog_lacks(struct check *check, struct key key, uint64_t value);
+
+/* Whether the catalog's entry for a key could be looked up; *value is UINT64_MAX if there is none. */
+bool catalog_consult(struct check *check, struct key key, uint64_t *value);
 
 /* catalog.c */
 

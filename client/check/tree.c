@@ -90,7 +90,7 @@ void check_tree(struct tree_walk *walk)
     walk_page(walk, walk->root, (struct place){.low = {nothing, 0}});
 }
 
-bool catalog_lacks(struct check *check, struct key key, uint64_t value)
+bool catalog_consult(struct check *check, struct key key, uint64_t *value)
 {
     uint64_t page = CATALOG_PAGE;
     for (uint32_t depth = 0; depth < TREE_DEPTH_MAX && page < check->page_count; depth++) {
@@ -99,9 +99,17 @@ bool catalog_lacks(struct check *check, struct key key, uint64_t value)
             break;
         bool equal;
         uint32_t index = tree_page_search(&node, key, &equal);
-        if (!node.level)
-            return !equal || tree_page_value(&node, index) != value;
+        if (!node.level) {
+            *value = equal ? tree_page_value(&node, index) : UINT64_MAX;
+            return true;
+        }
         page = tree_page_value(&node, equal || !index ? index : index - 1);
     }
     return false;
+}
+
+bool catalog_lacks(struct check *check, struct key key, uint64_t value)
+{
+    uint64_t found;
+    return catalog_consult(check, key, &found) && found != value;
 }

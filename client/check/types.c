@@ -58,7 +58,10 @@ void check_type_end(struct check *check, struct type_reader *reader)
         return;
     struct stored_type *layout = type->layout;
     struct catalog_key key;
-    if (catalog_lacks(check, catalog_key(&key, CATALOG_TYPE_NAME, 0, 0, layout->name), layout->id))
+    uint64_t id = layout->id;
+    (void)catalog_consult(check, catalog_key(&key, CATALOG_TYPE_NAME, 0, 0, layout->name), &id);
+    type->retired = id > layout->id && id <= check->migrated;
+    if (id != layout->id && !type->retired)
         check_damage(check, reader->page, "type %s cannot be found by its name", layout->name);
     if (reader->fields_read != layout->field_count)
         check_damage(check, reader->page, "type %s has %u of its %u fields", layout->name,

@@ -34,10 +34,10 @@ static int describe(bess_db *db, void *arg)
     if (!rc && description->kind == PAGE_SLOTTED)
         segment = page_read(db, description->page, &rc);
     or_unwind(db, rc);
-    for (uint32_t i = 0; segment && i < min32(segment->cell_count, SEGMENT_SLOTS); i++) {
+    for (uint32_t i = 0; segment && i < SEGMENT_SLOTS; i++) {
         const struct slot *slot = &segment->slots[i];
-        bool is_here =
-            cell_offset(segment, i) < start + PAGE_BYTES && cell_offset(segment, i) + slot->size > start;
+        bool is_here = slot_fills_cell(slot) && cell_offset(segment, i) < start + PAGE_BYTES &&
+                       cell_offset(segment, i) + slot->size > start;
         if (slot->type == TYPE_NONE || (description->kind == PAGE_DATA && !is_here))
             continue;
         const struct stored_type *type;

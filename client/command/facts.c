@@ -15,7 +15,7 @@ static void print_value(json_t *value, int width)
 
 static bool is_name(const char *key)
 {
-    static const char *const keys[] = {"name", "type", "host", "log", "kind", "types"};
+    static const char *const keys[] = {"name", "type", "area", "host", "log", "kind", "types"};
     for (size_t i = 0; i < COUNT_OF(keys); i++)
         if (!strcmp(key, keys[i]))
             return true;

@@ -13,7 +13,7 @@ enum { OPTION_JSON };
 
 struct contents {
     struct census census;
-    json_t *types, *roots, *indexes;
+    json_t *types, *files, *roots, *indexes;
 };
 
 static void add_type(struct census *census, const char *name, uint32_t size, uint64_t objects, uint64_t bytes)
@@ -42,10 +42,21 @@ static void add_index(struct census *census, const char *name, uint64_t entries,
     put(row, "pages", count_value(pages));
 }
 
+static void add_file(struct census *census, const char *name, const char *area, uint64_t objects,
+                     uint64_t extents)
+{
+    json_t *row = add_row(CONTAINER_OF(census, struct contents, census)->files);
+    put(row, "name", text_value(name));
+    put(row, "area", text_value(area));
+    put(row, "objects", count_value(objects));
+    put(row, "extents", count_value(extents));
+}
+
 static void forget(struct census *census)
 {
     const struct contents *contents = CONTAINER_OF(census, struct contents, census);
     json_array_clear(contents->types);
+    json_array_clear(contents->files);
     json_array_clear(contents->roots);
     json_array_clear(contents->indexes);
 }
@@ -54,8 +65,11 @@ static int gather_contents(bess_db *db, json_t *facts)
 {
     static const char *const kinds[] = {"free_pages", "fixed_pages", "slotted_pages",
                                         "data_pages", "index_pages", "forward_pages"};
-    struct contents contents = {
-        {add_type, add_root, add_index, forget}, json_array(), json_array(), json_array()};
+    struct contents contents = {{add_type, add_root, add_index, add_file, forget},
+                                json_array(),
+                                json_array(),
+                                json_array(),
+                                json_array()};
     struct check_totals totals;
     int rc = check_census(db, &contents.census, &totals);
     put(facts, "pages", count_value(totals.pages));
@@ -66,6 +80,7 @@ static int gather_contents(bess_db *db, json_t *facts)
     put(facts, "object_bytes", count_value(totals.object_bytes));
     put(facts, "forwards", count_value(totals.forwards));
     put(facts, "types", contents.types);
+    put(facts, "files", contents.files);
     put(facts, "roots", contents.roots);
     put(facts, "indexes", contents.indexes);
     return rc;

@@ -13,7 +13,7 @@ struct entry {
 
 static struct tree_page *add_page(bess_db *db, uint32_t root, uint32_t level, uint32_t *number, int *status)
 {
-    *status = space_take(db, 1, PAGE_INDEX, root, number);
+    *status = space_take(db, FIRST_ARENA_PAGE, 1, PAGE_INDEX, root, number);
     struct tree_page *page = *status ? NULL : page_edit(db, *number, status);
     if (page)
         tree_page_init(page, level);

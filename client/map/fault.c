@@ -214,5 +214,6 @@ int fault_serve(bess_db *db, const void *address, bool is_store)
     if (access == ACCESS_WRITE && db->read_only)
         return fail(BESS_INVALID, "a store to %s was made in a read-only transaction",
                     layout_describe(db, offset, place));
-    return open_around(db, map, number, access);
+    rc = types_vet(db, number);
+    return rc ? rc : open_around(db, map, number, access);
 }

@@ -100,27 +100,68 @@ int range_declare(bess_db *db, struct range range, struct range object, enum loc
     return rc;
 }
 
-static int zero_piece(bess_db *db, uint32_t number, struct piece piece)
+static int acquire_range(bess_db *db, struct range range, enum lock_mode mode, struct run *run)
+{
+    *run = range.size ? run_of(range.offset, range.size) : (struct run){0, 0};
+    return run->count > 1 ? pages_acquire(db, *run, mode) : BESS_OK;
+}
+
+/* NULL stands for zeros. */
+static int put_piece(bess_db *db, uint32_t number, struct piece piece, const uint8_t *bytes)
 {
     int rc;
     struct page *page = page_use(db, number, LOCK_EXCLUSIVE, &rc);
-    if (!page || all_zero(page_bytes(db, page) + piece.offset, piece.size))
+    if (!page || (!bytes && all_zero(page_bytes(db, page) + piece.offset, piece.size)))
         return rc;
     rc = page_track(db, page);
     if (!rc)
         rc = page_save_range(db, page, piece.offset, piece.size);
-    if (!rc)
-        memset(open_at(db, page_offset(number) + piece.offset), 0, piece.size);
+    uint8_t *to = open_at(db, page_offset(number) + piece.offset);
+    if (!rc && bytes)
+        memcpy(to, bytes, piece.size);
+    else if (!rc)
+        memset(to, 0, piece.size);
+    return rc;
+}
+
+int range_put(bess_db *db, struct range range, const void *bytes)
+{
+    struct run run;
+    const uint8_t *next = bytes;
+    int rc = acquire_range(db, range, LOCK_EXCLUSIVE, &run);
+    for (uint32_t number = run.first; !rc && run_holds(run, number); number++) {
+        struct piece piece = piece_of(number, range.offset, range.size);
+        rc = put_piece(db, number, piece, next);
+        next = next ? next + piece.size : NULL;
+    }
     return rc;
 }
 
 int range_zero(bess_db *db, uint64_t offset, size_t size)
 {
-    if (!size)
-        return BESS_OK;
-    struct run run = run_of(offset, size);
-    int rc = run.count > 1 ? pages_acquire(db, run, LOCK_EXCLUSIVE) : BESS_OK;
+    return range_put(db, (struct range){offset, size}, NULL);
+}
+
+static int use_range(bess_db *db, struct range range, enum lock_mode mode)
+{
+    struct run run;
+    int rc = acquire_range(db, range, mode, &run);
     for (uint32_t number = run.first; !rc && run_holds(run, number); number++)
-        rc = zero_piece(db, number, piece_of(number, offset, size));
+        (void)page_use(db, number, mode, &rc);
     return rc;
+}
+
+int range_get(bess_db *db, struct range range, void *bytes)
+{
+    int rc = use_range(db, range, LOCK_SHARED);
+    if (!rc)
+        memcpy(bytes, open_at(db, range.offset), range.size);
+    return rc;
+}
+
+int range_copy(bess_db *db, struct range from, uint64_t to)
+{
+    int rc =
+        use_range(db, from, LOCK_EXCLUSIVE); /* it is on its way out, and an upgrade invites a deadlock */
+    return rc ? rc : range_put(db, (struct range){to, from.size}, open_at(db, from.offset));
 }

@@ -3,6 +3,8 @@
  *   'r' name                        a root                    -> the object
  *   'n' object(8) name              its reverse               -> 0
  *   'i' name                        an index                  -> its root page
+ *   'w' name                        a file                    -> its arena
+ *   'x' arena(4)                    one that has been deleted -> the same
  *   'f' database(8) page(4) own(4)  a forward page with room  -> its own number
  *   't' name                        a type                    -> its number
  *   'T' number(2) 0(2) name         the type itself           -> size | field count << 32
@@ -17,6 +19,8 @@ enum catalog_section {
     CATALOG_ROOT = 'r',
     CATALOG_ROOT_OF = 'n',
     CATALOG_INDEX = 'i',
+    CATALOG_FILE = 'w',
+    CATALOG_SPARE_FILE = 'x',
     CATALOG_FORWARDS = 'f',
     CATALOG_TYPE_NAME = 't',
     CATALOG_TYPE = 'T',

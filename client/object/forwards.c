@@ -51,7 +51,8 @@ static struct forward_page *add_page(bess_db *db, uint64_t database, uint32_t se
 {
     struct forward_page *page = edit_listed(db, 0, 0, number, status);
     if (!*status)
-        *status = page ? unlist_page(db, page, *number) : space_take(db, 1, PAGE_FORWARD, 0, number);
+        *status = page ? unlist_page(db, page, *number)
+                       : space_take(db, FIRST_ARENA_PAGE, 1, PAGE_FORWARD, 0, number);
     page = *status ? NULL : page_edit(db, *number, status);
     if (!page)
         return NULL;

@@ -10,6 +10,14 @@ struct destination {
     const struct slot *slot;
 };
 
+/* Of a live object. */
+static inline uint32_t destination_arena(struct destination found)
+{
+    const struct slot *slots = found.slot - slot_index(found.object);
+    return ((const struct slotted_page *)((const uint8_t *)slots - offsetof(struct slotted_page, slots)))
+        ->arena;
+}
+
 /* For a live object of another database. */
 int forward_new(bess_db *db, struct destination target, uint64_t *object);
 

@@ -57,16 +57,16 @@ const struct slotted_page *layout_segment(bess_db *db, uint32_t page, enum page_
 }
 
 /* The cell that holds an offset of the segment's data. Its slot is NULL if no object is there. */
-struct cell {
+struct occupant {
     const struct slot *slot;
     uint64_t start;
 };
 
-static struct cell cell_at(const struct slotted_page *segment, uint64_t offset)
+static struct occupant cell_at(const struct slotted_page *segment, uint64_t offset)
 {
     uint32_t index = cell_index(segment, offset);
-    bool live = index < segment->cell_count && segment->slots[index].type != TYPE_NONE;
-    return (struct cell){live ? &segment->slots[index] : NULL, cell_offset(segment, index)};
+    bool live = index < segment->cell_count && slot_fills_cell(&segment->slots[index]);
+    return (struct occupant){live ? &segment->slots[index] : NULL, cell_offset(segment, index)};
 }
 
 /* Adds 64 bits to a set, the lowest at `word`, which may lie up to 63 before the page. */
@@ -107,7 +107,7 @@ static void add_cells(struct words *links, uint64_t bits, int64_t start, uint32_
 static uint32_t count_alike(const struct slot *first, const struct slot *end)
 {
     const struct slot *slot = first + 1;
-    while (slot < end && slot->type == first->type && slot->size == first->size)
+    while (slot < end && slot->type == first->type && slot->size == first->size && slot->role == first->role)
         slot++;
     return (uint32_t)(slot - first);
 }
@@ -129,7 +129,7 @@ static int keep_object_links(bess_db *db, const struct slotted_page *segment, ui
     while (index < end) {
         const struct slot *slot = &segment->slots[index];
         const struct stored_type *type = NULL;
-        int rc = slot->type == TYPE_NONE ? BESS_OK : type_by_id(db, slot->type, &type);
+        int rc = slot_fills_cell(slot) ? type_by_id(db, slot->type, &type) : BESS_OK;
         if (rc)
             return rc;
         /* Neighbours are usually alike, and small enough for one word of bits. */
@@ -168,7 +168,7 @@ int layout_check_range(bess_db *db, struct range range, struct range *object)
     const struct slotted_page *segment = layout_segment(db, page_at(offset), &kind, &rc);
     if (rc)
         return rc;
-    struct cell cell = segment ? cell_at(segment, offset) : (struct cell){0};
+    struct occupant cell = segment ? cell_at(segment, offset) : (struct occupant){0};
     if (cell.slot && cell.slot->size > segment->cell_bytes)
         return fail_page(db, page_at(offset));
     bool inside = cell.slot && offset - cell.start < cell.slot->size;
@@ -213,7 +213,7 @@ const char *layout_describe(bess_db *db, uint64_t offset, char place[PLACE_MAX])
     int rc;
     enum page_kind kind;
     const struct slotted_page *segment = layout_segment(db, page_at(offset), &kind, &rc);
-    struct cell cell = segment ? cell_at(segment, offset) : (struct cell){0};
+    struct occupant cell = segment ? cell_at(segment, offset) : (struct occupant){0};
     const struct stored_type *type;
     if (kind == PAGE_SLOTTED)
         describe_slot(db, offset, place);

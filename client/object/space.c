@@ -4,9 +4,25 @@
 #include "client/map/twins.h"
 #include "client/object/layout.h"
 
+static int expect_arena(bess_db *db, uint32_t number)
+{
+    if (number == FIRST_ARENA_PAGE)
+        return BESS_OK;
+    int rc = BESS_OK;
+    const struct map_page *map =
+        number == arena_page_in(map_page_of(number)) ? page_read(db, map_page_of(number), &rc) : NULL;
+    return rc || (map && map->arena == number && map->kinds[1] == PAGE_FIXED) ? rc : fail_page(db, number);
+}
+
+const struct arena_page *arena_read(bess_db *db, uint32_t number, int *status)
+{
+    *status = expect_arena(db, number);
+    return *status ? NULL : page_read(db, number, status);
+}
+
 struct arena_page *arena_edit(bess_db *db, uint32_t number, int *status)
 {
-    *status = number == FIRST_ARENA_PAGE ? BESS_OK : fail_page(db, number);
+    *status = expect_arena(db, number);
     return *status ? NULL : page_edit(db, number, status);
 }
 
@@ -79,7 +95,24 @@ static int regrade(bess_db *db, uint32_t number, const struct map_page *map, uin
     return rc;
 }
 
-static int add_extent(bess_db *db, uint32_t *number)
+static int append_extent(bess_db *db, uint32_t arena_number, uint32_t number)
+{
+    int rc;
+    struct arena_page *arena = arena_edit(db, arena_number, &rc);
+    if (arena && arena_number != arena_page_in(number)) {
+        struct map_page *last = map_edit(db, arena->last_extent, &rc);
+        if (last && (last->arena != arena_number || last->next_extent))
+            return fail_page(db, arena_number);
+        if (last)
+            last->next_extent = number;
+    }
+    if (arena)
+        arena->last_extent = number;
+    return rc;
+}
+
+/* To a new arena, if `arena` is 0. */
+static int add_extent(bess_db *db, uint32_t arena, uint32_t *number)
 {
     int rc;
     struct header_page *header = page_edit(db, HEADER_PAGE, &rc);
@@ -94,27 +127,48 @@ static int add_extent(bess_db *db, uint32_t *number)
     if (map->arena) /* the extent is in use */
         return fail_page(db, HEADER_PAGE);
     header->extent_count++;
-    uint32_t fixed = *number ? 1 : FIXED_PAGES;
-    *map = (struct map_page){.arena = FIRST_ARENA_PAGE};
-    bits_set(map->buddy.used, 0, fixed);
-    memset(map->kinds, PAGE_FIXED, fixed);
-    return regrade(db, *number, map, 0);
+    *map = (struct map_page){.arena = arena ? arena : arena_page_in(*number), .migrated = header->migrated};
+    bits_set(map->buddy.used, 0, fixed_pages_in(*number, map->arena));
+    memset(map->kinds, PAGE_FIXED, fixed_pages_in(*number, map->arena));
+    rc = append_extent(db, map->arena, *number);
+    return rc ? rc : regrade(db, *number, map, 0);
 }
 
-/* The map page of an extent with a free block of `order`: the fullest such, so that large blocks last. */
-static int find_extent(bess_db *db, uint32_t order, uint32_t *number)
+int space_begin(bess_db *db)
 {
     int rc;
     const struct map_page *first = page_read(db, 0, &rc);
-    const struct arena_page *arena = first ? page_read(db, FIRST_ARENA_PAGE, &rc) : NULL;
+    return !first || first->arena ? rc : add_extent(db, FIRST_ARENA_PAGE, &(uint32_t){0});
+}
+
+int space_add_arena(bess_db *db, uint32_t *arena)
+{
+    uint32_t number = 0;
+    int rc = space_begin(db);
+    if (!rc)
+        rc = add_extent(db, 0, &number);
+    *arena = arena_page_in(number);
+    return rc;
+}
+
+/* The map page of an extent with a free block of `order`: that of `near`, or else the fullest, so that large
+ * blocks last. */
+static int find_extent(bess_db *db, uint32_t arena_number, uint32_t near, uint32_t order, uint32_t *number)
+{
+    int rc;
+    const uint32_t favourites[] = {map_page_of(near), map_page_of(arena_number)};
+    for (size_t i = 0; i < COUNT_OF(favourites); i++) {
+        *number = favourites[i];
+        const struct map_page *map = page_read(db, *number, &rc);
+        if (!map || (map->arena == arena_number && buddy_grade(&map->buddy) > order))
+            return rc;
+    }
+    const struct arena_page *arena = arena_read(db, arena_number, &rc);
     if (!arena)
         return rc;
-    *number = 0;
-    if (first->arena && buddy_grade(&first->buddy) > order)
-        return BESS_OK;
-    for (; order < BUDDY_ORDERS && !*number; order++)
+    for (*number = 0; order < BUDDY_ORDERS && !*number; order++)
         *number = arena->extents[order];
-    return *number ? BESS_OK : add_extent(db, number);
+    return *number ? BESS_OK : add_extent(db, arena_number, number);
 }
 
 static void mark(bess_db *db, struct map_page *map, struct run run, enum page_kind kind, uint32_t owner)
@@ -130,15 +184,16 @@ static void mark(bess_db *db, struct map_page *map, struct run run, enum page_ki
     guard_close_run(db, run);
 }
 
-int space_take(bess_db *db, uint32_t count, enum page_kind kind, uint32_t owner, uint32_t *first)
+int space_take_near(bess_db *db, uint32_t arena, uint32_t near, uint32_t count, enum page_kind kind,
+                    uint32_t owner, uint32_t *first)
 {
     uint32_t number = 0, index;
-    int rc = find_extent(db, buddy_order(count), &number);
+    int rc = find_extent(db, arena, near, buddy_order(count), &number);
     struct map_page *map = rc ? NULL : map_edit(db, number, &rc);
     if (!map)
         return rc;
     uint32_t grade = buddy_grade(&map->buddy);
-    if (!buddy_take(&map->buddy, count, &index))
+    if (map->arena != arena || !buddy_take(&map->buddy, count, &index))
         return fail_page(db, number);
     *first = number + index;
     rc = layout_expect(db, (struct run){*first, count}, PAGE_FREE);
@@ -146,6 +201,12 @@ int space_take(bess_db *db, uint32_t count, enum page_kind kind, uint32_t owner,
         return rc;
     mark(db, map, (struct run){*first, count}, kind, owner);
     return regrade(db, number, map, grade);
+}
+
+int space_take(bess_db *db, uint32_t arena, uint32_t count, enum page_kind kind, uint32_t owner,
+               uint32_t *first)
+{
+    return space_take_near(db, arena, arena, count, kind, owner, first);
 }
 
 int space_give(bess_db *db, struct run run)

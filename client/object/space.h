@@ -4,11 +4,23 @@
 #include "bess/format/segment.h"
 #include "client/handle.h"
 
-/* Takes `count` consecutive pages. They may hold anything. */
-int space_take(bess_db *db, uint32_t count, enum page_kind kind, uint32_t owner, uint32_t *first);
+/* Takes `count` consecutive pages of an arena. They may hold anything. */
+int space_take(bess_db *db, uint32_t arena, uint32_t count, enum page_kind kind, uint32_t owner,
+               uint32_t *first);
+
+/* The same from the extent of `near`, if that has room. */
+int space_take_near(bess_db *db, uint32_t arena, uint32_t near, uint32_t count, enum page_kind kind,
+                    uint32_t owner, uint32_t *first);
 int space_give(bess_db *db, struct run run);
 
-/* page_edit for an arena and for a slotted page, whose numbers were read from the database. */
+/* Makes an arena, with a first extent of its own. */
+int space_add_arena(bess_db *db, uint32_t *arena);
+
+/* Gives an empty database its first map. */
+int space_begin(bess_db *db);
+
+/* page_read and page_edit for arenas and slotted pages, whose numbers were read from the database. */
+const struct arena_page *arena_read(bess_db *db, uint32_t number, int *status);
 struct arena_page *arena_edit(bess_db *db, uint32_t number, int *status);
 struct slotted_page *segment_edit(bess_db *db, uint32_t number, int *status);
 

@@ -30,7 +30,7 @@ void type_free(struct stored_type *type)
         memory_free(type, bytes_of(type->size, type->field_count));
 }
 
-static const struct stored_field *find_field(const struct stored_type *type, const char *name)
+const struct stored_field *type_find_field(const struct stored_type *type, const char *name)
 {
     for (uint32_t i = 0; i < type->field_count; i++)
         if (strcmp(type->fields[i].name, name) == 0)
@@ -44,7 +44,7 @@ static const char *flaw_of(const struct stored_type *type, const struct stored_f
         return "lies outside the type";
     if (field->kind < BESS_KIND_BYTES || field->kind > BESS_KIND_FLOAT)
         return "has an unknown kind";
-    if (find_field(type, field->name) != field)
+    if (type_find_field(type, field->name) != field)
         return "is listed twice";
     if (field->kind == BESS_KIND_LINK && (field->offset | field->size | type->size) % WORD_BYTES)
         return "is a link, so it must be one or more BESS_REFs, aligned to 8 bytes";
@@ -124,12 +124,11 @@ int type_from_program(const bess_type *described, struct stored_type **type)
     return rc;
 }
 
-/* Plain bytes match any kind but a link: C and C++ do not agree on what kind of number an enum or a wchar_t
- * is. */
-static bool kinds_match(int a, int b)
+const char *kind_name(int kind)
 {
-    return a == b ||
-           (a != BESS_KIND_LINK && b != BESS_KIND_LINK && (a == BESS_KIND_BYTES || b == BESS_KIND_BYTES));
+    static const char *const names[] = {"plain bytes", "a link", "a signed integer", "an unsigned integer",
+                                        "floating point"};
+    return names[kind];
 }
 
 /* For short names this is several times quicker than a call to strcmp. */
@@ -160,8 +159,6 @@ bool type_is(const struct stored_type *type, const bess_type *described)
 static int compare_field(const char *type, const struct stored_field *stored,
                          const struct stored_field *program)
 {
-    static const char *const kinds[] = {"plain bytes", "a link", "a signed integer", "an unsigned integer",
-                                        "floating point"};
     if (stored->size != program->size || stored->offset != program->offset)
         return fail(BESS_TYPE_MISMATCH,
                     "field \"%s\" of %s is %u bytes at offset %u in the program, but %u bytes "
@@ -169,7 +166,7 @@ static int compare_field(const char *type, const struct stored_field *stored,
                     program->name, type, program->size, program->offset, stored->size, stored->offset);
     if (!kinds_match(stored->kind, program->kind))
         return fail(BESS_TYPE_MISMATCH, "field \"%s\" of %s is %s in the program, but %s in the database",
-                    program->name, type, kinds[program->kind], kinds[stored->kind]);
+                    program->name, type, kind_name(program->kind), kind_name(stored->kind));
     return BESS_OK;
 }
 
@@ -177,7 +174,7 @@ static const struct stored_field *field_missing_from(const struct stored_type *t
                                                      const struct stored_type *other)
 {
     for (uint32_t i = 0; i < other->field_count; i++)
-        if (!find_field(type, other->fields[i].name))
+        if (!type_find_field(type, other->fields[i].name))
             return &other->fields[i];
     return NULL;
 }
@@ -197,7 +194,7 @@ int type_compare(const struct stored_type *stored, const struct stored_type *pro
                     removed ? "program" : "database");
     int rc = BESS_OK;
     for (uint32_t i = 0; !rc && i < program->field_count; i++) {
-        const struct stored_field *field = find_field(stored, program->fields[i].name);
+        const struct stored_field *field = type_find_field(stored, program->fields[i].name);
         invariant(field);
         rc = compare_field(stored->name, field, &program->fields[i]);
     }

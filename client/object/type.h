@@ -25,6 +25,17 @@ static inline bool type_has_link_at(const struct stored_type *type, uint32_t off
     return bit_test(type->links, offset / WORD_BYTES);
 }
 
+/* Plain bytes match any kind but a link: C and C++ do not agree on what kind of number an enum or a wchar_t
+ * is. */
+static inline bool kinds_match(int a, int b)
+{
+    return a == b ||
+           (a != BESS_KIND_LINK && b != BESS_KIND_LINK && (a == BESS_KIND_BYTES || b == BESS_KIND_BYTES));
+}
+
+const char *kind_name(int kind);
+const struct stored_field *type_find_field(const struct stored_type *type, const char *name);
+
 /* A type with blank fields, for the caller to fill in and pass to type_finish. NULL for lack of memory. */
 struct stored_type *type_alloc(uint32_t size, uint32_t field_count);
 

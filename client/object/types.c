@@ -1,8 +1,10 @@
 #include "client/object/types.h"
 
+#include "client/map/changes.h"
 #include "client/map/twins.h"
 #include "client/object/catalog.h"
 #include "client/object/layout.h"
+#include "client/object/space.h"
 
 static const bess_field ref_fields[] = {{"ref", 0, sizeof(void *), BESS_KIND_LINK}};
 
@@ -75,7 +77,7 @@ int type_by_id(bess_db *db, uint32_t id, const struct stored_type **type)
     return BESS_OK;
 }
 
-static int write_type(bess_db *db, const struct stored_type *type, uint64_t *id)
+static int write_type(bess_db *db, const struct stored_type *type, uint32_t *id)
 {
     int rc;
     struct header_page *header = page_edit(db, HEADER_PAGE, &rc);
@@ -87,6 +89,7 @@ static int write_type(bess_db *db, const struct stored_type *type, uint64_t *id)
     uint32_t number = TYPE_FIRST_STORED + header->type_count++;
     *id = number;
     db->type_changes++;
+    map_free(&db->types_by_address, 0);
 
     struct catalog_key key;
     rc = tree_put(db, CATALOG_PAGE, catalog_key(&key, CATALOG_TYPE_NAME, 0, 0, type->name), number);
@@ -101,23 +104,51 @@ static int write_type(bess_db *db, const struct stored_type *type, uint64_t *id)
     return rc;
 }
 
+int type_replace(bess_db *db, const struct stored_type *type, uint32_t *id)
+{
+    int rc = space_begin(db); /* even in an empty database, a map must tell of this */
+    if (!rc)
+        rc = write_type(db, type, id);
+    struct header_page *header = rc ? NULL : page_edit(db, HEADER_PAGE, &rc);
+    if (!header)
+        return rc;
+    header->migrated = *id;
+    for (uint32_t extent = 0, count = header->extent_count; !rc && extent < count; extent++) {
+        rc = changes_begin_call(db);
+        struct map_page *map = rc ? NULL : page_edit(db, extent * EXTENT_PAGES, &rc);
+        if (map)
+            map->migrated = *id;
+    }
+    return rc;
+}
+
+int type_by_name(bess_db *db, const char *name, const struct stored_type **type)
+{
+    uint64_t id = !strcmp(name, bess_byte_type.name)  ? TYPE_BYTE
+                  : !strcmp(name, bess_ref_type.name) ? TYPE_REF
+                                                      : TYPE_NONE;
+    struct catalog_key key;
+    int rc = id ? BESS_OK : tree_get(db, CATALOG_PAGE, catalog_key(&key, CATALOG_TYPE_NAME, 0, 0, name), &id);
+    *type = NULL;
+    return rc || !id ? rc : type_by_id(db, (uint32_t)id, type);
+}
+
 static int find_by_name(bess_db *db, const struct stored_type *program, bool store,
                         const struct stored_type **type)
 {
-    uint64_t id = !strcmp(program->name, bess_byte_type.name)  ? TYPE_BYTE
-                  : !strcmp(program->name, bess_ref_type.name) ? TYPE_REF
-                                                               : TYPE_NONE;
-    struct catalog_key key;
-    int rc = BESS_OK;
-    if (!id)
-        rc = tree_get(db, CATALOG_PAGE, catalog_key(&key, CATALOG_TYPE_NAME, 0, 0, program->name), &id);
-    if (!rc && !id && store)
+    int rc = type_by_name(db, program->name, type);
+    if (!rc && !*type && store) {
+        uint32_t id;
         rc = write_type(db, program, &id);
-    *type = NULL;
-    if (rc || !id)
+        if (!rc)
+            rc = type_by_id(db, id, type);
+    }
+    if (rc || !*type)
         return rc;
-    rc = type_by_id(db, (uint32_t)id, type);
-    return rc ? rc : type_compare(*type, program);
+    rc = type_compare(*type, program);
+    if (rc || map_get(&db->claims, (*type)->id))
+        return rc;
+    return map_put(&db->claims, (*type)->id, (void *)(uintptr_t)(db->type_changes + 1));
 }
 
 int type_resolve(bess_db *db, const bess_type *described, bool store, const struct stored_type **type)
@@ -139,8 +170,58 @@ int type_resolve(bess_db *db, const bess_type *described, bool store, const stru
     return map_put(&db->types_by_address, (uintptr_t)described, (void *)(uintptr_t)*type);
 }
 
+static int vet_claim(bess_db *db, uint32_t id)
+{
+    const struct stored_type *claimed, *current = NULL;
+    int rc = type_by_id(db, id, &claimed);
+    if (!rc)
+        rc = type_by_name(db, claimed->name, &current);
+    if (rc || !current || map_get(&db->claims, current->id))
+        return rc;
+    rc = type_compare(current, claimed);
+    return rc ? fail_while(rc, "another program has migrated %s", claimed->name) : BESS_OK;
+}
+
+int types_vet(bess_db *db, uint32_t page)
+{
+    int rc;
+    const struct map_page *map = page_read(db, map_page_of(page), &rc);
+    if (!map || map->migrated <= db->vetted)
+        return rc;
+    map_free(&db->types_by_address, 0);
+    map_each (entry, &db->claims)
+        if (!rc)
+            rc = vet_claim(db, (uint32_t)entry->key);
+    if (!rc)
+        db->vetted = map->migrated;
+    return rc;
+}
+
+/* The description comes first: it may be the new one. */
+int type_resolve_at(bess_db *db, uint32_t page, const bess_type *described, bool store,
+                    const struct stored_type **type)
+{
+    uint32_t vetted = db->vetted;
+    int rc = type_resolve(db, described, store, type);
+    if (!rc)
+        rc = types_vet(db, page);
+    return rc || vetted == db->vetted ? rc : type_resolve(db, described, store, type);
+}
+
+void types_roll_back(bess_db *db, uint64_t type_changes)
+{
+    types_forget(db);
+    for (size_t i = 0; i < db->claims.capacity;) {
+        if ((uintptr_t)db->claims.entries[i].value > type_changes + 1)
+            map_remove(&db->claims, db->claims.entries[i].key); /* another may move into this place */
+        else
+            i++;
+    }
+}
+
 void types_forget(bess_db *db)
 {
+    db->vetted = 0;
     map_each (entry, &db->types_by_id)
         type_free(entry->value);
     map_free(&db->types_by_id, 0);

@@ -28,7 +28,7 @@ static uint32_t set_link(const struct site *site, uint64_t offset)
 static uint32_t leak(const struct site *site, enum page_kind kind, uint32_t count, uint32_t owner)
 {
     uint32_t first = 0;
-    expect_ok(space_take(site->db, count, kind, owner, &first));
+    expect_ok(space_take(site->db, FIRST_ARENA_PAGE, count, kind, owner, &first));
     return first;
 }
 

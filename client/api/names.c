@@ -1,0 +1,27 @@
+/* What a handle remembers of the indexes and files that it has opened. */
+#include "client/api/attempt.h"
+
+#include "bess/base/checksum.h"
+
+struct named *names_remember(bess_db *db, struct map *names, const char *name, uint32_t page)
+{
+    uint64_t hash = checksum(name, strlen(name), 0);
+    struct named *named;
+    while ((named = map_get(names, hash)) && strcmp(named->name, name) != 0)
+        hash++;
+    if (!named)
+        named = map_add_new(names, hash, sizeof *named);
+    if (!named)
+        attempt_unwind(db, fail_memory());
+    named->db = db;
+    named->page = page;
+    named->rollbacks = db->rollbacks;
+    memcpy(named->name, name, strlen(name) + 1);
+    return named;
+}
+
+void names_free(bess_db *db)
+{
+    map_free(&db->indexes, sizeof(struct named));
+    map_free(&db->files, sizeof(struct named));
+}

@@ -1,0 +1,99 @@
+#include "client/object/conversion.h"
+
+#include "bess/base/error.h"
+
+static bool is_integer(int kind, uint32_t size)
+{
+    return (kind == BESS_KIND_SIGNED || kind == BESS_KIND_UNSIGNED) && size && size <= sizeof(uint64_t);
+}
+
+static bool is_exact(const struct stored_field *from, const struct stored_field *to)
+{
+    if (from->size >= to->size)
+        return from->size == to->size && kinds_match(from->kind, to->kind);
+    if (is_integer(from->kind, from->size) && to->kind == BESS_KIND_FLOAT)
+        return (to->size == sizeof(float) || to->size == sizeof(double)) && 2 * from->size <= to->size;
+    if (is_integer(from->kind, from->size))
+        return is_integer(to->kind, to->size) &&
+               (to->kind == BESS_KIND_SIGNED || from->kind == BESS_KIND_UNSIGNED);
+    if (from->kind == BESS_KIND_FLOAT)
+        return to->kind == BESS_KIND_FLOAT && from->size == sizeof(float) && to->size == sizeof(double);
+    return from->kind == to->kind && (from->kind == BESS_KIND_BYTES || from->kind == BESS_KIND_LINK);
+}
+
+int conversion_plan(struct conversion *conversion, const struct stored_type *from,
+                    const struct stored_type *to, bool complete)
+{
+    conversion->count = 0;
+    for (uint32_t i = 0; i < from->field_count; i++) {
+        const struct stored_field *old = &from->fields[i], *new = type_find_field(to, old->name);
+        if (new &&is_exact(old, new))
+            conversion->carries[conversion->count++] =
+                (struct carry){old->offset, old->size, new->offset, new->size, old->kind, new->kind};
+        else if (new &&complete)
+            return fail(
+                BESS_TYPE_MISMATCH,
+                "field \"%s\" of %s would change from %s of %u bytes to %s of %u, which could lose values; "
+                "give bess_migrate a function that converts it",
+                old->name, from->name, kind_name(old->kind), old->size, kind_name(new->kind), new->size);
+    }
+    return BESS_OK;
+}
+
+static void put_float(double value, uint8_t *to, uint32_t size)
+{
+    float narrow = (float)value;
+    memcpy(to, size == sizeof narrow ? (const void *)&narrow : &value, size);
+}
+
+static void widen_number(const struct carry *carry, const uint8_t *from, uint8_t *to)
+{
+    if (carry->from_kind == BESS_KIND_FLOAT) {
+        float value;
+        memcpy(&value, from, sizeof value);
+        put_float(value, to, carry->to_size);
+        return;
+    }
+    int64_t value = carry->from_kind == BESS_KIND_SIGNED && from[carry->from_size - 1] & 0x80 ? -1 : 0;
+    memcpy(&value, from, carry->from_size);
+    if (carry->to_kind == BESS_KIND_FLOAT)
+        put_float((double)value, to, carry->to_size);
+    else
+        memcpy(to, &value, carry->to_size);
+}
+
+void conversion_apply(const struct conversion *conversion, const uint8_t *before, uint8_t *after)
+{
+    for (size_t i = 0; i < conversion->count; i++) {
+        const struct carry *carry = &conversion->carries[i];
+        if (carry->from_size == carry->to_size || carry->from_kind == BESS_KIND_BYTES ||
+            carry->from_kind == BESS_KIND_LINK)
+            memcpy(after + carry->to_offset, before + carry->from_offset, carry->from_size);
+        else
+            widen_number(carry, before + carry->from_offset, after + carry->to_offset);
+    }
+}
+
+/* Padding may hold anything, so only a gap that is too long for the alignment of what follows it counts. */
+bool conversion_find_unlisted(const struct stored_type *type, uint8_t *mask)
+{
+    enum { ALIGNMENT_MAX = 16 };
+    memset(mask, 1, type->size);
+    for (uint32_t i = 0; i < type->field_count; i++)
+        memset(mask + type->fields[i].offset, 0, type->fields[i].size);
+    bool any = false;
+    for (uint32_t start = 0, end = 0; start < type->size; start = ++end) {
+        while (end < type->size && mask[end])
+            end++;
+        uint32_t sizes = end | type->size | ALIGNMENT_MAX,
+                 widest = 1; /* a size is a multiple of an alignment */
+        for (uint32_t i = 0; end > start && i < type->field_count; i++)
+            if (end == type->size || type->fields[i].offset == end)
+                widest = max32(widest, type->fields[i].size & -type->fields[i].size);
+        if (start && end - start < min32(sizes & -sizes, widest))
+            memset(mask + start, 0, end - start);
+        else
+            any |= end > start;
+    }
+    return any;
+}

@@ -1,0 +1,32 @@
+/* Files: finding, making and deleting them, and walking through their objects. A file is known by its arena.
+ */
+#pragma once
+
+#include "bess/format/segment.h"
+#include "client/handle.h"
+
+/* *arena is 0 if the file is absent and is not to be created. */
+int file_find(bess_db *db, const char *name, bool create, uint32_t *arena);
+
+/* Empty if it has been deleted. The text is good for this call; NULL, with the failure in *status. */
+const char *file_name_of(bess_db *db, uint32_t arena, int *status);
+int file_delete(bess_db *db, uint32_t arena);
+
+/* Moves on to the map page of an arena's next extent; or to the database's next, if `arena` is 0. After the
+ * last *map is NO_EXTENT. */
+#define NO_EXTENT UINT32_MAX
+int file_next_extent(bess_db *db, uint32_t arena, uint32_t *map);
+
+/* It keeps only its place, so anything may change between its steps, even the transaction. */
+struct file_scan {
+    uint32_t arena;       /* 0 for every file */
+    uint32_t page, index; /* the next slot to look at; the page is NO_EXTENT at the end */
+};
+
+static inline struct file_scan file_scan_start(uint32_t arena)
+{
+    return (struct file_scan){arena, map_page_of(arena), 0};
+}
+
+/* Finds the next object of a type, or of any if that is TYPE_NONE. *object is 0 at the end. It may unpin. */
+int file_scan_next(bess_db *db, struct file_scan *scan, uint32_t type, uint64_t *object);
