@@ -51,6 +51,7 @@ struct port_calls {
     uint64_t (*savepoint)(struct port *port);
     int (*rollback)(struct port *port, uint64_t savepoint);
 
+    int (*place)(struct port *port, const struct placement *placement);
     int (*confirm)(struct port *port);
     int (*commit)(struct port *const *ports, size_t count, bool lazy);
     void (*abort)(struct port *port);

@@ -115,6 +115,7 @@ bool server_flush_begin(struct server *server)
         list_remove(at);
         list_append(&flush->notes, at);
     }
+    placing_begin(server);
     server->flush_wanted = server->pages_wanted = false;
     return true;
 }
@@ -308,6 +309,8 @@ void server_flush_end(struct server *server)
     struct flush *flush = &server->flush;
     server->flushing = false;
     flush_take_facts(server);
+    if (flush->placing.moved)
+        areas_assign(&server->storage.area, flush->placing.placement.extent, flush->placing.area);
     retire_written_pages(server);
     list_each (at, &flush->notes)
         apply_note(server, note_at(at));
@@ -324,6 +327,7 @@ void server_flush_end(struct server *server)
         if (member->request.kind != REQUEST_NONE && member->request.flush <= server->flushes_begun)
             finish_request(member, flush->pages_status);
     }
+    placing_end(server);
     server->pages_wanted |= !flush->pages_status && !server_has_room(server);
     locks_review(server);
 }

@@ -166,6 +166,12 @@ static int local_write(struct link *link)
     return await_reply(local_of(link));
 }
 
+static int local_place(struct link *link, const struct placement *placement)
+{
+    server_place(&local_of(link)->peer, 0, placement);
+    return await_reply(local_of(link));
+}
+
 static int local_leave(struct link *link)
 {
     server_leave(&local_of(link)->peer, 0);
@@ -205,6 +211,7 @@ int server_connect(struct server *server, struct introduction node, struct clock
         .ship = local_ship,
         .answer = local_answer,
         .write = local_write,
+        .place = local_place,
         .leave = local_leave,
         .poll = local_poll,
         .keep_alive = local_poll,

@@ -64,7 +64,7 @@ struct introduction {
 /* Makes an empty database: an area in the folder's file `data_name`, and a log. */
 int server_create(const struct file *folder, const char *data_name, uint64_t home, uint64_t *database);
 
-/* Changes no file. */
+/* Changes no file. It borrows the folder. */
 int server_open(const struct file *folder, const char *data_name, struct server_options options,
                 struct server **server);
 
@@ -104,6 +104,9 @@ void server_leave(struct peer *peer, uint32_t call);
 
 /* The connection has ended, for whatever reason. */
 void server_disconnect(struct peer *peer);
+
+/* placing.c */
+void server_place(struct peer *peer, uint32_t call, const struct placement *placement);
 
 /* locks.c */
 void server_fetch(struct peer *peer, uint32_t call, struct log_mark mark, const struct fetch *fetch);

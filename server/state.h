@@ -27,6 +27,7 @@ struct pending {
         REQUEST_JOIN,
         REQUEST_WRITE,
         REQUEST_CHECKOUT,
+        REQUEST_PLACE,
         REQUEST_LAST_WRITE,
         REQUEST_LEAVE
     } kind;
@@ -77,6 +78,7 @@ struct member {
     struct map busy_intents; /* those used since the last sweep */
     struct map callbacks;    /* of struct callback, by page */
     struct pending request;
+    struct placement placement; /* of a REQUEST_PLACE */
     struct list waiters;
 
     struct map held; /* replayed records that wait for a predecessor, by page */
@@ -99,6 +101,7 @@ struct server {
     bool flushing, flush_wanted, pages_wanted;
     int starved;          /* why the present flush could not take the pages */
     uint64_t pages_flush; /* the flush that took the pages that are now being written */
+    uint64_t placer;      /* the member whose placement the present flush has */
     uint64_t written_ms, swept_ms;
 
     /* The storage's, as of the last flush: it may be in use by another thread. */
@@ -204,6 +207,10 @@ void held_free(struct member *member);
 
 /* Merges every held record whose predecessor has now been replayed, or forgotten. */
 void held_release_all(struct server *server);
+
+/* placing.c: at the beginning and the end of a flush. */
+void placing_begin(struct server *server);
+void placing_end(struct server *server);
 
 /* flush.c */
 int flush_note(struct member *member, enum server_record_kind kind, uint32_t extent);

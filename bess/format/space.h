@@ -16,6 +16,7 @@ struct header_page {
     uint32_t extent_count;
     uint32_t type_count; /* of the program's own types */
     uint32_t migrated;   /* the type that the last migration made, or 0 */
+    uint32_t has_areas;  /* 1 once a file has been moved */
 };
 
 /* Links at the very start of a page that is on one of an arena's lists. */

@@ -4,6 +4,7 @@
  * Version 1. A change that an older peer would misread takes a new version, served beside this one. */
 
 const WIRE_NAME_MAX = 255;
+const WIRE_AREA_MAX = 63;
 const WIRE_PATH_MAX = 1023;
 const WIRE_MESSAGE_MAX = 1535;
 const WIRE_RUN_MAX = 64;
@@ -153,6 +154,13 @@ struct wire_answers {
     wire_answer answers<WIRE_LIST_MAX>;
 };
 
+struct wire_place {
+    unsigned int extent;
+    string area<WIRE_AREA_MAX>;
+    bool is_wish;
+    unsigned hyper unused[4];
+};
+
 enum wire_node_state { WIRE_ABSENT = 0, WIRE_REJOINING = 1, WIRE_JOINED = 2 };
 
 struct wire_node {
@@ -263,6 +271,7 @@ program BESS_SERVER_PROGRAM {
         wire_contended WIRE_CONTENDED(void) = 14;
         wire_status WIRE_CHECKOUT(wire_mark) = 15;
         wire_kept WIRE_KEEP(wire_keep) = 16;
+        wire_status WIRE_PLACE(wire_place) = 17;
     } = 1;
 } = 0x2be55001;
 

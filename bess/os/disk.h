@@ -20,6 +20,7 @@ enum disk_open_flags {
 
 struct disk_facts {
     uint64_t size, device, inode;
+    uint64_t hole_bytes; /* of its size, what takes no room */
 };
 
 typedef int disk_visitor(const char *name, void *arg);
@@ -39,6 +40,9 @@ struct disk {
 
     /* Reserves blocks, and extends the file with zeros if need be. */
     int (*allocate)(struct disk *disk, int file, uint64_t offset, uint64_t size);
+
+    /* Makes a range of whole blocks zero, and gives them back to the file system. The size stays. */
+    int (*punch)(struct disk *disk, int file, uint64_t offset, uint64_t size);
 
     /* Drops the file's clean pages from the kernel's cache, so that reads show what the disk holds. */
     void (*forget)(struct disk *disk, int file);

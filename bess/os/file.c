@@ -84,6 +84,11 @@ int file_allocate(const struct file *file, uint64_t offset, uint64_t size)
     return outcome(file->disk->allocate(file->disk, file->descriptor, offset, size), "extend", file);
 }
 
+int file_punch(const struct file *file, uint64_t offset, uint64_t size)
+{
+    return outcome(file->disk->punch(file->disk, file->descriptor, offset, size), "free blocks of", file);
+}
+
 int file_describe(const struct file *file, struct disk_facts *facts)
 {
     return outcome(file->disk->describe(file->disk, file->descriptor, facts), "examine", file);

@@ -26,6 +26,7 @@ int file_write(const struct file *file, const void *bytes, size_t size, uint64_t
 int file_write_durably(const struct file *file, const void *bytes, size_t size, uint64_t offset);
 int file_sync(const struct file *file);
 int file_allocate(const struct file *file, uint64_t offset, uint64_t size);
+int file_punch(const struct file *file, uint64_t offset, uint64_t size);
 int file_describe(const struct file *file, struct disk_facts *facts);
 
 /* Makes reads show what will survive a power cut. After a crash the kernel may hold bytes that it has yet

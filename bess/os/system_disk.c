@@ -133,6 +133,16 @@ static int system_allocate(struct disk *disk, int file, uint64_t offset, uint64_
     return -errno;
 }
 
+static int system_punch(struct disk *disk, int file, uint64_t offset, uint64_t size)
+{
+    (void)disk;
+    put_off_cancellation();
+    while (fallocate(file, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, (off_t)offset, (off_t)size))
+        if (errno != EINTR)
+            return -errno;
+    return 0;
+}
+
 static void system_forget(struct disk *disk, int file)
 {
     (void)disk;
@@ -145,7 +155,8 @@ static int system_describe(struct disk *disk, int file, struct disk_facts *facts
     struct stat status;
     if (fstat(file, &status))
         return -errno;
-    *facts = (struct disk_facts){(uint64_t)status.st_size, status.st_dev, status.st_ino};
+    uint64_t size = (uint64_t)status.st_size, taken = (uint64_t)status.st_blocks * S_BLKSIZE;
+    *facts = (struct disk_facts){size, status.st_dev, status.st_ino, size > taken ? size - taken : 0};
     return 0;
 }
 
@@ -244,6 +255,7 @@ struct disk *system_disk(void)
         .sync = system_sync,
         .sync_folder = system_sync_folder,
         .allocate = system_allocate,
+        .punch = system_punch,
         .forget = system_forget,
         .describe = system_describe,
         .make_folder = system_make_folder,

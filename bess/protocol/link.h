@@ -63,6 +63,9 @@ struct link_calls {
     /* Makes all that the node has shipped stable. */
     int (*write)(struct link *link);
 
+    /* Does that too, and then places an extent durably. BESS_NOT_FOUND if there is no such area. */
+    int (*place)(struct link *link, const struct placement *placement);
+
     /* The server durably keeps all the node's locks until its next rejoin. Only over a connection. */
     int (*checkout)(struct link *link, struct log_mark mark);
 

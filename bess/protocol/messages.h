@@ -9,6 +9,7 @@ enum {
     FETCH_PAGES_MAX = 64,
     FETCHES_MAX = 256,      /* of one node, waiting */
     PREDECESSORS_MAX = 256, /* in a grant; one that would need more fails until the pages are written */
+    AREA_NAME_MAX = 63,
     HOST_MAX = 255,
     LOG_PATH_MAX = 1023,
 };
@@ -81,6 +82,15 @@ struct ship {
     bool replayed;
     uint64_t follows;
     struct predecessor after;
+};
+
+/* Where an extent is to lie, and which of its pages need disk blocks. No page changes, so this is no part of
+ * any transaction. */
+struct placement {
+    uint32_t extent;              /* it may be the next one, which will then be added there */
+    char area[AREA_NAME_MAX + 1]; /* empty for where it is */
+    bool is_wish; /* if there is no such area the main one will do, and a node that is away does nothing */
+    uint64_t unused[EXTENT_PAGES / 64]; /* those of these pages that are zero give up their blocks */
 };
 
 /* What a node still holds of a page. It replies to each callback at once. If a transaction was using some of

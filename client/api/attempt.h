@@ -93,5 +93,5 @@ struct named {
 };
 
 /* Finds or adds one in the handle's `indexes` or `files`, and sets its page; or unwinds. */
-struct named *names_remember(bess_db *db, struct map *names, const char *name, uint32_t page);
-void names_free(bess_db *db);
+struct named *named_remember(bess_db *db, struct map *names, const char *name, uint32_t page);
+void named_free_all(bess_db *db);

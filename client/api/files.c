@@ -19,7 +19,7 @@ bess_file *bess_file_open(bess_db *db, const char *name, unsigned flags)
         attempt_unwind(db, fail(BESS_INVALID, "bess_file_open takes no flag but BESS_CREATE"));
     uint32_t arena;
     or_unwind(db, file_find(db, copy, flags & BESS_CREATE, &arena));
-    return arena ? (bess_file *)names_remember(db, &db->files, copy, arena) : NULL;
+    return arena ? (bess_file *)named_remember(db, &db->files, copy, arena) : NULL;
 }
 
 static const char *name_of(bess_db *db, uint32_t arena)
@@ -37,7 +37,7 @@ bess_file *bess_file_of(bess_db *db, const void *ref)
         return NULL;
     struct destination found = call_object(db, ref);
     uint32_t arena = destination_arena(found);
-    return (bess_file *)names_remember(found.db, &found.db->files, name_of(found.db, arena), arena);
+    return (bess_file *)named_remember(found.db, &found.db->files, name_of(found.db, arena), arena);
 }
 
 const char *bess_file_name(const bess_file *file)

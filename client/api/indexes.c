@@ -19,7 +19,7 @@ bess_index *bess_index_open(bess_db *db, const char *name, unsigned flags)
         attempt_unwind(db, fail(BESS_INVALID, "bess_index_open takes no flag but BESS_CREATE"));
     uint32_t root;
     or_unwind(db, catalog_find_index(db, copy, flags & BESS_CREATE, &root));
-    return root ? (bess_index *)names_remember(db, &db->indexes, copy, root) : NULL;
+    return root ? (bess_index *)named_remember(db, &db->indexes, copy, root) : NULL;
 }
 
 /* Begins a call on an index, and returns its handle; NULL outside a body. */

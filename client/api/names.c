@@ -3,7 +3,7 @@
 
 #include "bess/base/checksum.h"
 
-struct named *names_remember(bess_db *db, struct map *names, const char *name, uint32_t page)
+struct named *named_remember(bess_db *db, struct map *names, const char *name, uint32_t page)
 {
     uint64_t hash = checksum(name, strlen(name), 0);
     struct named *named;
@@ -20,7 +20,7 @@ struct named *names_remember(bess_db *db, struct map *names, const char *name, u
     return named;
 }
 
-void names_free(bess_db *db)
+void named_free_all(bess_db *db)
 {
     map_free(&db->indexes, sizeof(struct named));
     map_free(&db->files, sizeof(struct named));

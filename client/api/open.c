@@ -37,7 +37,7 @@ static int free_handle(bess_db *db)
         pages_close(db);
     types_forget(db);
     map_free(&db->claims, 0);
-    names_free(db);
+    named_free_all(db);
     leave_group(db);
     free_text(db->log);
     free_text(db->node);

@@ -244,6 +244,12 @@ static int attached_flush(struct port *port)
     return rc;
 }
 
+static int attached_place(struct port *port, const struct placement *placement)
+{
+    return exchange(attached_of(port), (struct call){.kind = CALL_PLACE, .body_size = sizeof *placement},
+                    &(struct extras){.body = placement});
+}
+
 static int attached_truncate(struct port *port)
 {
     return call_for(port, CALL_TRUNCATE);
@@ -272,6 +278,7 @@ const struct port_calls attached_calls = {
     .commit = attached_commit,
     .abort = attached_abort,
     .flush = attached_flush,
+    .place = attached_place,
     .truncate = attached_truncate,
     .count = attached_count,
 };

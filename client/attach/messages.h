@@ -57,6 +57,7 @@ enum call_kind {
     CALL_GUESS,
     CALL_DECLARE,
     CALL_CONFIRM,
+    CALL_PLACE, /* brings a placement */
     /* These also bring updates. */
     CALL_SEND,
     CALL_ROLLBACK,

@@ -6,8 +6,8 @@
 #include <string.h>
 
 static const struct command *const commands[] = {
-    &check_command,  &stat_command,   &log_command,     &serve_command,   &node_command,
-    &mirror_command, &keygen_command, &recover_command, &abandon_command, NULL};
+    &check_command,  &stat_command,    &log_command,     &serve_command,   &node_command, &mirror_command,
+    &keygen_command, &recover_command, &abandon_command, &compact_command, &move_command, NULL};
 
 static void print_help(void)
 {
@@ -101,8 +101,7 @@ static int run_command(const struct command *command, char **words)
     if (!rc && (arguments.operand ? !*arguments.operand : !command->operand_optional))
         rc = fail(BESS_INVALID, "%s needs a %s", command->name, command->operand);
     if (!rc && command->second && !(arguments.second && *arguments.second))
-        rc = fail(BESS_INVALID, "%s needs a %s after the %s", command->name, command->second,
-                  command->operand);
+        rc = fail(BESS_INVALID, "%s needs %s after %s", command->name, command->second, command->operand);
     return rc ? command_misused(command) : command->run(&arguments);
 }
 

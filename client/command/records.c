@@ -167,6 +167,8 @@ static const struct shape {
      {PART(stable_entry, node, true), PART(stable_entry, page, false), PART(stable_entry, stable, false)}},
     {SERVER_STABLE, "stable", sizeof(struct stable_entry), 0,
      {PART(stable_entry, node, true), PART(stable_entry, page, false), PART(stable_entry, stable, false)}},
+    {SERVER_AREA, "area", sizeof(struct area_head), 0,
+     {PART(area_head, first, false), PART(area_head, count, false)}},
     {SERVER_LEAVE, "leave", sizeof(uint64_t), 0, {{"node", 0, sizeof(uint64_t), true}}},
 };
 /* clang-format on */
@@ -191,6 +193,8 @@ static void put_parts(json_t *object, const struct shape *shape, const uint8_t *
 
 static bool tail_fits(const struct log_record *record, size_t size)
 {
+    if (record->kind == SERVER_AREA)
+        return size && size <= AREA_NAME_MAX;
     return record->kind == SERVER_PLACE ? size && record->body[record->size - 1] == 0 : size == 0;
 }
 
@@ -203,6 +207,11 @@ bool server_record_value(const struct log_record *record, const struct record_fi
         return false;
     json_t *object = begin_record(record->lsn, shape->name);
     put_parts(object, shape, record->body);
+    if (record->kind == SERVER_AREA) {
+        char name[AREA_NAME_MAX + 1] = "";
+        memcpy(name, record->body + fixed, record->size - fixed);
+        put(object, "name", text_value(name));
+    }
     if (record->kind == SERVER_PLACE) {
         const char *host = (const char *)record->body + fixed;
         put(object, "host", text_value(host));

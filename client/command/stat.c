@@ -6,7 +6,7 @@
 #include "client/command/facts.h"
 #include "client/command/nodes.h"
 #include "client/handle.h"
-#include "server/storage/area.h"
+#include "server/storage/areas.h"
 #include "server/storage/records.h"
 
 enum { OPTION_JSON };
@@ -94,7 +94,7 @@ static int size_of(const struct file *folder, const char *name, uint64_t *size)
     if (!rc)
         rc = file_describe(&file, &facts);
     file_close(&file);
-    *size += facts.size;
+    *size += facts.size - facts.hole_bytes;
     return rc;
 }
 
@@ -145,11 +145,42 @@ static bool needs_recovery(const char *uri)
     return needed;
 }
 
+struct area_files {
+    struct file folder;
+    json_t *rows;
+    uint64_t bytes;
+};
+
+static int add_area(const char *name, void *arg)
+{
+    struct area_files *areas = arg;
+    char path[NAME_MAX + sizeof "/" ANNEX_FILE_NAME];
+    uint64_t bytes = 0;
+    (void)snprintf(path, sizeof path, "%s/" ANNEX_FILE_NAME, name);
+    (void)size_of(&areas->folder, path, &bytes); /* an area with no extents has no file */
+    json_t *row = add_row(areas->rows);
+    put(row, "name", text_value(name));
+    put(row, "bytes", count_value(bytes));
+    areas->bytes += bytes;
+    return BESS_OK;
+}
+
+static uint64_t gather_areas(const struct file *folder, json_t *facts)
+{
+    struct area_files areas = {.rows = json_array()};
+    if (file_open(&areas.folder, folder, AREAS_NAME, DISK_FOLDER) == BESS_OK)
+        (void)folder_list(&areas.folder, add_area, &areas);
+    file_close(&areas.folder);
+    put(facts, "areas", areas.rows);
+    return areas.bytes;
+}
+
 static int gather_files(const struct file *folder, json_t *facts)
 {
     uint64_t total = 0;
     int rc = size_of(folder, DATA_NAME, &total);
     put(facts, "data_file_bytes", count_value(total));
+    total += gather_areas(folder, facts);
     json_t *logs = json_array();
     for (size_t i = 0; !rc && i < COUNT_OF(log_names); i++) {
         struct anchor anchor;

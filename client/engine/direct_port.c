@@ -91,6 +91,11 @@ static int direct_rollback(struct port *port, uint64_t savepoint)
     return node_rollback(node_of(port), port->user, savepoint);
 }
 
+static int direct_place(struct port *port, const struct placement *placement)
+{
+    return node_place(node_of(port), placement);
+}
+
 static int direct_confirm(struct port *port)
 {
     return node_confirm(node_of(port), port->user);
@@ -149,6 +154,7 @@ int direct_port_open(struct disk *disk, const struct options *options, unsigned 
         .has_changes = direct_has_changes,
         .savepoint = direct_savepoint,
         .rollback = direct_rollback,
+        .place = direct_place,
         .confirm = direct_confirm,
         .commit = direct_commit,
         .abort = direct_abort,

@@ -210,6 +210,16 @@ static int check_not_away(const struct node *node)
                       : BESS_OK;
 }
 
+int node_place(struct node *node, const struct placement *placement)
+{
+    node_lock(node);
+    int rc = !node->away          ? node->link->calls->place(node->link, placement)
+             : placement->is_wish ? BESS_OK
+                                  : check_not_away(node);
+    node_unlock(node);
+    return rc;
+}
+
 int node_truncate(struct node *node)
 {
     struct node_user caller = {.wait_ms = node->wait_ms};

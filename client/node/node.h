@@ -202,6 +202,9 @@ int node_flush(struct node *node);
 /* Makes stable every page that no running transaction is changing, and takes a checkpoint. */
 int node_truncate(struct node *node);
 
+/* During a user's transaction, has the server place an extent. */
+int node_place(struct node *node, const struct placement *placement);
+
 /* Between these a user rehearses: the node starts afresh, and fetches only what is asked for. */
 int node_begin_rehearsal(struct node *node);
 void node_end_rehearsal(struct node *node);

@@ -103,6 +103,17 @@ static int serve_truncate(struct work *work)
     return node_truncate(node_of(work->proxy));
 }
 
+static int serve_place(struct work *work)
+{
+    struct placement placement;
+    if (work->call->body_size != sizeof placement)
+        return fail_nonsense();
+    memcpy(&placement, work->body, sizeof placement);
+    placement.area[AREA_NAME_MAX] = '\0';
+    placement.is_wish = work->body[offsetof(struct placement, is_wish)] != 0;
+    return node_place(node_of(work->proxy), &placement);
+}
+
 static int serve_count(struct work *work)
 {
     engine_count(work->proxy->database->engine, work->result.counters);
@@ -235,7 +246,7 @@ static int (*const handlers[CALL_KINDS])(struct work *work) = {
     [CALL_NEWS] = serve_nothing,      [CALL_ACQUIRE] = serve_acquire, [CALL_GUESS] = serve_acquire,
     [CALL_DECLARE] = serve_declare,   [CALL_CONFIRM] = serve_confirm, [CALL_SEND] = serve_nothing,
     [CALL_ROLLBACK] = serve_rollback, [CALL_COMMIT] = serve_commit,   [CALL_ABORT] = serve_abort,
-    [CALL_TRUNCATE] = serve_truncate,
+    [CALL_TRUNCATE] = serve_truncate, [CALL_PLACE] = serve_place,
 };
 
 static void take_releases(struct proxy *proxy, const struct call *call)

@@ -79,6 +79,20 @@ int file_delete(bess_db *db, uint32_t number)
     return rc ? rc : tree_put(db, CATALOG_PAGE, catalog_key(&key, CATALOG_SPARE_FILE, number, 4, ""), number);
 }
 
+int file_set_area(bess_db *db, uint32_t number, const char *area)
+{
+    int rc = space_begin(db);
+    struct header_page *header = rc ? NULL : page_edit(db, HEADER_PAGE, &rc);
+    struct arena_page *arena = header ? arena_edit(db, number, &rc) : NULL;
+    if (!arena)
+        return rc;
+    header->has_areas = 1;
+    memset(arena->area, 0, sizeof arena->area);
+    if (strcmp(area, BESS_MAIN) != 0)
+        memcpy(arena->area, area, strlen(area));
+    return BESS_OK;
+}
+
 int file_next_extent(bess_db *db, uint32_t arena, uint32_t *number)
 {
     int rc;
@@ -106,7 +120,7 @@ static uint64_t next_on_page(const struct slotted_page *segment, struct file_sca
     return 0;
 }
 
-int file_scan_next(bess_db *db, struct file_scan *scan, uint32_t type, uint64_t *object)
+int file_scan_extent(bess_db *db, struct file_scan *scan, uint32_t type, uint64_t *object)
 {
     int rc = BESS_OK;
     for (*object = 0; !rc && scan->page != NO_EXTENT; pages_unpin(db)) {
@@ -121,8 +135,16 @@ int file_scan_next(bess_db *db, struct file_scan *scan, uint32_t type, uint64_t 
         scan->index = 0;
         if (++scan->page - first == EXTENT_PAGES) {
             scan->page = first;
-            rc = file_next_extent(db, scan->arena, &scan->page);
+            return file_next_extent(db, scan->arena, &scan->page);
         }
     }
+    return rc;
+}
+
+int file_scan_next(bess_db *db, struct file_scan *scan, uint32_t type, uint64_t *object)
+{
+    int rc = BESS_OK;
+    for (*object = 0; !rc && !*object && scan->page != NO_EXTENT; pages_unpin(db))
+        rc = file_scan_extent(db, scan, type, object);
     return rc;
 }

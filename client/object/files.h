@@ -30,3 +30,9 @@ static inline struct file_scan file_scan_start(uint32_t arena)
 
 /* Finds the next object of a type, or of any if that is TYPE_NONE. *object is 0 at the end. It may unpin. */
 int file_scan_next(bess_db *db, struct file_scan *scan, uint32_t type, uint64_t *object);
+
+/* The same, but *object is also 0 when the scan comes to the next extent. */
+int file_scan_extent(bess_db *db, struct file_scan *scan, uint32_t type, uint64_t *object);
+
+/* Has the file grow in an area from now on. */
+int file_set_area(bess_db *db, uint32_t arena, const char *area);

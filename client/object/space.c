@@ -95,6 +95,32 @@ static int regrade(bess_db *db, uint32_t number, const struct map_page *map, uin
     return rc;
 }
 
+static int place(bess_db *db, struct placement placement, const char *area)
+{
+    memcpy(placement.area, area, strnlen(area, AREA_NAME_MAX));
+    return db->port->calls->place(db->port, &placement);
+}
+
+int space_place(bess_db *db, uint32_t extent, const char *area, const struct map_page *map)
+{
+    struct placement placement = {.extent = extent};
+    for (size_t i = 0; map && i < COUNT_OF(placement.unused); i++)
+        placement.unused[i] = ~map->buddy.used[i];
+    return place(db, placement, area);
+}
+
+/* One that a rollback has left behind may be in any area, and may have given up its blocks. */
+static int prepare_extent(bess_db *db, const struct header_page *header, uint32_t arena_number)
+{
+    struct placement placement = {.extent = header->extent_count, .is_wish = true};
+    if (!header->has_areas)
+        return placement.extent && placement.extent < extent_of(db->page_count) ? place(db, placement, "")
+                                                                                : BESS_OK;
+    int rc = BESS_OK;
+    const struct arena_page *arena = arena_number ? arena_read(db, arena_number, &rc) : NULL;
+    return rc ? rc : place(db, placement, arena && *arena->area ? arena->area : BESS_MAIN);
+}
+
 static int append_extent(bess_db *db, uint32_t arena_number, uint32_t number)
 {
     int rc;
@@ -121,7 +147,8 @@ static int add_extent(bess_db *db, uint32_t arena, uint32_t *number)
     if (header->extent_count >= EXTENT_MAX)
         return fail(BESS_LIMIT, "the database has reached the largest size that its format allows");
     *number = header->extent_count * EXTENT_PAGES;
-    struct map_page *map = page_edit(db, *number, &rc);
+    rc = prepare_extent(db, header, arena);
+    struct map_page *map = rc ? NULL : page_edit(db, *number, &rc);
     if (!map)
         return rc;
     if (map->arena) /* the extent is in use */
@@ -197,8 +224,11 @@ int space_take_near(bess_db *db, uint32_t arena, uint32_t near, uint32_t count, 
         return fail_page(db, number);
     *first = number + index;
     rc = layout_expect(db, (struct run){*first, count}, PAGE_FREE);
+    if (!rc && map->thin) /* so that a full disk fails this transaction, and not the writing of its pages */
+        rc = place(db, (struct placement){.extent = extent_of(number), .is_wish = true}, "");
     if (rc)
         return rc;
+    map->thin = 0;
     mark(db, map, (struct run){*first, count}, kind, owner);
     return regrade(db, number, map, grade);
 }

@@ -13,6 +13,10 @@ int space_take_near(bess_db *db, uint32_t arena, uint32_t near, uint32_t count, 
                     uint32_t owner, uint32_t *first);
 int space_give(bess_db *db, struct run run);
 
+/* Has the page server put an extent in an area, or leave it where it is if that is "". With `map`, which is
+ * the extent's, free pages that are zero give up their disk blocks. Without, every page has its block. */
+int space_place(bess_db *db, uint32_t extent, const char *area, const struct map_page *map);
+
 /* Makes an arena, with a first extent of its own. */
 int space_add_arena(bess_db *db, uint32_t *arena);
 

@@ -221,6 +221,15 @@ static int remote_write(struct link *link)
     return rc ? rc : call_for_status(remote_of(link), WIRE_WRITE, RPC_VOID);
 }
 
+static int remote_place(struct link *link, const struct placement *placement)
+{
+    struct placement copy = *placement;
+    wire_place arguments = {copy.extent, copy.area, copy.is_wish, {0}};
+    memcpy(arguments.unused, copy.unused, sizeof copy.unused);
+    int rc = remote_check_joined(remote_of(link));
+    return rc ? rc : call_for_status(remote_of(link), WIRE_PLACE, RPC_BODY(wire_place, &arguments));
+}
+
 static int remote_checkout(struct link *link, struct log_mark mark)
 {
     wire_mark arguments = mark_to_wire(mark);
@@ -318,6 +327,7 @@ int remote_link_new(struct channel *channel, struct remote_options options, stru
         .ship = remote_ship,
         .answer = remote_answer,
         .write = remote_write,
+        .place = remote_place,
         .checkout = remote_checkout,
         .leave = remote_leave,
         .poll = remote_poll,

@@ -315,6 +315,16 @@ static void serve_write(struct session *session, uint32_t call, const void *argu
     server_write(&session->peer, call);
 }
 
+static void serve_place(struct session *session, uint32_t call, const void *arguments)
+{
+    const wire_place *wire = arguments;
+    struct placement placement = {.extent = wire->extent, .is_wish = wire->is_wish};
+    memcpy(placement.area, wire->area, strnlen(wire->area, AREA_NAME_MAX));
+    memcpy(placement.unused, wire->unused, sizeof placement.unused);
+    session->waiting_procedure = WIRE_PLACE;
+    server_place(&session->peer, call, &placement);
+}
+
 static void serve_checkout(struct session *session, uint32_t call, const void *arguments)
 {
     session->waiting_procedure = WIRE_CHECKOUT;
@@ -352,6 +362,7 @@ static const struct procedure {
     [WIRE_CONTENDED] = {NULL, serve_contended, false},
     [WIRE_CHECKOUT] = {CODE(wire_mark), serve_checkout, false},
     [WIRE_KEEP] = {CODE(wire_keep), serve_keep, true},
+    [WIRE_PLACE] = {CODE(wire_place), serve_place, false},
 };
 
 static void serve(struct session *session, struct rpc_message *message, const struct procedure *procedure)
@@ -366,6 +377,7 @@ static void serve(struct session *session, struct rpc_message *message, const st
         wire_answers answers;
         wire_risk risk;
         wire_keep keep;
+        wire_place place;
     } arguments;
     memset(&arguments, 0, sizeof arguments);
     struct rpc_body body = {procedure->code, &arguments};

@@ -47,9 +47,29 @@ int journal_append_table(struct storage *storage, uint32_t extent, const struct 
     return log_append(storage->log, SERVER_TABLE, &extent, sizeof extent, table, sizeof *table);
 }
 
+int journal_append_area(struct storage *storage, struct area_head head, uint32_t area)
+{
+    const char *name = areas_name(&storage->area, area);
+    return log_append(storage->log, SERVER_AREA, &head, sizeof head, name, strlen(name));
+}
+
+static int append_areas(struct storage *storage)
+{
+    const struct area *area = &storage->area;
+    int rc = BESS_OK;
+    for (uint32_t first = 0, end = 0; !rc && first < area->placed_count; first = end) {
+        while (end < area->placed_count && area->places[end] == area->places[first])
+            end++;
+        if (area->places[first] != MAIN_AREA)
+            rc = journal_append_area(storage, (struct area_head){first, end - first}, area->places[first]);
+    }
+    return rc;
+}
+
 static uint64_t checkpoint_bytes(const struct storage *storage)
 {
-    uint64_t bytes = SMALL_RECORD_BYTES + BLOCK_BYTES;
+    uint64_t bytes = SMALL_RECORD_BYTES + BLOCK_BYTES +
+                     (uint64_t)storage->area.run_count * (SMALL_RECORD_BYTES + AREA_NAME_MAX);
     map_each (entry, &storage->nodes) {
         const struct recorded_node *node = entry->value;
         bytes += (4 + node->intents.count + node->stable.count) * SMALL_RECORD_BYTES +
@@ -61,6 +81,8 @@ static uint64_t checkpoint_bytes(const struct storage *storage)
 static int append_state(struct storage *storage)
 {
     int rc = append(storage, SERVER_EXTENTS, &storage->area.extent_count, sizeof storage->area.extent_count);
+    if (!rc)
+        rc = append_areas(storage);
     map_each (entry, &storage->nodes) {
         const struct recorded_node *node = entry->value;
         if (!rc)
@@ -85,11 +107,14 @@ int journal_checkpoint(struct storage *storage, bool closing)
     if (rc)
         return rc;
     if (log_force(storage->log, log_end(storage->log)) ||
-        area_write_stamp(&storage->area, storage->log->synced_block) || file_sync(&storage->area.file))
+        areas_sync(&storage->area, storage->log->synced_block))
         return failure_stick(&storage->failure);
     uint64_t lsn = log_end(storage->log);
     rc = append_state(storage);
-    return rc ? rc : log_checkpoint(storage->log, lsn, lsn, closing);
+    if (!rc)
+        rc = log_checkpoint(storage->log, lsn, lsn, closing);
+    storage->checkpoint_block = rc ? 0 : storage->log->synced_block;
+    return rc;
 }
 
 int journal_make_room(struct storage *storage, uint64_t bytes)
@@ -144,7 +169,7 @@ static int record_intent(struct storage *storage, const struct note *note)
     if (!rc)
         rc = journal_make_room(storage, 2 * (uint64_t)BLOCK_BYTES);
     if (!rc)
-        rc = area_allocate(&storage->area, note->extent);
+        rc = area_reserve_for_writing(&storage->area, note->extent);
     if (rc)
         return rc;
     struct recorded_node *node = storage_enter_node(storage, note->node);

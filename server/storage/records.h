@@ -17,7 +17,12 @@ enum server_record_kind {
     SERVER_PLACE,        /* place_head, then the node's host and its log's path, each ending in a zero byte */
     SERVER_WRITING,      /* stable_entry: a DCT entry that counts once the replacement after it is there */
     SERVER_STABLE,       /* stable_entry, in a checkpoint: one that counts already */
+    SERVER_AREA,         /* area_head, then the name of the storage area that those extents are in */
 };
+
+struct area_head {
+    uint32_t first, count; /* extents; the last may be the next one */
+} PACKED;
 
 struct replacement_head {
     uint64_t psn;

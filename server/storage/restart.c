@@ -19,7 +19,7 @@ static int restore_extents(struct storage *storage, const struct log_record *rec
     if (count < storage->area.extent_count || count > EXTENT_MAX)
         return NONSENSE;
     storage->area.extent_count = count;
-    return area_check_size(&storage->area);
+    return BESS_OK;
 }
 
 static int restore_table(struct storage *storage, const struct log_record *record)
@@ -30,12 +30,7 @@ static int restore_table(struct storage *storage, const struct log_record *recor
     memcpy(&extent, record->body, sizeof extent);
     if (extent > storage->area.extent_count || extent >= EXTENT_MAX)
         return NONSENSE;
-    if (extent == storage->area.extent_count) {
-        storage->area.extent_count++;
-        int rc = area_check_size(&storage->area);
-        if (rc)
-            return rc;
-    }
+    storage->area.extent_count += extent == storage->area.extent_count;
     storage->has_images = true;
     return BESS_OK;
 }
@@ -130,6 +125,24 @@ static int restore_place(struct storage *storage, const struct log_record *recor
     return BESS_OK;
 }
 
+static int restore_area(struct storage *storage, const struct log_record *record)
+{
+    struct area_head head;
+    char name[AREA_NAME_MAX + 1] = "";
+    if (record->size <= sizeof head || record->size - sizeof head > AREA_NAME_MAX)
+        return NONSENSE;
+    memcpy(&head, record->body, sizeof head);
+    memcpy(name, record->body + sizeof head, record->size - sizeof head);
+    uint32_t number;
+    if ((uint64_t)head.first + head.count > storage->area.extent_count + 1 ||
+        areas_number(&storage->area, name, &number))
+        return NONSENSE;
+    int rc = areas_make_room(&storage->area, head.first + head.count);
+    for (uint32_t i = 0; !rc && i < head.count; i++)
+        areas_assign(&storage->area, head.first + i, number);
+    return rc;
+}
+
 static int restore(struct restart *restart, const struct log_record *record)
 {
     struct storage *storage = restart->storage;
@@ -150,6 +163,8 @@ static int restore(struct restart *restart, const struct log_record *record)
         return restore_intent(storage, record);
     case SERVER_PLACE:
         return restore_place(storage, record);
+    case SERVER_AREA:
+        return restore_area(storage, record);
     case SERVER_LEAVE:
         if (record->size != sizeof(uint64_t))
             return NONSENSE;
@@ -170,32 +185,47 @@ static int visit(const struct log_record *record, void *arg)
     return rc == NONSENSE ? log_fail_record(restart->storage->log, record->lsn) : rc;
 }
 
-static int check_stamp(const struct storage *storage)
+static int check_stamp(const struct storage *storage, uint32_t area)
 {
     const struct log *log = storage->log;
+    const struct file *file = area_file(&storage->area, area);
     uint64_t stamp;
-    int rc = area_read_stamp(&storage->area, &stamp);
+    int rc = stamp_read(file, &stamp);
     if (rc == BESS_CORRUPT && !log_anchor(log)->closed) /* a power cut may have torn it */
         return BESS_OK;
-    if (rc || (stamp >= lsn_block(log_anchor(log)->checkpoint_lsn) && stamp <= log->block))
+    if (rc || (area != MAIN_AREA && stamp == STAMP_UNUSED) ||
+        (stamp >= lsn_block(log_anchor(log)->checkpoint_lsn) && stamp <= log->block))
         return rc;
     return fail(BESS_CORRUPT,
                 "\"%s\" is %s than \"%s\"; one is damaged, or they are copies from different times",
-                storage->area.file.path, stamp > log->block ? "newer" : "older", log->folder.path);
+                file->path, stamp > log->block ? "newer" : "older", log->folder.path);
+}
+
+static int open_annexes(struct storage *storage)
+{
+    int rc = BESS_OK;
+    for (uint32_t area = MAIN_AREA + 1; !rc && area < AREAS_MAX; area++) {
+        if (!areas_in_use(&storage->area, area))
+            continue;
+        rc = areas_open(&storage->area, area);
+        if (!rc)
+            rc = check_stamp(storage, area);
+    }
+    return rc;
 }
 
 int restart(struct storage *storage)
 {
     storage->area.extent_count = 1;
-    int rc = area_check_size(&storage->area);
-    if (!rc)
-        rc = check_stamp(storage);
     struct restart restart = {.storage = storage};
+    int rc = check_stamp(storage, MAIN_AREA);
     if (!rc)
         rc = log_scan(storage->log, log_anchor(storage->log)->checkpoint_lsn, visit, &restart);
     numbers_free(&restart.writing);
     storage->area.old_extent_count = storage->area.extent_count;
-    return rc;
+    if (!rc)
+        rc = open_annexes(storage);
+    return rc ? rc : area_check_size(&storage->area);
 }
 
 static int reinstall_table(struct area *area, const uint8_t *body)

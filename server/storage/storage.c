@@ -34,7 +34,9 @@ static int open_log(struct storage *storage, const struct file *folder, bool wri
 int storage_open(struct storage *storage, const struct file *folder, const char *data_name, bool writable,
                  uint64_t log_bytes)
 {
-    int rc = file_open(&storage->area.file, folder, data_name, writable ? DISK_WRITE : 0);
+    storage->area.folder = *folder;
+    storage->area.open_flags = writable ? DISK_WRITE : 0;
+    int rc = file_open(&storage->area.file, folder, data_name, storage->area.open_flags);
     if (!rc)
         rc = area_read_label(&storage->area);
     if (!rc)
@@ -73,6 +75,8 @@ void storage_flush(struct storage *storage, struct flush *flush)
             CONTAINER_OF(at, struct note, link)->status = rc;
     flush->pages_status =
         rc || !flush->with_pages ? rc : keep_if_failed(flush, write_back(storage, &flush->pages));
+    if (flush->placing.wanted)
+        flush->placing.status = rc ? rc : keep_if_failed(flush, place(storage, &flush->placing));
 }
 
 int storage_stop(struct storage *storage)
@@ -149,6 +153,7 @@ void storage_free(struct storage *storage)
         free_node(entry->value);
     map_free(&storage->nodes, 0);
     log_free(storage->log);
+    areas_free(&storage->area);
     file_close(&storage->area.file);
     memory_free(storage->staging, STAGING_BYTES);
 }

@@ -13,7 +13,7 @@
 #include "bess/base/list.h"
 #include "bess/protocol/messages.h"
 #include "log/log.h"
-#include "server/storage/area.h"
+#include "server/storage/areas.h"
 #include "server/storage/records.h"
 
 /* Where a node is. The host is empty for an embedded database's own node. */
@@ -34,9 +34,10 @@ struct recorded_node {
 struct storage {
     struct area area;
     struct log *log;
-    struct map nodes; /* of struct recorded_node */
-    uint8_t *staging; /* for writing a run of pages at once */
-    bool has_images;  /* in the log, that are yet to be reinstalled */
+    struct map nodes;          /* of struct recorded_node */
+    uint8_t *staging;          /* for writing a run of pages at once */
+    uint64_t checkpoint_block; /* the log's synced block after the last checkpoint that this process took */
+    bool has_images;           /* in the log, that are yet to be reinstalled */
     struct failure failure;
 };
 
@@ -60,12 +61,25 @@ struct buffered {
     bool written; /* out */
 };
 
+/* A step towards a placement. */
+struct placing {
+    bool wanted;
+    struct placement placement;
+
+    /* Out. */
+    int status;
+    bool moved; /* to `area`, in the log. areas_assign must follow before the storage is used again. */
+    uint32_t area;
+    bool goes_on; /* it takes another step */
+};
+
 /* The work of one storage_flush, and its results. */
 struct flush {
     struct list notes;
     struct map pages; /* of struct buffered */
     bool with_pages;
     int pages_status;
+    struct placing placing;
     struct failure failure; /* the last one */
 };
 
@@ -100,12 +114,16 @@ int storage_note_stable(struct storage *storage, struct stable_entry entry);
 /* write_back.c: makes the pages stable, and marks each that is. */
 int write_back(struct storage *storage, const struct map *pages);
 
+/* place.c */
+int place(struct storage *storage, struct placing *placing);
+
 /* journal.c */
 
 /* Room for `bytes` of records and a checkpoint after them. On a full disk it frees log to find that. */
 int journal_make_room(struct storage *storage, uint64_t bytes);
 int journal_append_marks(struct storage *storage);
 int journal_append_table(struct storage *storage, uint32_t extent, const struct table *table);
+int journal_append_area(struct storage *storage, struct area_head head, uint32_t area);
 
 /* The caller forces the log. */
 int journal_note(struct storage *storage, const struct note *note);

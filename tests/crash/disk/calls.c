@@ -144,6 +144,20 @@ static int simulate_allocate(struct disk *disk, int file, uint64_t offset, uint6
     return result;
 }
 
+static int simulate_punch(struct disk *disk, int file, uint64_t offset, uint64_t size)
+{
+    static const uint8_t zeros[BLOCK_BYTES];
+    struct inode *inode = inode_of(disk, file);
+    int result = inode ? begin(disk, OPERATION_ALLOCATE) : -EIO;
+    for (uint64_t at = offset; !result && at < offset + size; at += BLOCK_BYTES) {
+        uint8_t block[BLOCK_BYTES];
+        size_t got = contents_read(&inode->contents, block, sizeof block, at);
+        if (!all_zero(block, got))
+            contents_write(&inode->contents, zeros, got, at);
+    }
+    return result;
+}
+
 static void simulate_forget(struct disk *disk, int file)
 {
     struct inode *inode = inode_of(disk, file);
@@ -156,7 +170,7 @@ static int simulate_describe(struct disk *disk, int file, struct disk_facts *fac
     const struct inode *inode = inode_of(disk, file);
     int result = inode ? begin(disk, OPERATION_LOOK) : -EIO;
     if (!result)
-        *facts = (struct disk_facts){inode->contents.cached.size, 1, descriptor_of(disk, file)->inode};
+        *facts = (struct disk_facts){inode->contents.cached.size, 1, descriptor_of(disk, file)->inode, 0};
     return result;
 }
 
@@ -232,6 +246,7 @@ const struct disk simulated_calls = {
     .sync = simulate_sync,
     .sync_folder = simulate_sync,
     .allocate = simulate_allocate,
+    .punch = simulate_punch,
     .forget = simulate_forget,
     .describe = simulate_describe,
     .make_folder = simulate_make_folder,

@@ -7,7 +7,8 @@
  * 4. A failed sync treats the medium as a power cut would, and marks the pages clean: the cache keeps bytes
  *    that no later sync will write, until `forget` or a power cut.
  * 5. Killing the process leaves the cache whole.
- * 6. Files have no holes. A file or folder takes whole blocks of the capacity until it is removed and closed.
+ * 6. Files have no holes: a punch writes zeros over whatever is not zero. A file or folder takes whole blocks
+ * of the capacity until it is removed and closed.
  *
  * The same seed and calls give the same results. One thread at a time may use a disk and its copies. */
 #pragma once

@@ -1,0 +1,6 @@
+add_library(upkeep_support STATIC garden.c notes.c ../api/people.c)
+target_link_libraries(upkeep_support PUBLIC network_support simulated_disk)
+foreach(suite areas compaction crash random)
+  bess_test(upkeep_${suite} ${suite}_test.c)
+  target_link_libraries(test_upkeep_${suite} PRIVATE upkeep_support)
+endforeach()
