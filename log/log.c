@@ -374,6 +374,25 @@ int log_force(struct log *log, uint64_t lsn)
     return BESS_OK;
 }
 
+int log_shed(struct log *log)
+{
+    if (!log->sheds || log->home)
+        return BESS_OK;
+    int rc = log_start(log);
+    if (!rc)
+        rc = log_force(log, log_end(log));
+    if (!rc)
+        rc = segments_open(&log->segments, log->block, &log->target);
+    struct segment present = log->target.segment;
+    if (rc || present.end - present.first <= FIRST_SEGMENT_BLOCKS)
+        return rc;
+    rc = segments_trim(&log->segments, (struct segment){lsn_block(log_anchor(log)->start_lsn), present.end},
+                       0);
+    if (!rc)
+        rc = segments_grow(&log->segments, 0, FIRST_SEGMENT_BLOCKS);
+    return rc == BESS_NO_SPACE ? BESS_OK : rc ? rc : write_frame(log, true, true);
+}
+
 int log_checkpoint(struct log *log, uint64_t start_lsn, uint64_t checkpoint_lsn, bool closing)
 {
     int rc = log_start(log);

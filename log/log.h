@@ -70,6 +70,7 @@ struct log {
     uint64_t limit_blocks;
     struct anchor_share shares[SHARES_MAX]; /* for the next anchor */
     bool started;
+    bool sheds; /* its owner may set this, to have log_shed do its work */
     struct failure failure;
 
     struct frame_head *frame; /* being filled, for `block` */
@@ -171,6 +172,10 @@ int log_force(struct log *log, uint64_t lsn);
 /* Forces the log, then records that recovery begins at `checkpoint_lsn` and needs nothing before
  * `start_lsn`. If `closing`, the log is as if it had just been opened. */
 int log_checkpoint(struct log *log, uint64_t start_lsn, uint64_t checkpoint_lsn, bool closing);
+
+/* Comes before the checkpoint that closes the log. If it `sheds`, goes on in a small new segment, so that the
+ * large one can be removed. That costs a few syncs, and the next opening has to grow the log again. */
+int log_shed(struct log *log);
 
 /* Reads the first record at or after *lsn, and moves *lsn past it. BESS_NOT_FOUND at the end. */
 int log_next(struct log *log, uint64_t *lsn, struct log_record *record);

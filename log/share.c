@@ -45,13 +45,15 @@ static size_t find_place(const struct log *log, uint64_t database)
 
 static int store(struct log *log, bool closing)
 {
-    uint64_t start_lsn = UINT64_MAX, checkpoint_lsn = log_end(log);
+    uint64_t start_lsn = UINT64_MAX, checkpoint_lsn = UINT64_MAX;
     for (const struct anchor_share *each = log->shares; each < log->shares + SHARES_MAX; each++) {
         start_lsn = each->start_lsn ? min64(start_lsn, each->start_lsn) : start_lsn;
         checkpoint_lsn = each->start_lsn ? min64(checkpoint_lsn, each->checkpoint_lsn) : checkpoint_lsn;
     }
-    return log_checkpoint(log, min64(start_lsn, checkpoint_lsn), checkpoint_lsn,
-                          closing && start_lsn == UINT64_MAX);
+    closing = closing && start_lsn == UINT64_MAX;
+    int rc = closing ? log_shed(log) : BESS_OK;
+    checkpoint_lsn = min64(checkpoint_lsn, log_end(log));
+    return rc ? rc : log_checkpoint(log, min64(start_lsn, checkpoint_lsn), checkpoint_lsn, closing);
 }
 
 static int enter(struct share *share)

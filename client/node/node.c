@@ -213,6 +213,9 @@ static int check_not_away(const struct node *node)
 int node_place(struct node *node, const struct placement *placement)
 {
     node_lock(node);
+    struct log *log = share_lock(&node->share);
+    log->sheds |= !placement->is_wish && !*placement->area; /* a compaction */
+    share_unlock(&node->share);
     int rc = !node->away          ? node->link->calls->place(node->link, placement)
              : placement->is_wish ? BESS_OK
                                   : check_not_away(node);

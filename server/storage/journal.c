@@ -102,6 +102,8 @@ static int append_state(struct storage *storage)
 int journal_checkpoint(struct storage *storage, bool closing)
 {
     int rc = storage_health(storage);
+    if (!rc && closing)
+        rc = log_shed(storage->log);
     if (!rc)
         rc = log_make_room(storage->log, checkpoint_bytes(storage));
     if (rc)

@@ -1,6 +1,7 @@
 add_library(upkeep_support STATIC garden.c notes.c ../api/people.c)
 target_link_libraries(upkeep_support PUBLIC network_support simulated_disk)
-foreach(suite areas compaction crash random)
+foreach(suite areas check compaction crash files live migration random)
   bess_test(upkeep_${suite} ${suite}_test.c)
   target_link_libraries(test_upkeep_${suite} PRIVATE upkeep_support)
 endforeach()
+target_sources(test_upkeep_live PRIVATE ../node_server/machine.c)
