@@ -294,6 +294,33 @@ bess_oid bess_oid_of(bess_db *db, const void *ref);
  * seen to be stale if its object's creation was rolled back, or at each 2^24th reuse of its slot. */
 void *bess_oid_ref(bess_db *db, bess_oid oid, const bess_type *type);
 
+/* Large objects: strings of up to 16 TiB, which are changed at any byte for a cost that does not grow with
+ * their size. bess_new(db, &bess_large_type) makes an empty one, and bess_delete frees it with all its bytes.
+ * Links, roots and indexes lead to one as to any object, but its bytes have no address: use these calls, and
+ * leave *ref alone. There are no arrays of them. `ref` may be a forward, or belong to any joined handle, and
+ * `bytes` may lie in a database. */
+extern const bess_type bess_large_type;
+
+uint64_t bess_large_size(bess_db *db, const void *ref);
+
+/* Returns how many bytes it read, which is fewer than `size` only at the object's end. */
+size_t bess_large_read(bess_db *db, const void *ref, uint64_t at, void *bytes, size_t size);
+
+/* Overwrites, and extends the object if need be. A gap between its end and `at` becomes zeros. */
+void bess_large_write(bess_db *db, const void *ref, uint64_t at, const void *bytes, size_t size);
+
+/* These move the bytes that follow. A place or a range beyond the object's end fails with BESS_INVALID. */
+void bess_large_insert(bess_db *db, const void *ref, uint64_t at, const void *bytes, size_t size);
+void bess_large_append(bess_db *db, const void *ref, const void *bytes, size_t size);
+void bess_large_delete(bess_db *db, const void *ref, uint64_t at, uint64_t size);
+
+/* Makes the object shorter, or longer with zeros, which take no room until they are written. */
+void bess_large_truncate(bess_db *db, const void *ref, uint64_t size);
+
+/* Says what size the object is expected to reach, so that even small appends lay it out in long runs. A hint
+ * that it has reached already, such as 0, gives back the room that was taken for growth. */
+void bess_large_hint(bess_db *db, const void *ref, uint64_t size);
+
 /* Indexes: ordered maps from byte keys to references. Keys compare as by memcmp, a prefix first. */
 
 /* NULL if absent without BESS_CREATE. The pointer may be kept for later transactions of the handle. */

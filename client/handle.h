@@ -93,6 +93,7 @@ struct bess_db {
         claims; /* by the number of each type that the program has described: type_changes then, plus 1 */
     uint32_t vetted; /* the last migration that those are known to have survived */
     struct map indexes, files;
+    struct large_buffer *large_buffer; /* NULL until it is needed */
     uint64_t space_changes, type_changes, tree_changes, rollbacks;
 
     uint64_t faults, compares, saved_within_bytes;

@@ -23,16 +23,26 @@ uint32_t buddy_grade(const struct buddy *buddy)
     return grade;
 }
 
-bool buddy_take(struct buddy *buddy, uint32_t count, uint32_t *first)
+static uint32_t best_fit(const struct buddy *buddy, uint32_t wanted, uint32_t *first)
 {
-    uint32_t wanted = buddy_order(count), best = BUDDY_ORDERS;
+    uint32_t best = BUDDY_ORDERS;
     for (uint32_t at = 0, order; (order = next_free_block(buddy, &at)) < BUDDY_ORDERS; at += 1U << order) {
         if (order >= wanted && order < best) {
             best = order;
             *first = at;
         }
     }
-    if (best == BUDDY_ORDERS)
+    return best;
+}
+
+uint32_t buddy_least(const struct buddy *buddy, uint32_t order)
+{
+    return best_fit(buddy, order, &(uint32_t){0});
+}
+
+bool buddy_take(struct buddy *buddy, uint32_t count, uint32_t *first)
+{
+    if (best_fit(buddy, buddy_order(count), first) == BUDDY_ORDERS)
         return false;
     bits_set(buddy->used, *first, count);
     return true;

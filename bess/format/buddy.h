@@ -17,6 +17,9 @@ uint32_t buddy_order(uint32_t count);
 /* One more than the order of the largest free block; 0 for a full extent. */
 uint32_t buddy_grade(const struct buddy *buddy);
 
+/* The order of the smallest free block that has at least `order`; BUDDY_ORDERS if there is none. */
+uint32_t buddy_least(const struct buddy *buddy, uint32_t order);
+
 /* Takes `count` pages from the smallest free block that holds them. False if there is none. */
 bool buddy_take(struct buddy *buddy, uint32_t count, uint32_t *first);
 void buddy_give(struct buddy *buddy, uint32_t first, uint32_t count);

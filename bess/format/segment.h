@@ -15,7 +15,15 @@ enum { SEGMENT_SLOTS = 252, REUSE_MAX = (1 << 25) - 1 };
 
 /* Type numbers. The program's own start at TYPE_FIRST_STORED. No slot has TYPE_LOST_TARGET: its grave is for
  * stale forwards. */
-enum { TYPE_NONE, TYPE_BYTE, TYPE_REF, TYPE_LOST_TARGET, TYPE_FIRST_STORED = 16, TYPE_MAX = 0xffff };
+enum {
+    TYPE_NONE,
+    TYPE_BYTE,
+    TYPE_REF,
+    TYPE_LOST_TARGET,
+    TYPE_LARGE,
+    TYPE_FIRST_STORED = 16,
+    TYPE_MAX = 0xffff
+};
 
 enum slot_role { SLOT_HOME, SLOT_AWAY, SLOT_HOST };
 

@@ -54,7 +54,17 @@ struct arena_page {
     char area[BESS_NAME_MAX + 1]; /* where it grows; empty for the main area */
 };
 
-enum page_kind { PAGE_FREE, PAGE_FIXED, PAGE_SLOTTED, PAGE_DATA, PAGE_INDEX, PAGE_FORWARD };
+enum page_kind {
+    PAGE_FREE,
+    PAGE_FIXED,
+    PAGE_SLOTTED,
+    PAGE_DATA,
+    PAGE_INDEX,
+    PAGE_FORWARD,
+    PAGE_LARGE_TREE,
+    PAGE_LARGE_BYTES,
+    PAGE_KINDS
+};
 
 /* The first page of every extent. */
 struct map_page {

@@ -4,6 +4,7 @@
 #include "client/map/ranges.h"
 #include "client/map/twins.h"
 #include "client/object/catalog.h"
+#include "client/object/large.h"
 #include "client/object/layout.h"
 #include "client/object/moves.h"
 
@@ -65,8 +66,11 @@ void bess_delete(bess_db *db, const void *ref)
     db = call_member(db, ref);
     uint64_t object = guarded_offset(db, ref);
     struct referent found = referent_of(db, ref);
+    bool is_large = found.slot && found.slot->type == TYPE_LARGE;
     if ((found.slot && found.slot->named) || (found.forward && found.forward->named))
         or_unwind(db, root_forget(db, object));
+    if (is_large)
+        or_unwind(db, large_free(db, object));
     or_unwind(db, found.forward ? forward_delete(db, object) : object_delete(db, object));
 }
 

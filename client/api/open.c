@@ -5,6 +5,7 @@
 #include "client/api/attempt.h"
 #include "client/attach/attach.h"
 #include "client/map/pages.h"
+#include "client/object/large.h"
 #include "client/object/types.h"
 
 #include <stdio.h>
@@ -38,6 +39,7 @@ static int free_handle(bess_db *db)
     types_forget(db);
     map_free(&db->claims, 0);
     named_free_all(db);
+    large_buffer_free(db);
     leave_group(db);
     free_text(db->log);
     free_text(db->node);

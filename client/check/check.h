@@ -21,9 +21,10 @@ typedef void check_listener(const struct check_finding *finding, void *arg);
 
 struct check_totals {
     uint64_t damage, notes; /* findings; one note stands for all the cases in one field, index or type */
-    uint64_t pages, pages_by_kind[PAGE_FORWARD + 1];
+    uint64_t pages, pages_by_kind[PAGE_KINDS];
     uint64_t objects, object_bytes, links; /* links that are not NULL */
     uint64_t forwards;                     /* not among the objects, unless they are unreachable */
+    uint64_t large_objects, large_bytes;   /* they are among the objects, but their bytes are not */
     uint64_t types, files, roots, indexes, index_entries;
     uint64_t dangling_links, dangling_entries;
     uint64_t unreachable_objects; /* counted only where there is no damage */
@@ -43,5 +44,6 @@ struct census {
     void (*forget)(struct census *census); /* all that it has heard: the census starts again */
 };
 
-/* The part of a check that reads no object's data, and so counts no links and no unreachable objects. */
+/* The part of a check that reads none of the program's data, and so counts no links and no unreachable
+ * objects. */
 int check_census(bess_db *db, struct census *census, struct check_totals *totals);

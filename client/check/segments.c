@@ -198,9 +198,13 @@ void check_object_types(struct check *check)
         if (!map_get(&check->segments, page) ||
             !check_read(check, page_offset(page), &segment, sizeof segment))
             continue;
-        for (uint32_t index = 0; index < SEGMENT_SLOTS; index++)
-            if (slot_has_object(&segment.slots[index]))
-                check_object_type(check, page, index, segment.slots[index]);
+        for (uint32_t index = 0; index < SEGMENT_SLOTS; index++) {
+            if (!slot_has_object(&segment.slots[index]))
+                continue;
+            check_object_type(check, page, index, segment.slots[index]);
+            if (segment.slots[index].type == TYPE_LARGE)
+                check_large(check, page, &segment, index);
+        }
     }
     for (uint32_t id = 0; check->census && id <= TYPE_MAX; id++) {
         const struct known_type *type = check_find_type(check, id);

@@ -3,22 +3,33 @@
 
 #include <inttypes.h>
 
-static const char *const kind_names[] = {"free",        "a fixed page",  "a slotted page",
-                                         "a data page", "an index page", "a forward page"};
+static const char *const kind_names[] = {"free",
+                                         "a fixed page",
+                                         "a slotted page",
+                                         "a data page",
+                                         "an index page",
+                                         "a forward page",
+                                         "a page of a large object's tree",
+                                         "a page of a large object's bytes"};
+
+static bool has_owner(uint32_t kind)
+{
+    return kind == PAGE_DATA || kind == PAGE_INDEX || kind == PAGE_LARGE_TREE || kind == PAGE_LARGE_BYTES;
+}
 
 static uint8_t check_map_entry(struct check *check, uint32_t number, const struct map_page *map, uint32_t i)
 {
     uint8_t kind = map->kinds[i];
     uint32_t page = number + i;
     bool fixed = i < fixed_pages_in(number, map->arena);
-    if (kind > PAGE_FORWARD || fixed != (kind == PAGE_FIXED)) {
+    if (kind >= PAGE_KINDS || fixed != (kind == PAGE_FIXED)) {
         check_damage(check, number, "the map gives page %u kind %u, which it cannot have", page, kind);
         return fixed ? PAGE_FIXED : KIND_UNKNOWN;
     }
     if (bit_test(map->buddy.used, i) != (kind != PAGE_FREE))
         check_damage(check, number, "the buddy map has page %u %s, but it is %s", page,
                      kind == PAGE_FREE ? "in use" : "free", kind_names[kind]);
-    if (map->owners[i] && kind != PAGE_DATA && kind != PAGE_INDEX)
+    if (map->owners[i] && !has_owner(kind))
         check_damage(check, number, "the map gives page %u an owner, but it is %s", page, kind_names[kind]);
     return kind;
 }
@@ -110,16 +121,26 @@ bool check_claim(struct check *check, uint32_t by, uint64_t first, uint32_t coun
     return usable;
 }
 
+/* The root of a large object that nothing leads to. It stands for all that it owns. */
+static bool is_lost_root(struct check *check, uint32_t page)
+{
+    uint32_t owner;
+    return kind_of(check, page) == PAGE_LARGE_TREE && !has_mark(check, page, MARK_CLAIMED) &&
+           check_read_owner(check, page, &owner) && owner < check->page_count &&
+           (kind_of(check, owner) == PAGE_SLOTTED || kind_of(check, owner) == KIND_UNKNOWN);
+}
+
 static bool is_leaked(struct check *check, uint32_t page)
 {
     uint32_t kind = kind_of(check, page), owner;
-    if ((kind != PAGE_DATA && kind != PAGE_INDEX) || has_mark(check, page, MARK_CLAIMED))
+    if (!has_owner(kind) || has_mark(check, page, MARK_CLAIMED))
         return false;
     if ((kind == PAGE_INDEX && has_mark(check, CATALOG_PAGE, MARK_BROKEN)) ||
         !check_read_owner(check, page, &owner))
         return false;
     return owner >= check->page_count ||
-           (!has_mark(check, owner, MARK_BROKEN) && kind_of(check, owner) != KIND_UNKNOWN);
+           (!has_mark(check, owner, MARK_BROKEN) && kind_of(check, owner) != KIND_UNKNOWN &&
+            !is_lost_root(check, owner));
 }
 
 void check_leaks(struct check *check)

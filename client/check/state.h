@@ -16,12 +16,12 @@
 
 /* A page's byte is its kind and these. */
 enum {
-    KIND_MASK = 7,
-    KIND_UNKNOWN = 7,
-    MARK_UNREADABLE = 8,
-    MARK_BROKEN = 16, /* a slotted page or a tree's root: what it owns is not fully known */
-    MARK_CLAIMED = 32,
-    MARK_LISTED = 64,
+    KIND_MASK = 15,
+    KIND_UNKNOWN = 15,
+    MARK_UNREADABLE = 16,
+    MARK_BROKEN = 32, /* a slotted page or a tree's root: what it owns is not fully known */
+    MARK_CLAIMED = 64,
+    MARK_LISTED = 128,
 };
 
 /* The cases of one note. */
@@ -147,6 +147,11 @@ void check_forward_root(struct check *check, const char *name, uint64_t object);
 
 /* Once every link has been followed. */
 void check_unreached_forwards(struct check *check);
+
+/* large.c */
+
+/* For a slot of TYPE_LARGE. */
+void check_large(struct check *check, uint32_t page, const struct slotted_page *segment, uint32_t index);
 
 /* tree.c */
 

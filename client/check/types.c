@@ -3,6 +3,7 @@
 
 #include "bess/base/memory.h"
 #include "client/object/catalog.h"
+#include "client/object/types.h"
 
 #include <inttypes.h>
 
@@ -46,8 +47,9 @@ static void add_builtin(struct check *check, uint32_t id, const bess_type *descr
 
 void check_add_builtin_types(struct check *check)
 {
-    add_builtin(check, TYPE_BYTE, &bess_byte_type);
-    add_builtin(check, TYPE_REF, &bess_ref_type);
+    for (uint32_t id = 0; id < TYPE_FIRST_STORED; id++)
+        if (type_builtin(id))
+            add_builtin(check, id, type_builtin(id));
 }
 
 void check_type_end(struct check *check, struct type_reader *reader)

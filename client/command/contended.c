@@ -58,6 +58,9 @@ static const char *name_of_kind(uint32_t page, enum page_kind kind)
         return "index";
     case PAGE_FORWARD:
         return "forwards";
+    case PAGE_LARGE_TREE:
+    case PAGE_LARGE_BYTES:
+        return "large object";
     case PAGE_FREE:
         return "free";
     default:

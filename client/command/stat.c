@@ -63,8 +63,9 @@ static void forget(struct census *census)
 
 static int gather_contents(bess_db *db, json_t *facts)
 {
-    static const char *const kinds[] = {"free_pages", "fixed_pages", "slotted_pages",
-                                        "data_pages", "index_pages", "forward_pages"};
+    static const char *const kinds[] = {"free_pages",       "fixed_pages",     "slotted_pages",
+                                        "data_pages",       "index_pages",     "forward_pages",
+                                        "large_tree_pages", "large_data_pages"};
     struct contents contents = {{add_type, add_root, add_index, add_file, forget},
                                 json_array(),
                                 json_array(),
@@ -79,6 +80,8 @@ static int gather_contents(bess_db *db, json_t *facts)
     put(facts, "objects", count_value(totals.objects));
     put(facts, "object_bytes", count_value(totals.object_bytes));
     put(facts, "forwards", count_value(totals.forwards));
+    put(facts, "large_objects", count_value(totals.large_objects));
+    put(facts, "large_bytes", count_value(totals.large_bytes));
     put(facts, "types", contents.types);
     put(facts, "files", contents.files);
     put(facts, "roots", contents.roots);

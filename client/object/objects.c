@@ -6,6 +6,8 @@
 
 int object_check_size(const struct stored_type *type, size_t count)
 {
+    if (type->id == TYPE_LARGE && count != 1)
+        return fail(BESS_INVALID, "there are no arrays of %s; make an array of references", type->name);
     if (count <= BESS_OBJECT_MAX && count * type->size <= BESS_OBJECT_MAX)
         return BESS_OK;
     return fail(BESS_LIMIT, "an array of %zu %s is larger than the %d bytes that an object may have", count,

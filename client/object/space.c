@@ -239,6 +239,19 @@ int space_take(bess_db *db, uint32_t arena, uint32_t count, enum page_kind kind,
     return space_take_near(db, arena, arena, count, kind, owner, first);
 }
 
+int space_take_some(bess_db *db, uint32_t arena, uint32_t count, enum page_kind kind, uint32_t owner,
+                    struct run *run)
+{
+    enum { WORTHWHILE_PAGES = 4 };
+    uint32_t order = buddy_order(min32(count, WORTHWHILE_PAGES)), number = 0;
+    int rc = find_extent(db, arena, arena, order, &number);
+    const struct map_page *map = rc ? NULL : page_read(db, number, &rc);
+    if (!map)
+        return rc;
+    run->count = min32(count, 1U << buddy_least(&map->buddy, order));
+    return space_take_near(db, arena, number, run->count, kind, owner, &run->first);
+}
+
 int space_give(bess_db *db, struct run run)
 {
     int rc;

@@ -11,6 +11,11 @@ int space_take(bess_db *db, uint32_t arena, uint32_t count, enum page_kind kind,
 /* The same from the extent of `near`, if that has room. */
 int space_take_near(bess_db *db, uint32_t arena, uint32_t near, uint32_t count, enum page_kind kind,
                     uint32_t owner, uint32_t *first);
+
+/* Takes up to `count` pages, from the smallest block that is worth having. Calls in a row go through a new
+ * extent in order, and leave hardly any of it unused. */
+int space_take_some(bess_db *db, uint32_t arena, uint32_t count, enum page_kind kind, uint32_t owner,
+                    struct run *run);
 int space_give(bess_db *db, struct run run);
 
 /* Has the page server put an extent in an area, or leave it where it is if that is "". With `map`, which is

@@ -1,5 +1,6 @@
 #include "client/object/types.h"
 
+#include "bess/format/large.h"
 #include "client/map/changes.h"
 #include "client/map/twins.h"
 #include "client/object/catalog.h"
@@ -10,6 +11,22 @@ static const bess_field ref_fields[] = {{"ref", 0, sizeof(void *), BESS_KIND_LIN
 
 const bess_type bess_byte_type = {"bess_byte", 1, NULL, 0};
 const bess_type bess_ref_type = {"bess_ref", sizeof(void *), ref_fields, 1};
+const bess_type bess_large_type = {"bess_large", sizeof(struct large_object), NULL, 0};
+
+const bess_type *type_builtin(uint32_t id)
+{
+    static const bess_type *const builtins[TYPE_FIRST_STORED] = {
+        [TYPE_BYTE] = &bess_byte_type, [TYPE_REF] = &bess_ref_type, [TYPE_LARGE] = &bess_large_type};
+    return id < TYPE_FIRST_STORED ? builtins[id] : NULL;
+}
+
+static uint32_t builtin_named(const char *name)
+{
+    for (uint32_t id = 0; id < TYPE_FIRST_STORED; id++)
+        if (type_builtin(id) && !strcmp(name, type_builtin(id)->name))
+            return id;
+    return TYPE_NONE;
+}
 
 enum { PART_KEY_BYTES = 5 };
 
@@ -63,9 +80,7 @@ int type_by_id(bess_db *db, uint32_t id, const struct stored_type **type)
     if (*type)
         return BESS_OK;
     struct stored_type *loaded = NULL;
-    int rc = id == TYPE_BYTE  ? type_from_program(&bess_byte_type, &loaded)
-             : id == TYPE_REF ? type_from_program(&bess_ref_type, &loaded)
-                              : read_type(db, id, &loaded);
+    int rc = type_builtin(id) ? type_from_program(type_builtin(id), &loaded) : read_type(db, id, &loaded);
     if (!rc)
         rc = map_put(&db->types_by_id, id, loaded);
     if (rc) {
@@ -124,9 +139,7 @@ int type_replace(bess_db *db, const struct stored_type *type, uint32_t *id)
 
 int type_by_name(bess_db *db, const char *name, const struct stored_type **type)
 {
-    uint64_t id = !strcmp(name, bess_byte_type.name)  ? TYPE_BYTE
-                  : !strcmp(name, bess_ref_type.name) ? TYPE_REF
-                                                      : TYPE_NONE;
+    uint64_t id = builtin_named(name);
     struct catalog_key key;
     int rc = id ? BESS_OK : tree_get(db, CATALOG_PAGE, catalog_key(&key, CATALOG_TYPE_NAME, 0, 0, name), &id);
     *type = NULL;

@@ -5,6 +5,9 @@
 #include "client/handle.h"
 #include "client/object/type.h"
 
+/* NULL unless the number is that of a type which every database has. */
+const bess_type *type_builtin(uint32_t id);
+
 /* Types stay valid until the next rollback. */
 int type_by_id(bess_db *db, uint32_t id, const struct stored_type **type);
 
