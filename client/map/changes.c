@@ -4,6 +4,7 @@
 #include "client/map/guard.h"
 #include "client/map/links.h"
 #include "client/map/twins.h"
+#include "client/object/large_guard.h"
 #include "client/object/layout.h"
 
 /* A written page stays open, and is compared at each commit, until that has cost about as much as the fault
@@ -123,6 +124,8 @@ static int log_page(bess_db *db, struct page *page)
         rc = check_locked(db, page, &changed);
     if (!rc)
         rc = links_inspect(db, page, &changed);
+    if (!rc)
+        rc = large_inspect(db, page->number, before, &changed);
     if (rc)
         return rc;
     if (db->user.in_place)

@@ -278,8 +278,11 @@ int large_free(bess_db *db, uint64_t object)
     if (rc)
         return rc;
     rc = large_open(db, object, &large);
-    if (!rc)
-        rc = drop(&large, &(struct range){0, large.size});
+    if (rc)
+        return rc;
+
+    /* It may only seem empty, after a store that large_inspect has yet to see. */
+    rc = large.root ? drop(&large, &(struct range){0, large.size}) : changes_log(db);
     large.hint = 0;
     return rc ? rc : large_tree_prune(&large);
 }

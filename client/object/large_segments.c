@@ -110,21 +110,28 @@ int large_resize(struct large *large, const struct large_segment *segment, uint6
     return large_tree_replace(large, segment->start, &now, bytes ? 1 : 0);
 }
 
-static uint32_t pages_wanted(const struct large *large, struct range range)
+/* The bytes to take room for at the object's end. One that ends in zeros may well go on that way. */
+static int foresee(const struct large *large, uint64_t *growth)
 {
-    uint64_t growth = large->hint > large->size ? large->hint - large->size : large->size / GROWTH_DIVISOR;
-    if (range.offset < large->size)
-        growth = 0;
-    return pages_for(min64(max64(range.size, growth), page_offset(LARGE_STEP_PAGES)));
+    *growth = large->hint - min64(large->hint, large->size);
+    if (*growth || !large->size)
+        return BESS_OK;
+    struct large_segment last;
+    int rc = large_tree_find(large, large->size - 1, &last);
+    *growth = last.entry.page ? large->size / GROWTH_DIVISOR : 0;
+    return rc;
 }
 
 int large_add_pages(struct large *large, struct range range)
 {
     int rc = BESS_OK;
     while (!rc && range.size) {
+        uint64_t growth = 0;
+        rc = range.offset == large->size ? foresee(large, &growth) : BESS_OK;
+        uint32_t wanted = pages_for(min64(max64(range.size, growth), page_offset(LARGE_STEP_PAGES)));
         struct run run = {0, 0};
-        rc = space_take_some(large->db, large->arena, pages_wanted(large, range), PAGE_LARGE_BYTES,
-                             large->root, &run);
+        if (!rc)
+            rc = space_take_some(large->db, large->arena, wanted, PAGE_LARGE_BYTES, large->root, &run);
         struct large_entry added = {min64(range.size, page_offset(run.count)), run.first, run.count};
         if (!rc)
             rc = large_tree_insert(large, range.offset, added);

@@ -1,6 +1,7 @@
 #include "client/object/large_tree.h"
 
 #include "client/map/twins.h"
+#include "client/object/large_guard.h"
 #include "client/object/layout.h"
 #include "client/object/space.h"
 
@@ -257,12 +258,6 @@ int large_tree_insert(struct large *large, uint64_t at, struct large_entry segme
                    (struct replacement){2, {at ? beside : segment, at ? segment : beside}, false});
 }
 
-static int fail_overwritten(void)
-{
-    return fail(BESS_INVALID, "the bytes of a bess_large have been overwritten or copied; "
-                              "change it only with the bess_large_ calls");
-}
-
 int large_tree_open(struct large *large)
 {
     bess_db *db = large->db;
@@ -277,7 +272,7 @@ int large_tree_open(struct large *large)
         rc = is_owned(db, (struct run){(uint32_t)page, 1}, PAGE_LARGE_TREE, page_at(large->object), &owned);
     const struct large_node *root = owned ? page_read(db, (uint32_t)page, &rc) : NULL;
     if (!root || root->object != large->object)
-        return rc ? rc : fail_overwritten();
+        return rc ? rc : large_fail_overwritten();
     large->root = (uint32_t)page;
     large->hint = root->hint;
     return large_node_sound(root, &large->size) ? BESS_OK : fail_page(db, large->root);

@@ -2,6 +2,8 @@
 #include "tests/large/text.h"
 #include "tests/network/served.h"
 
+#include "bess/format/large.h"
+
 enum { OBJECTS = 3, TRANSACTIONS = 60, EDITS = 40, DEPTH_MAX = 2 };
 
 static const char *const names[OBJECTS] = {"a", "b", "c"};
@@ -130,7 +132,59 @@ START_TEST(at_home_and_relocated)
 }
 END_TEST
 
+START_TEST(two_nodes_by_turns)
+{
+    struct world world = {.random = test_seed(), .scale = 60 * KIB};
+    serve_start();
+    bess_db *first = open_or_create(uri("db?log=first&cache=512K"));
+    play(first, join("second"), &world);
+    serve_end(SIGTERM);
+    expect_kept_and_then_freed("served/db", &world);
+}
+END_TEST
+
+/* Enough segments for three levels, so that branches split and merge too. A byte and the zeros before it make
+ * two segments, and the model is the list of those bytes. */
+enum { ISLANDS = 17000, STRIDE = 2 * PAGE_BYTES };
+
+static int grow_and_shrink(bess_db *db, void *arg)
+{
+    struct world *world = arg;
+    struct text *marks = &world->texts[0];
+    void *ref = large_named(db, "a");
+    for (uint8_t mark; marks->size < world->scale; text_splice(marks, marks->size, 0, &mark, 1)) {
+        mark = (uint8_t)random_next(&world->random);
+        bess_large_write(db, ref, (marks->size + 1) * STRIDE - 1, &mark, 1);
+    }
+    while (marks->size > world->scale) {
+        size_t count = 1 + random_below(&world->random, min64(marks->size - world->scale, 40));
+        size_t at = random_below(&world->random, marks->size - count + 1);
+        bess_large_delete(db, ref, at * STRIDE, count * STRIDE);
+        text_splice(marks, at, count, NULL, 0);
+    }
+    uint8_t found;
+    for (size_t i = 0; i < marks->size; i++)
+        require(bess_large_read(db, ref, (i + 1) * STRIDE - 1, &found, 1) == 1 && found == marks->bytes[i]);
+    return 0;
+}
+
+START_TEST(a_deep_tree_grows_and_shrinks)
+{
+    struct world world = {.random = test_seed()};
+    bess_db *db = open_or_create("file:db?cache=128M");
+    for (world.scale = ISLANDS; world.scale > 10; world.scale /= 8) {
+        expect_ok(bess_run(db, BESS_LAZY, grow_and_shrink, &world));
+        uint64_t nodes = expect_sound(db)->pages_by_kind[PAGE_LARGE_TREE];
+        require(world.scale < ISLANDS ? nodes <= 1 + world.scale / 16 : nodes > LARGE_NODE_ENTRIES + 2);
+    }
+    expect_ok(bess_close(db));
+    text_free(&world.texts[0]);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, at_home_and_relocated, 0, COUNT_OF(setups));
+    tcase_add_test(tests, two_nodes_by_turns);
+    tcase_add_test(tests, a_deep_tree_grows_and_shrinks);
 }
