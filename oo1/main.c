@@ -9,11 +9,13 @@
  *   study/     the thesis's study of logging schemes, and its queueing model
  *   charts/    that study as SVG
  *   bank/      RVM's debit-credit
+ *   large/     a large object beside a plain file
  *   host/      messages, the clock, the scratch folder */
 #include "oo1/bank/debit_credit.h"
 #include "oo1/charts/charts.h"
 #include "oo1/host/host.h"
 #include "oo1/host/workspace.h"
+#include "oo1/large/large.h"
 #include "oo1/memory/memory.h"
 #include "oo1/network/network.h"
 #include "oo1/node/node.h"
@@ -36,6 +38,7 @@ union results {
     struct node_results node;
     struct study_results study;
     struct debit_credit_results bank;
+    struct large_results large;
 };
 
 static bool measure(const struct settings *settings, union results *results)
@@ -51,6 +54,8 @@ static bool measure(const struct settings *settings, union results *results)
         return study_measure(settings, &results->study);
     case BENCHMARK_BANK:
         return debit_credit_measure(settings, &results->bank);
+    case BENCHMARK_LARGE:
+        return large_measure(settings, &results->large);
     default:
         return speed_measure(settings, all_stores, &results->speed);
     }
@@ -71,6 +76,8 @@ static bool report(const struct settings *settings, const union results *results
         return charts_write(&results->study, settings->to);
     case BENCHMARK_BANK:
         return debit_credit_report(settings, &results->bank);
+    case BENCHMARK_LARGE:
+        return large_report(settings, &results->large);
     default:
         return speed_report(settings, &results->speed);
     }

@@ -25,12 +25,14 @@ const char settings_usage[] =
     "       bess-oo1 study [OPTION...]    the thesis's study: three homes for a log, with 1 to 6 clients\n"
     "       bess-oo1 charts --from FILE --to DIR   SVG charts of a study that was saved with --json\n"
     "       bess-oo1 debit-credit [OPTION...]      RVM's bank, with durable, lazy and mirrored commits\n"
+    "       bess-oo1 large [OPTION...]    a large object: streams beside a plain file, and inserts\n"
     "\n"
     "  --parts N     parts in the database (20000; OO1's large size is 200000); for OO1 and node;\n"
     "                for study, in a small module, which is a tenth of a large one\n"
     "  --runs N      runs of each measure (10; for study 5, and a fifth on the large database)\n"
     "  --cache SIZE  BeSS's cache (64M; 16M for memory; 8M for study); not for network or node\n"
     "  --scan SIZE   objects that network fetches (64M)\n"
+    "  --size SIZE   the object that large makes (1G)\n"
     "  --nodes N     nodes that network connects at once (256)\n"
     "  --clients N   the most clients in the study (6)\n"
     "  --turn MS     how long the study's clients keep starting transactions in a run (150)\n"
@@ -46,14 +48,23 @@ const char settings_usage[] =
     "The method is in bess-oo1(1).\n";
 
 static const struct option options[] = {
-    {"parts", required_argument, NULL, 'p'},   {"runs", required_argument, NULL, 'r'},
-    {"seed", required_argument, NULL, 's'},    {"cache", required_argument, NULL, 'c'},
-    {"dir", required_argument, NULL, 'd'},     {"json", no_argument, NULL, 'j'},
-    {"scan", required_argument, NULL, 'S'},    {"nodes", required_argument, NULL, 'n'},
-    {"clients", required_argument, NULL, 'C'}, {"turn", required_argument, NULL, 'T'},
-    {"only", required_argument, NULL, 'o'},    {"accounts", required_argument, NULL, 'a'},
-    {"from", required_argument, NULL, 'f'},    {"to", required_argument, NULL, 't'},
-    {"help", no_argument, NULL, 'h'},          {NULL, 0, NULL, 0},
+    {"parts", required_argument, NULL, 'p'},
+    {"runs", required_argument, NULL, 'r'},
+    {"seed", required_argument, NULL, 's'},
+    {"cache", required_argument, NULL, 'c'},
+    {"dir", required_argument, NULL, 'd'},
+    {"json", no_argument, NULL, 'j'},
+    {"scan", required_argument, NULL, 'S'},
+    {"nodes", required_argument, NULL, 'n'},
+    {"clients", required_argument, NULL, 'C'},
+    {"turn", required_argument, NULL, 'T'},
+    {"only", required_argument, NULL, 'o'},
+    {"accounts", required_argument, NULL, 'a'},
+    {"from", required_argument, NULL, 'f'},
+    {"to", required_argument, NULL, 't'},
+    {"size", required_argument, NULL, 'z'},
+    {"help", no_argument, NULL, 'h'},
+    {NULL, 0, NULL, 0},
 };
 
 /* The options of each, by their letters above. */
@@ -64,7 +75,7 @@ static const struct benchmark_syntax {
         [BENCHMARK_SPEED] = {"OO1", "prscdjh"},         [BENCHMARK_MEMORY] = {"memory", "rscdjh"},
         [BENCHMARK_NETWORK] = {"network", "rsdjSnh"},   [BENCHMARK_NODE] = {"node", "prsdjh"},
         [BENCHMARK_STUDY] = {"study", "prscdjCTofh"},   [BENCHMARK_CHARTS] = {"charts", "fth"},
-        [BENCHMARK_BANK] = {"debit-credit", "rscdjah"},
+        [BENCHMARK_BANK] = {"debit-credit", "rscdjah"}, [BENCHMARK_LARGE] = {"large", "rscdjzh"},
 },
   saved_study = {"study --from", "fjh"};
 
@@ -130,6 +141,10 @@ static bool take_option(struct settings *settings, int option, const char *word)
         return parse_size("cache", optarg, &settings->cache_bytes);
     case 'S':
         return parse_size("scan", optarg, &settings->scan_bytes);
+    case 'z':
+        return parse_size("size", optarg, &settings->object_bytes) &&
+               (settings->object_bytes % (1 << 20) == 0 ||
+                complain("--size needs whole mebibytes, such as 100M, not \"%s\"", optarg));
     case 'n':
         return parse_count("nodes", optarg, 2, NODES_MAX, &settings->nodes);
     case 'C':
@@ -228,8 +243,12 @@ static bool check_given(const struct settings *settings, const bool given[UCHAR_
 bool settings_parse(struct settings *settings, int count, char **arguments)
 {
     bool given[UCHAR_MAX + 1] = {0};
-    *settings =
-        (struct settings){.dir = ".", .seed = 1, .clients = CLIENTS_MAX, .turn_ms = 150, .accounts = 32768};
+    *settings = (struct settings){.dir = ".",
+                                  .seed = 1,
+                                  .clients = CLIENTS_MAX,
+                                  .turn_ms = 150,
+                                  .accounts = 32768,
+                                  .object_bytes = 1 << 30};
     while (optind < count) {
         const char *word = arguments[optind];
         int option = getopt_long(count, arguments, "-:h", options, NULL);

@@ -14,6 +14,7 @@ enum benchmark {
     BENCHMARK_STUDY,
     BENCHMARK_CHARTS,
     BENCHMARK_BANK,
+    BENCHMARK_LARGE,
     BENCHMARK_COUNT
 };
 
@@ -22,7 +23,7 @@ struct settings {
     const char *dir, *from, *to;
     uint32_t parts, runs, nodes, clients, turn_ms, accounts;
     uint32_t only; /* the parts of the study that were named; see study_select */
-    uint64_t seed, cache_bytes, scan_bytes;
+    uint64_t seed, cache_bytes, scan_bytes, object_bytes;
     bool json, help;
 };
 

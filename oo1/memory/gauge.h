@@ -13,6 +13,11 @@ struct footprint {
     uint64_t page_tables; /* in neither of those; sampled */
 };
 
+static inline double mebibytes(uint64_t bytes)
+{
+    return (double)bytes / (1 << 20);
+}
+
 struct gauge {
     pthread_t thread;
     pthread_mutex_t mutex; /* guards all that follows */

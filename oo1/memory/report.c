@@ -15,11 +15,6 @@ static const char legend[] =
     "back.\n"
     "All stores gave the same answers.\n";
 
-static double mebibytes(uint64_t bytes)
-{
-    return (double)bytes / (1 << 20);
-}
-
 static double caches(const struct settings *settings, uint64_t bytes)
 {
     return (double)bytes / (double)settings->cache_bytes;

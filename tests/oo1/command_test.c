@@ -143,6 +143,27 @@ START_TEST(the_node_benchmark_counts_messages_and_its_ratios_follow)
 }
 END_TEST
 
+START_TEST(the_large_benchmark_streams_in_bounded_memory_and_its_ratios_follow)
+{
+    json_t *report = report_of("bess-oo1 large --size 16M --cache 1M --runs 2 --json"), *row;
+    const char *name;
+    json_t *streams = json_object_get(report, "streams"), *inserts = json_object_get(report, "inserts");
+    require(json_object_size(streams) == 3 && json_object_size(inserts) == 4);
+    json_object_foreach(streams, name, row) expect_ratio(
+        number(row, "ratio"), number(row, "bess_mib_per_second"), number(row, "file_mib_per_second"));
+    json_object_foreach(inserts, name, row)
+        expect_ratio(number(row, "ratio"), number(row, "big_us"), number(row, "small_us"));
+    require(number(report, "true_use_mib") > 1 && number(report, "disk_over_size") >= 1);
+#ifndef __SANITIZE_ADDRESS__
+    require(number(report, "true_use_mib") < 8);
+#endif
+    json_decref(report);
+    ck_assert_ptr_nonnull(
+        strstr(output_of("bess-oo1 large --size 1M --runs 2"), "Every byte came back right"));
+    ck_assert_str_eq(output_of("ls"), "");
+}
+END_TEST
+
 START_TEST(wrong_usage_exits_2)
 {
     static const char *const cases[][2] = {
@@ -178,6 +199,8 @@ START_TEST(wrong_usage_exits_2)
         {"charts --from saved --to ''", "--to needs"},
         {"charts --from saved --to here --json", "charts takes no --json"},
         {"debit-credit --accounts 1023", "from 1024 to"},
+        {"large --size 100K", "whole mebibytes"},
+        {"--size 1M", "OO1 takes no --size"},
         {"debit-credit --parts 1000", "debit-credit takes no --parts"},
     };
     for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
@@ -226,6 +249,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, the_network_benchmark_counts_messages_and_its_ratios_follow);
     tcase_add_test(tests, the_network_benchmark_looks_for_bess_beside_itself_and_then_on_the_path);
     tcase_add_test(tests, the_node_benchmark_counts_messages_and_its_ratios_follow);
+    tcase_add_test(tests, the_large_benchmark_streams_in_bounded_memory_and_its_ratios_follow);
     tcase_add_test(tests, wrong_usage_exits_2);
     tcase_add_test(tests, a_failure_exits_1_and_leaves_nothing);
     tcase_add_loop_test(tests, a_signal_stops_the_run_and_leaves_nothing, 0, 3);
