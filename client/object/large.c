@@ -69,14 +69,13 @@ static bool is_streaming(const struct large *large, struct range range)
     return streaming;
 }
 
-int large_read(const struct large *large, struct range range)
+int large_read(struct large *large, struct range range)
 {
     return large_copy_out(large, range, step_bytes(large->db), is_streaming(large, range));
 }
 
 /* `segment` is the last one found, which often has this byte too. */
-static int find_piece(const struct large *large, uint64_t at, struct large_segment *segment,
-                      struct piece *piece)
+static int find_piece(struct large *large, uint64_t at, struct large_segment *segment, struct piece *piece)
 {
     int rc = at - segment->start < segment->entry.bytes ? BESS_OK : large_tree_find(large, at, segment);
     *piece = (struct piece){segment->start, large_segment_end(segment)};
@@ -88,7 +87,7 @@ static int find_piece(const struct large *large, uint64_t at, struct large_segme
 }
 
 /* A window takes in zeros that would not fill a page, and stops at any more. */
-static int find_window(const struct large *large, struct range cut, struct piece *window)
+static int find_window(struct large *large, struct range cut, struct piece *window)
 {
     struct large_segment segment = {0};
     struct piece piece = *window = (struct piece){cut.offset, cut.offset};
@@ -208,7 +207,7 @@ static int drop(struct large *large, struct range *range)
     return BESS_OK;
 }
 
-int large_fit_write(const struct large *large, struct range *range)
+int large_fit_write(struct large *large, struct range *range)
 {
     if (range->offset == large->size)
         return BESS_OK;

@@ -14,10 +14,10 @@ int large_buffer(bess_db *db, uint8_t **bytes, size_t *size);
 void large_buffer_free(bess_db *db);
 
 /* Shortens a range to what lies in one segment, unless it starts at the object's end. */
-int large_fit_write(const struct large *large, struct range *range);
+int large_fit_write(struct large *large, struct range *range);
 
 /* One step each, to and from the start of the buffer. A write's range has been fitted. */
-int large_read(const struct large *large, struct range range);
+int large_read(struct large *large, struct range range);
 int large_write(struct large *large, struct range range);
 int large_insert(struct large *large, struct range range);
 

@@ -9,7 +9,7 @@ enum { GROWTH_DIVISOR = 8 };
 
 /* Begins a step, and finds the part of a range that lies in one segment: as bytes of the database, or at
  * offset 0 for zeros. */
-static int find_part(const struct large *large, struct range range, enum lock_mode mode, bool streaming,
+static int find_part(struct large *large, struct range range, enum lock_mode mode, bool streaming,
                      struct range *part)
 {
     bess_db *db = large->db;
@@ -32,7 +32,7 @@ static int find_part(const struct large *large, struct range range, enum lock_mo
     return BESS_OK;
 }
 
-int large_copy_out(const struct large *large, struct range range, uint8_t *bytes, bool streaming)
+int large_copy_out(struct large *large, struct range range, uint8_t *bytes, bool streaming)
 {
     int rc = BESS_OK;
     for (struct range part; !rc && range.size; range.offset += part.size, range.size -= part.size) {
@@ -46,7 +46,7 @@ int large_copy_out(const struct large *large, struct range range, uint8_t *bytes
     return rc;
 }
 
-int large_copy_in(const struct large *large, struct range range, const uint8_t *bytes, bool streaming)
+int large_copy_in(struct large *large, struct range range, const uint8_t *bytes, bool streaming)
 {
     int rc = BESS_OK;
     for (struct range part; !rc && range.size; range.offset += part.size, range.size -= part.size) {
@@ -111,7 +111,7 @@ int large_resize(struct large *large, const struct large_segment *segment, uint6
 }
 
 /* The bytes to take room for at the object's end. One that ends in zeros may well go on that way. */
-static int foresee(const struct large *large, uint64_t *growth)
+static int foresee(struct large *large, uint64_t *growth)
 {
     *growth = large->hint - min64(large->hint, large->size);
     if (*growth || !large->size)

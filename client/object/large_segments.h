@@ -13,8 +13,8 @@ static inline uint32_t large_step_pages(const bess_db *db)
 
 /* Copy a range, of a step's size or so, from and to the library's own memory. A range that is written must
  * have pages. With `streaming` they also fetch what is likely to come next. */
-int large_copy_out(const struct large *large, struct range range, uint8_t *bytes, bool streaming);
-int large_copy_in(const struct large *large, struct range range, const uint8_t *bytes, bool streaming);
+int large_copy_out(struct large *large, struct range range, uint8_t *bytes, bool streaming);
+int large_copy_in(struct large *large, struct range range, const uint8_t *bytes, bool streaming);
 
 /* Makes a boundary at `at` if that lies between pages or among zeros. */
 int large_split(struct large *large, uint64_t at);

@@ -7,13 +7,6 @@
 
 enum { SPARSE_ENTRIES = LARGE_NODE_ENTRIES / 4 };
 
-/* The way from the root to a segment. */
-struct path {
-    uint32_t depth;
-    uint32_t pages[LARGE_DEPTH_MAX], indexes[LARGE_DEPTH_MAX];
-    struct large_segment segment;
-};
-
 /* What takes the place of one entry of a node. */
 struct replacement {
     uint32_t count;
@@ -62,39 +55,57 @@ static const struct large_node *read_child(const struct large *large, const stru
     return NULL;
 }
 
-static int descend(const struct large *large, uint64_t at, struct path *path)
+/* Moves from the entry at `index`, which starts where the path's segment does, to the one that holds `at`. */
+static void slide(struct large_path *path, const struct large_node *node, uint32_t index, uint64_t at)
 {
-    int rc;
-    struct large_entry entry = {large->size, large->root, 0};
-    const struct large_node *node = read_node(large, entry, &rc);
-    uint64_t start = 0;
-    invariant(at < large->size);
-    for (path->depth = 0; node;) {
-        uint32_t index = 0;
-        for (; at - start >= node->entries[index].bytes; index++)
-            start += node->entries[index].bytes;
-        path->pages[path->depth] = entry.page;
-        path->indexes[path->depth++] = index;
-        entry = node->entries[index];
-        if (!node->level) {
-            path->segment = (struct large_segment){start, entry};
-            return large_segment_sound(entry) ? BESS_OK : fail_page(large->db, path->pages[path->depth - 1]);
-        }
-        node = read_child(large, node, index, &rc);
-    }
-    return rc ? rc : fail_page(large->db, entry.page);
+    uint64_t start = path->segment.start;
+    while (at < start)
+        start -= node->entries[--index].bytes;
+    while (at - start >= node->entries[index].bytes)
+        start += node->entries[index++].bytes;
+    path->indexes[path->depth - 1] = index;
+    path->segment = (struct large_segment){start, node->entries[index]};
 }
 
-int large_tree_find(const struct large *large, uint64_t at, struct large_segment *segment)
+static int descend(struct large *large, uint64_t at)
 {
-    struct path path;
-    *segment = (struct large_segment){0};
-    int rc = descend(large, at, &path);
-    if (rc)
-        return rc;
-    *segment = path.segment;
+    int rc;
+    struct large_path *path = &large->path;
+    *path = (struct large_path){.segment.entry = {large->size, large->root, 0}};
+    const struct large_node *node = read_node(large, path->segment.entry, &rc);
+    while (node) {
+        path->pages[path->depth++] = path->segment.entry.page;
+        if (!node->level)
+            path->leaf = (struct range){path->segment.start, path->segment.entry.bytes};
+        slide(path, node, 0, at);
+        node = node->level ? read_child(large, node, path->indexes[path->depth - 1], &rc) : NULL;
+    }
+    return rc;
+}
+
+static int seek(struct large *large, uint64_t at)
+{
+    int rc;
+    struct large_path *path = &large->path;
+    invariant(at < large->size);
+    if (at - path->leaf.offset < path->leaf.size) {
+        const struct large_node *leaf = page_read(large->db, path->pages[path->depth - 1], &rc);
+        if (leaf)
+            slide(path, leaf, path->indexes[path->depth - 1], at);
+    } else {
+        rc = descend(large, at);
+    }
+    return rc || large_segment_sound(path->segment.entry)
+               ? rc
+               : fail_page(large->db, path->pages[path->depth - 1]);
+}
+
+int large_tree_find(struct large *large, uint64_t at, struct large_segment *segment)
+{
+    int rc = seek(large, at);
+    *segment = large->path.segment;
     struct run run = {segment->entry.page, segment->entry.page_count};
-    return run.count ? expect_owned(large, run, PAGE_LARGE_BYTES) : BESS_OK;
+    return rc || !run.count ? rc : expect_owned(large, run, PAGE_LARGE_BYTES);
 }
 
 static struct large_entry entry_for(uint32_t page, const struct large_node *node)
@@ -212,8 +223,11 @@ static int settle_root(struct large *large, struct large_node *root)
     return rc;
 }
 
-static int replace(struct large *large, const struct path *path, struct replacement change)
+/* For the segment at the end of the path, which stays good unless a node comes or goes. */
+static int replace(struct large *large, struct replacement change)
 {
+    struct large_path *path = &large->path;
+    uint64_t old_size = large->size, space_changes = large->db->space_changes;
     int rc = BESS_OK;
     for (uint32_t depth = path->depth; !rc && depth--;) {
         uint32_t page = path->pages[depth], index = path->indexes[depth];
@@ -226,6 +240,8 @@ static int replace(struct large *large, const struct path *path, struct replacem
         if (!rc)
             rc = depth ? settle_node(large, page, node, &change) : settle_root(large, node);
     }
+    path->leaf.size =
+        space_changes == large->db->space_changes ? path->leaf.size + large->size - old_size : 0;
     return rc;
 }
 
@@ -234,9 +250,8 @@ int large_tree_replace(struct large *large, uint64_t at, const struct large_entr
     struct replacement change = {.count = count};
     for (uint32_t i = 0; i < count; i++)
         change.entries[i] = with[i];
-    struct path path;
-    int rc = descend(large, at, &path);
-    return rc ? rc : replace(large, &path, change);
+    int rc = seek(large, at);
+    return rc ? rc : replace(large, change);
 }
 
 int large_tree_insert(struct large *large, uint64_t at, struct large_entry segment)
@@ -249,13 +264,11 @@ int large_tree_insert(struct large *large, uint64_t at, struct large_entry segme
         large->size = segment.bytes;
         return rc;
     }
-    struct path path;
-    rc = descend(large, at ? at - 1 : 0, &path);
+    rc = seek(large, at ? at - 1 : 0);
     if (rc)
         return rc;
-    struct large_entry beside = path.segment.entry;
-    return replace(large, &path,
-                   (struct replacement){2, {at ? beside : segment, at ? segment : beside}, false});
+    struct large_entry beside = large->path.segment.entry;
+    return replace(large, (struct replacement){2, {at ? beside : segment, at ? segment : beside}, false});
 }
 
 int large_tree_open(struct large *large)

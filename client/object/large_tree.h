@@ -5,17 +5,26 @@
 #include "bess/format/space.h"
 #include "client/handle.h"
 
+struct large_segment {
+    uint64_t start;
+    struct large_entry entry;
+};
+
+/* The way from the root to a segment. */
+struct large_path {
+    uint32_t depth;
+    uint32_t pages[LARGE_DEPTH_MAX], indexes[LARGE_DEPTH_MAX];
+    struct range leaf; /* the object's bytes that the leaf has; none if the path is out of date */
+    struct large_segment segment;
+};
+
 /* A large object during one public call. It holds no page, so it lasts through the call's steps. */
 struct large {
     bess_db *db;
     uint64_t object, data; /* the offsets of its slot and of its struct large_object */
     uint32_t arena, root;
     uint64_t size, hint;
-};
-
-struct large_segment {
-    uint64_t start;
-    struct large_entry entry;
+    struct large_path path; /* the last one taken; an edit takes a dozen, nearly always to one leaf */
 };
 
 static inline uint64_t large_segment_end(const struct large_segment *segment)
@@ -27,7 +36,7 @@ static inline uint64_t large_segment_end(const struct large_segment *segment)
 int large_tree_open(struct large *large);
 
 /* The segment that holds byte `at`. The map agrees that its pages are this object's. */
-int large_tree_find(const struct large *large, uint64_t at, struct large_segment *segment);
+int large_tree_find(struct large *large, uint64_t at, struct large_segment *segment);
 
 /* Puts no, one or two segments in the place of the one that holds byte `at`. */
 int large_tree_replace(struct large *large, uint64_t at, const struct large_entry *with, uint32_t count);

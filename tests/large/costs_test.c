@@ -114,7 +114,6 @@ static struct cost cost_of_insert(const char *uri, uint64_t size)
 START_TEST(an_insert_in_a_gibibyte_costs_about_what_it_does_in_a_mebibyte)
 {
     struct cost small = cost_of_insert("small", MIB), big = cost_of_insert("big", GIB);
-    printf("small %lu %lu big %lu %lu\n", small.log_bytes, small.pages, big.log_bytes, big.pages);
     ck_assert_uint_lt(small.log_bytes, 3 * PAGE_BYTES);
     ck_assert_uint_lt(big.log_bytes, 2 * small.log_bytes);
     ck_assert_uint_le(small.pages, 12);
@@ -198,8 +197,6 @@ START_TEST(small_inserts_and_deletes_leave_pages_full)
     run(db, append, plan);
     for (size_t i = 0; i < COUNT_OF(sizes); i++) {
         run(db, nibble, (struct plan){"a", sizes[i], steps[i], plan.random + i, plan.bytes});
-        printf("fill %f tree %lu file %lu\n", (double)sizes[i] / 4096 / pages_of(db, PAGE_LARGE_BYTES),
-               pages_of(db, PAGE_LARGE_TREE), counter(db, "pages"));
         ck_assert_uint_le(pages_of(db, PAGE_LARGE_BYTES), pages_for(sizes[i]) * 4 / 3);
     }
     ck_assert_uint_eq(pages_of(db, PAGE_LARGE_TREE), 1);
@@ -263,7 +260,6 @@ START_TEST(a_hint_gives_long_runs_and_no_waste)
     run(hinted, hint, (struct plan){.name = "a", .size = SIZE});
     run(hinted, hint, (struct plan){.name = "b", .size = SIZE});
     uint32_t without = segments_after_growth(plain, SIZE), with = segments_after_growth(hinted, SIZE);
-    printf("without %u with %u\n", without, with);
     ck_assert_uint_le(with * 3, without);
     ck_assert_uint_lt(without, pages_for(SIZE) / 3);
     ck_assert_uint_eq(pages_of(hinted, PAGE_LARGE_BYTES), 2 * pages_for(SIZE));

@@ -7,7 +7,7 @@
 
 #define SMALL_URI "file:db?cache=64K&log_size=256K&flush=1h"
 
-enum { TRANSACTIONS = 16, EDITS = 8, SCALE = 60 * KIB, CHECK_EVERY = 4, THINNING = SANITIZED ? 4 : 1 };
+enum { TRANSACTIONS = 16, EDITS = 8, SCALE = 60 * KIB, CHECK_EVERY = 4, THINNING = SANITIZED ? 12 : 3 };
 
 struct story {
     struct simulated_disk *disk;
@@ -108,8 +108,7 @@ START_TEST(each_cut_leaves_the_last_commit_or_the_one_under_way)
         keep_copy(story.disk, &story);
         cut_copies(&story);
     }
-    printf("cuts %lu new %lu\n", story.cuts, story.new_states);
-    require(story.cuts > 200 / THINNING && counter(handles[0], "pages_written") > 100);
+    require(story.cuts > 1000 / THINNING && story.new_states && counter(handles[0], "pages_written") > 100);
     story.disk->watch = NULL;
     expect_ok(bess_close(handles[1]));
     expect_ok(bess_close(handles[0]));

@@ -93,6 +93,8 @@ static void play(bess_db *first, bess_db *second, struct world *world)
     for (uint64_t i = 0; i < TRANSACTIONS * soak(); i++) {
         bess_db *db = random_below(&world->random, 2) ? first : second;
         attempt(db, world);
+        if (i % 32 == 15)
+            expect_ok(bess_compact(db, NULL, NULL));
         if (i % 8 == 0)
             expect_sound(db);
     }
@@ -118,8 +120,8 @@ static const struct {
 } setups[] = {
     {"db", 12 * KIB},
     {"db", 700 * KIB},
-    {"file:db?cache=64K&log_size=256K", 100 * KIB},
-    {"file:db?cache=1M&verify=on", 200 * KIB},
+    {"file:db?cache=64K&log_size=256K", 30 * KIB},
+    {"file:db?cache=1M&verify=on", 100 * KIB},
 };
 
 START_TEST(at_home_and_relocated)
