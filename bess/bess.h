@@ -30,7 +30,7 @@
 /* Zero is success, the library's failures are negative, positive values are the program's own. */
 enum {
     BESS_OK = 0,
-    BESS_NOT_FOUND = -1,        /* no such database or counter, or one that is not attached */
+    BESS_NOT_FOUND = -1,        /* no such database, counter, file or area; or not attached */
     BESS_INVALID = -2,          /* a mistake in the program, or a format newer than this library */
     BESS_BUSY = -3,             /* another process has the folder or log, or the wait limit ran out */
     BESS_CONFLICT = -4,         /* it met deadlocks or lost connections for the whole wait limit */
@@ -64,7 +64,8 @@ typedef struct {
 } bess_type;
 
 /* A reference is the address of the object's slot, whose first word is the address of its data. It is valid
- * while the handle is open and the object exists. A data address is valid until its transaction ends. */
+ * while the handle is open and the object exists. A data address is valid until its transaction ends, or
+ * moves it. */
 #define BESS_REF(T) __typeof__(__typeof__(T) *const *)
 
 /* clang-format off */

@@ -45,11 +45,26 @@ void check_stop(struct check *check, int status)
         failure_keep(&check->failure, status);
 }
 
+/* The checksums take one read of each page. How many the links take is not known, so the rest only nears the
+ * end. */
+static int tell_progress(struct check *check, uint32_t pages)
+{
+    enum { EVERY_PAGES = 64 };
+    uint64_t before = check->reads;
+    check->reads += pages;
+    if (!check->progress || before / EVERY_PAGES == check->reads / EVERY_PAGES)
+        return BESS_OK;
+    return check->progress(NULL, check->reads, max64(check->reads, check->page_count) + check->page_count);
+}
+
 /* Reads the node's frames, not the handle's pages. To copy a page in, a relocated handle has to believe the
  * maps, slots and types that are in question here. */
-static int fetch(bess_db *db, struct run run, uint64_t offset, void *bytes, size_t size)
+static int fetch(struct check *check, struct run run, uint64_t offset, void *bytes, size_t size)
 {
-    int rc = db->port->calls->acquire(db->port, run, LOCK_SHARED, false);
+    bess_db *db = check->db;
+    int rc = tell_progress(check, run.count);
+    if (!rc)
+        rc = db->port->calls->acquire(db->port, run, LOCK_SHARED, false);
     if (!rc && size)
         memcpy(bytes, db->port->cache->store.base + offset, size);
     return rc;
@@ -61,7 +76,7 @@ bool check_read(struct check *check, uint64_t offset, void *bytes, size_t size)
     invariant(page < check->page_count && offset % PAGE_BYTES + size <= PAGE_BYTES);
     if (!check_going(check) || has_mark(check, page, MARK_UNREADABLE))
         return false;
-    int rc = fetch(check->db, (struct run){page, 1}, offset, bytes, size);
+    int rc = fetch(check, (struct run){page, 1}, offset, bytes, size);
     if (rc == BESS_CORRUPT) {
         set_mark(check, page, MARK_UNREADABLE);
         check_damage(check, page, "%s", bess_errmsg());
@@ -76,7 +91,7 @@ static void check_checksums(struct check *check)
 {
     uint32_t step = min32(FETCH_PAGES_MAX, 1U << highest_bit(check->db->cache_pages / 4));
     for (struct run run = {0, step}; run.first < check->page_count && check_going(check); run.first += step) {
-        int rc = fetch(check->db, run, 0, NULL, 0);
+        int rc = fetch(check, run, 0, NULL, 0);
         if (rc && rc != BESS_CORRUPT)
             check_stop(check, rc);
         for (uint32_t page = run.first; rc && run_holds(run, page); page++)
@@ -100,8 +115,11 @@ static int start_again(struct check *check)
     if (check->census)
         check->census->forget(check->census);
     free_check(check);
-    *check = (struct check){
-        .db = check->db, .listener = check->listener, .arg = check->arg, .census = check->census};
+    *check = (struct check){.db = check->db,
+                            .listener = check->listener,
+                            .arg = check->arg,
+                            .census = check->census,
+                            .progress = check->progress};
     return BESS_OK;
 }
 
@@ -113,7 +131,7 @@ static int run_passes(bess_db *db, void *arg)
 
     /* On a live database others give way in a deadlock, and with the header locked it cannot grow. */
     db->user.retries = UINT32_MAX - 1;
-    int rc = fetch(db, (struct run){HEADER_PAGE, 1}, 0, NULL, 0);
+    int rc = fetch(check, (struct run){HEADER_PAGE, 1}, 0, NULL, 0);
     check->totals.pages = check->page_count = db->user.page_count;
     if (rc && rc != BESS_CORRUPT)
         attempt_unwind(db, rc);
@@ -153,10 +171,17 @@ static int run_check(struct check *check, struct check_totals *totals)
 
 int check_database(bess_db *db, check_listener *listener, void *arg, struct check_totals *totals)
 {
-    return run_check(&(struct check){.db = db, .listener = listener, .arg = arg}, totals);
+    return check_with_progress(db, listener, arg, NULL, totals);
+}
+
+int check_with_progress(bess_db *db, check_listener *listener, void *arg, bess_progress *progress,
+                        struct check_totals *totals)
+{
+    return run_check(&(struct check){.db = db, .listener = listener, .arg = arg, .progress = progress},
+                     totals);
 }
 
 int check_census(bess_db *db, struct census *census, struct check_totals *totals)
 {
-    return run_check(&(struct check){.db = db, .census = census}, totals);
+    return run_check(&(struct check){.db = db, .census = census, .progress = census->progress}, totals);
 }

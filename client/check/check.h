@@ -34,6 +34,10 @@ struct check_totals {
  * is not; or a failure that cut the check short. `listener` and `totals` may be NULL. */
 int check_database(bess_db *db, check_listener *listener, void *arg, struct check_totals *totals);
 
+/* The same, and `progress` hears of it, during the transaction and with a NULL argument. */
+int check_with_progress(bess_db *db, check_listener *listener, void *arg, bess_progress *progress,
+                        struct check_totals *totals);
+
 /* Hears what a database holds, under the same rule as a listener. */
 struct census {
     void (*type)(struct census *census, const char *name, uint32_t size, uint64_t objects, uint64_t bytes);
@@ -42,6 +46,7 @@ struct census {
     void (*file)(struct census *census, const char *name, const char *area, uint64_t objects,
                  uint64_t extents);
     void (*forget)(struct census *census); /* all that it has heard: the census starts again */
+    bess_progress *progress;               /* may be NULL */
 };
 
 /* The part of a check that reads none of the program's data, and so counts no links and no unreachable

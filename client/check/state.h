@@ -53,6 +53,8 @@ struct check {
     check_listener *listener;
     void *arg;
     struct census *census; /* NULL in a full check */
+    bess_progress *progress;
+    uint64_t reads; /* of pages, for `progress` */
     struct check_totals totals;
     struct failure failure, first_damage;
 

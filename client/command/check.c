@@ -3,6 +3,7 @@
 
 #include "client/check/check.h"
 #include "client/command/output.h"
+#include "client/command/progress.h"
 
 #include <inttypes.h>
 
@@ -16,6 +17,7 @@ static const char *severity_of(const struct check_finding *finding)
 static void print_finding(const struct check_finding *finding, void *unused)
 {
     (void)unused;
+    progress_end();
     printf("%s: page %u: ", severity_of(finding), finding->page);
     print_escaped(stdout, finding->text);
     putchar('\n');
@@ -61,7 +63,8 @@ static int check_as_json(bess_db *db, struct check_totals *totals)
 {
     bool any_before = false;
     printf("{\"findings\":[");
-    int rc = check_database(db, print_finding_as_json, &any_before, totals);
+    int rc = check_with_progress(db, print_finding_as_json, &any_before, progress_report, totals);
+    progress_end();
     printf("],\"verdict\":\"%s\",\"totals\":", verdict_of(rc));
     print_json(totals_value(totals));
     printf("}\n");
@@ -75,7 +78,8 @@ static void print_count(uint64_t count, const char *one, const char *many, const
 
 static int check_as_text(bess_db *db, struct check_totals *totals)
 {
-    int rc = check_database(db, print_finding, NULL, totals);
+    int rc = check_with_progress(db, print_finding, NULL, progress_report, totals);
+    progress_end();
     printf("%s: ", verdict_of(rc));
     print_count(totals->pages, "page", "pages", ", ");
     print_count(totals->objects, "object", "objects", ", ");
@@ -93,6 +97,7 @@ static int run(const struct arguments *arguments)
     int exit_status = command_open(arguments, BESS_READ_ONLY, &db);
     if (exit_status)
         return exit_status;
+    progress_begin("checking");
     struct check_totals totals;
     int rc = arguments->options[OPTION_JSON] ? check_as_json(db, &totals) : check_as_text(db, &totals);
     if (!rc && totals.notes && arguments->options[OPTION_STRICT])

@@ -5,6 +5,7 @@
 #include "client/command/contended.h"
 #include "client/command/facts.h"
 #include "client/command/nodes.h"
+#include "client/command/progress.h"
 #include "client/handle.h"
 #include "server/storage/areas.h"
 #include "server/storage/records.h"
@@ -66,13 +67,15 @@ static int gather_contents(bess_db *db, json_t *facts)
     static const char *const kinds[] = {"free_pages",       "fixed_pages",     "slotted_pages",
                                         "data_pages",       "index_pages",     "forward_pages",
                                         "large_tree_pages", "large_data_pages"};
-    struct contents contents = {{add_type, add_root, add_index, add_file, forget},
+    struct contents contents = {{add_type, add_root, add_index, add_file, forget, progress_report},
                                 json_array(),
                                 json_array(),
                                 json_array(),
                                 json_array()};
     struct check_totals totals;
+    progress_begin("counting");
     int rc = check_census(db, &contents.census, &totals);
+    progress_end();
     put(facts, "pages", count_value(totals.pages));
     for (size_t kind = 0; kind < COUNT_OF(kinds); kind++)
         put(facts, kinds[kind], count_value(totals.pages_by_kind[kind]));

@@ -12,19 +12,19 @@ enum { BLOCK_BITS = 8 * BLOCK_BYTES, HEAD_BLOCKS = 2, EXTENT_BLOCKS = 1 + EXTENT
 static const enum moment_name subjects[] = {CLOSED, KILLED, KILLED_AGAIN};
 static const uint8_t zeros[BLOCK_BYTES];
 
-static uint64_t table_position(uint32_t extent)
+static uint64_t table_at(uint32_t extent)
 {
     return (HEAD_BLOCKS + (uint64_t)extent * EXTENT_BLOCKS) * BLOCK_BYTES;
 }
 
 static uint64_t entry_position(uint32_t page)
 {
-    return table_position(extent_of(page)) + page % EXTENT_PAGES * sizeof(struct table_entry);
+    return table_at(extent_of(page)) + page % EXTENT_PAGES * sizeof(struct table_entry);
 }
 
 static uint64_t page_position(uint32_t page)
 {
-    return table_position(extent_of(page)) + page_offset(1 + page % EXTENT_PAGES);
+    return table_at(extent_of(page)) + page_offset(1 + page % EXTENT_PAGES);
 }
 
 static const struct image_file *data_of(const struct moment *moment)
@@ -207,7 +207,7 @@ START_TEST(swapped_pages_are_noticed_even_with_their_entries)
         trial_judge(&trial, "with pages %u and %u swapped in round %d", a, b, round);
     }
     struct trial trial = begin_on_pages(moment, 0, 2 * EXTENT_PAGES - 1);
-    swap(moment, table_position(0), table_position(1), table_position(1) - table_position(0));
+    swap(moment, table_at(0), table_at(1), table_at(1) - table_at(0));
     trial_judge(&trial, "with two extents swapped");
 }
 
@@ -248,7 +248,7 @@ START_TEST(a_short_file_names_the_first_page_missing)
 {
     const struct moment *moment = moment_of(subjects[_i]);
     uint64_t random = test_seed();
-    const uint64_t in_head[] = {1, 8, 23, 24, BLOCK_BYTES - 1, BLOCK_BYTES, table_position(0) + 1};
+    const uint64_t in_head[] = {1, 8, 23, 24, BLOCK_BYTES - 1, BLOCK_BYTES, table_at(0) + 1};
     for (size_t i = 0; i < COUNT_OF(in_head); i++) {
         struct trial trial = trial_begin(moment, DATA);
         trial.verdict = MUST_REFUSE;

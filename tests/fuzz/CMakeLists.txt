@@ -3,7 +3,7 @@ option(BESS_FUZZ "Build the fuzzers (needs clang)" OFF)
 
 add_library(fuzz_driver STATIC driver.c)
 target_link_libraries(fuzz_driver PUBLIC simulated_disk bess_check bess_daemon)
-add_library(fuzz_rigs STATIC host.c sample.c)
+add_library(fuzz_rigs STATIC extras.c host.c sample.c)
 target_link_libraries(fuzz_rigs PUBLIC fuzz_driver)
 
 foreach(name keeper logs node pages server stream)
@@ -20,6 +20,9 @@ endforeach()
 
 # Tracing these would take most of the time, and tell the fuzzer nothing.
 if(BESS_FUZZ)
+  # Nearly all comparisons of 8 bytes there are UBSan's own, and tracing them took a quarter of the time.
+  target_link_options(fuzz_pages PRIVATE -Wl,--wrap=__sanitizer_cov_trace_cmp8,--wrap=__sanitizer_cov_trace_const_cmp8)
+  set_source_files_properties(libfuzzer.c PROPERTIES COMPILE_OPTIONS -fno-sanitize=all)
   target_compile_options(simulated_disk PRIVATE -fno-sanitize=fuzzer-no-link)
   target_compile_options(fuzz_rigs PRIVATE -fno-sanitize=fuzzer-no-link)
   set_source_files_properties(../support/spares.c PROPERTIES COMPILE_OPTIONS -fno-sanitize=fuzzer-no-link)

@@ -43,6 +43,8 @@ static struct simulated_disk *make_empty(void)
     expect_ok(file_open(&data, &host.folder, "data", DISK_WRITE | DISK_CREATE));
     file_close(&data);
     expect_ok(server_create(&host.folder, "data", UINT64_C(1) << 44, &database));
+    require(disk->disk.make_folder(&disk->disk, host.folder.descriptor, "areas") == 0);
+    require(disk->disk.make_folder(&disk->disk, host.folder.descriptor, "areas/area") == 0);
     file_close(&host.folder);
     return disk;
 }

@@ -29,6 +29,16 @@ void __wrap_memory_free(void *block, size_t size)
         spares_give(block, size);
 }
 
+void __wrap___sanitizer_cov_trace_cmp8(uint64_t a, uint64_t b)
+{
+    (void)a, (void)b;
+}
+
+void __wrap___sanitizer_cov_trace_const_cmp8(uint64_t a, uint64_t b)
+{
+    (void)a, (void)b;
+}
+
 /* Fresh memory is slow, and a story is short. */
 const char *__asan_default_options(void)
 {

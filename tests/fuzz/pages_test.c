@@ -1,13 +1,13 @@
 /* Edits to any page of the sample, under valid checksums; then the checker and the public calls. */
-#include "tests/fuzz/sample.h"
+#include "tests/fuzz/extras.h"
 
 #include "bess/format/segment.h"
 #include "bess/format/tree_page.h"
 #include "client/check/check.h"
 #include "server/storage/area.h"
 
-enum { RELOCATED = 1, ROLLED_BACK = 2, SAVEPOINT = 4, CHECKED = 8 };
-enum { STEPS_MAX = 32, UNDO = 1, VALUE_IS_PAGE = 32 };
+enum { RELOCATED = 1, ROLLED_BACK = 2, SAVEPOINT = 4, CHECKED = 8, EXTRA = 16 };
+enum { STEPS_MAX = 32, REPEATS_MAX = 48, UNDO = 1, VALUE_IS_PAGE = 32 };
 
 /* The input is a list of these. All the edits come first, then each action is a transaction. */
 struct step {
@@ -19,9 +19,12 @@ struct step {
     uint8_t manner;
 } PACKED;
 
+/* The sample's pages by kind, and then those of the extras' file. */
+enum { EXTRAS = PAGE_INDEX + 1 };
+
 static struct {
     uint32_t count, numbers[UINT8_MAX];
-} pages[PAGE_INDEX + 1];
+} pages[EXTRAS + PAGE_KINDS];
 
 static struct area open_area(struct simulated_disk *disk)
 {
@@ -48,15 +51,16 @@ static void list_pages(struct area *area)
         if (page == map_page_of(page))
             read_page(area, page, bytes);
         uint8_t kind = ((struct map_page *)bytes)->kinds[page % EXTENT_PAGES];
-        if (pages[kind].count < UINT8_MAX && (kind != PAGE_DATA || read_page(area, page, other)))
-            pages[kind].numbers[pages[kind].count++] = page;
+        size_t list = kind + (((struct map_page *)bytes)->arena == FIRST_ARENA_PAGE ? 0 : EXTRAS);
+        if (pages[list].count < UINT8_MAX && (kind != PAGE_DATA || read_page(area, page, other)))
+            pages[list].numbers[pages[list].count++] = page;
     }
 }
 
 static uint32_t page_of(uint8_t kind, uint8_t which)
 {
     kind %= COUNT_OF(pages);
-    return pages[kind].numbers[which % pages[kind].count];
+    return pages[kind].count ? pages[kind].numbers[which % pages[kind].count] : 0;
 }
 
 static void edit(struct area *area, const struct step *step)
@@ -77,15 +81,29 @@ static void edit(struct area *area, const struct step *step)
 static int perform(bess_db *db, void *arg)
 {
     struct step *step = arg;
-    int rc =
-        step->manner & SAVEPOINT ? bess_run(db, 0, sample_act, &step->action) : sample_act(db, &step->action);
+    int (*act)(bess_db *, void *) = step->manner & EXTRA ? extras_act : sample_act;
+    int rc = step->manner & SAVEPOINT ? bess_run(db, 0, act, &step->action) : act(db, &step->action);
     return step->manner & ROLLED_BACK ? UNDO : rc;
+}
+
+/* Long stories reach no more of the readers than short ones, and take most of a fuzzer's time. */
+static int run_step(bess_db *db, struct step *step, uint32_t *repeats_left)
+{
+    bool compacts = step->manner & EXTRA && step->action.kind % EXTRA_ACTIONS == EXTRA_COMPACT;
+    uint32_t repeats = compacts ? REPEATS_MAX / 2 : step->manner & EXTRA ? 4 : step->action.count % 32U + 1;
+    if (!*repeats_left)
+        return BESS_OK;
+    if (!(step->manner & EXTRA))
+        step->action.count = (uint8_t)(min32(repeats, *repeats_left) - 1);
+    *repeats_left -= min32(repeats, *repeats_left);
+    return compacts ? bess_compact(db, NULL, NULL) : bess_run(db, 0, perform, step);
 }
 
 static int use(struct simulated_disk *disk, struct step *steps, size_t count)
 {
     bess_db *handles[RELOCATED + 1];
     int status = BESS_OK;
+    uint32_t repeats_left = REPEATS_MAX;
     for (size_t i = 0; i <= RELOCATED; i++)
         expect_ok(sample_open(disk, &handles[i]));
     require(counter(handles[RELOCATED], "relocated"));
@@ -93,7 +111,7 @@ static int use(struct simulated_disk *disk, struct step *steps, size_t count)
         bess_db *db = handles[steps[i].manner & RELOCATED];
         if (i == 0 && steps[i].manner & CHECKED)
             keep_first(&status, check_database(db, NULL, NULL, NULL));
-        int rc = bess_run(db, 0, perform, &steps[i]);
+        int rc = run_step(db, &steps[i], &repeats_left);
         keep_first(&status, rc == UNDO ? BESS_OK : rc);
     }
     for (size_t i = 0; i <= RELOCATED; i++)
@@ -101,9 +119,24 @@ static int use(struct simulated_disk *disk, struct step *steps, size_t count)
     return status;
 }
 
+static struct simulated_disk *disk_with_extras(void)
+{
+    static struct simulated_disk *disk;
+    if (!disk) {
+        bess_db *db;
+        disk = sample_disk();
+        expect_ok(sample_open(disk, &db));
+        expect_ok(bess_run(db, 0, extras_fill, NULL));
+        expect_ok(bess_close(db));
+    }
+    struct simulated_disk *copy = simulated_copy(disk, 1);
+    copy->capacity_bytes = disk->capacity_bytes;
+    return copy;
+}
+
 int fuzz_run(struct input input)
 {
-    struct simulated_disk *disk = sample_disk();
+    struct simulated_disk *disk = disk_with_extras();
     struct area area = open_area(disk);
     if (!pages[PAGE_FIXED].count)
         list_pages(&area);
@@ -137,13 +170,25 @@ bool fuzz_seed(uint32_t number, struct seed *seed)
         {PAGE_SLOTTED, 2, offsetof(struct slotted_page, data_page), .action = {ACTION_DELETE, 0, 16}},
         {PAGE_SLOTTED, 3, 0, .action = {ACTION_NEW, 2, 3}},
     };
+    if (number >= 12) {
+        uint8_t kind = (uint8_t)(number - 12);
+        struct step step = {EXTRAS + kind % PAGE_KINDS,
+                            kind,
+                            0,
+                            EDIT_ADD | EDIT_NEAR,
+                            0,
+                            {kind, 2, 5},
+                            EXTRA | (kind % 2 ? CHECKED : RELOCATED)};
+        put_bytes(seed, &step, sizeof step);
+        return kind < EXTRA_ACTIONS;
+    }
     for (size_t i = 0; i < 3; i++) {
         struct step step = steps[(i + (size_t)number * 3) % COUNT_OF(steps)];
         step.how = EDIT_ADD | EDIT_4;
         step.manner = number < 4 ? CHECKED : number < 8 ? RELOCATED : SAVEPOINT | ROLLED_BACK;
         put_bytes(seed, &step, sizeof step);
     }
-    return number < 12;
+    return true;
 }
 
 /* Where things are in the sample, as a step's `which`. The branch is the root's first child, over six leaves.

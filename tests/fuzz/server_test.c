@@ -187,6 +187,18 @@ static void abandon(struct seed *seed)
     call(seed, B, WIRE_ABANDON, RPC_BODY(uint64_t, &(uint64_t){A + 1}));
 }
 
+static void place(struct seed *seed)
+{
+    call(seed, A, WIRE_PLACE, RPC_BODY(wire_place, (&(wire_place){0, "area", false, {0}})));
+    put(seed, STEP_HALF_FLUSH, 1);
+    call(seed, B, WIRE_PLACE, RPC_BODY(wire_place, (&(wire_place){1, "area", true, {0}})));
+    put(seed, STEP_FLUSH, 1);
+    fetch(seed, B, EXTENT_PAGES, 1, true);
+    call(seed, A, WIRE_PLACE, RPC_BODY(wire_place, (&(wire_place){0, "", false, {0xf0}})));
+    put(seed, STEP_FLUSH, 1);
+    put(seed, STEP_CRASH, 1);
+}
+
 static void begin(struct seed *seed)
 {
     join(seed, A, false);
@@ -198,7 +210,7 @@ static void begin(struct seed *seed)
 
 bool fuzz_seed(uint32_t number, struct seed *seed)
 {
-    static void (*const stories[])(struct seed *) = {share, split, deadlock, replay, abandon};
+    static void (*const stories[])(struct seed *) = {share, split, deadlock, replay, abandon, place};
     if (number >= COUNT_OF(stories))
         return false;
     begin(seed);

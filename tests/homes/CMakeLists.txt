@@ -5,7 +5,7 @@ endforeach()
 target_sources(test_homes_mirror PRIVATE ../network/held_syncs.c)
 target_link_options(test_homes_moves PRIVATE
   -Wl,--wrap=checkpoint_analyse,--wrap=checkpoint_take,--wrap=share_checkpoint,--wrap=share_next)
-foreach(part command node output serve stand_ins)
+foreach(part command node output progress serve stand_ins)
   target_sources(test_homes_decisions PRIVATE ${PROJECT_SOURCE_DIR}/client/command/${part}.c)
 endforeach()
 target_link_libraries(test_homes_decisions PRIVATE bess_daemon bess_node_server PkgConfig::JANSSON)

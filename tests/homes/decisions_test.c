@@ -48,7 +48,8 @@ int __wrap_log_make_room(struct log *log, uint64_t bytes)
 static int serve_slowly(const char *listen)
 {
     frames_are_slow = true;
-    return serve_command.run(&(struct arguments){&serve_command, "served", {listen, NULL, served.lease}});
+    return serve_command.run(
+        &(struct arguments){&serve_command, "served", NULL, {listen, NULL, served.lease}});
 }
 
 /* As serve_start, but the server is a fork of this program, with the functions above. */

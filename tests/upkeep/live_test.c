@@ -184,17 +184,19 @@ START_TEST(long_commands_show_progress_and_stop_on_ctrl_c)
     require(terminal >= 0 && !grantpt(terminal) && !unlockpt(terminal));
     char where[100];
     snprintf(where, sizeof where, "%s", uri("db?log=command&wait=60s"));
-    const char *words[][5] = {{BIN_DIR "/bess", "compact", where}, {BIN_DIR "/bess", "move", where, "a"}};
+    const char *words[][5] = {{BIN_DIR "/bess", "compact", where},
+                              {BIN_DIR "/bess", "move", where, "a"},
+                              {BIN_DIR "/bess", "check", where}};
     int end = open(ptsname(terminal), O_RDWR | O_NOCTTY);
     require(end >= 0 && tcflow(end, TCOOFF) == 0);
     pid_t command = child_spawn(words[_i], use_terminal);
     await(catches_sigint(command));
     require(kill(command, SIGINT) == 0 && tcflow(end, TCOON) == 0);
-    read_terminal_until("\r\033[Kbess: interrupted; ");
+    read_terminal_until("\r\033[Kbess: interrupted");
     expect_end(command, 1);
     require(!node_row("command"));
     command = child_spawn(words[_i], use_terminal);
-    read_terminal_until(_i ? "\rmoving: " : "\rcompacting: ");
+    read_terminal_until((const char *[]){"\rcompacting: ", "\rmoving: ", "\rchecking: "}[_i]);
     expect_end(command, 0);
 
     db = join("writer");
@@ -209,5 +211,5 @@ void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, others_work_through_compactions_moves_and_a_server_crash, 0, 2);
     tcase_add_loop_test(tests, moving_an_object_waits_for_object_locks_on_its_page, 0, 3);
-    tcase_add_loop_test(tests, long_commands_show_progress_and_stop_on_ctrl_c, 0, 2);
+    tcase_add_loop_test(tests, long_commands_show_progress_and_stop_on_ctrl_c, 0, 3);
 }
