@@ -144,7 +144,7 @@ void check_links(struct check *check)
     follow_links(check);
     for (uint32_t page = 0; page < check->page_count; page++)
         check_unreached(check, page);
-    for (uint32_t id = 0; id <= TYPE_MAX; id++)
+    for (uint32_t id = 0; id < check->type_end; id++)
         if (check_find_type(check, id))
             note_type(check, check_find_type(check, id));
     check_unreached_forwards(check);

@@ -206,7 +206,7 @@ void check_object_types(struct check *check)
                 check_large(check, page, &segment, index);
         }
     }
-    for (uint32_t id = 0; check->census && id <= TYPE_MAX; id++) {
+    for (uint32_t id = 0; check->census && id < check->type_end; id++) {
         const struct known_type *type = check_find_type(check, id);
         if (type && !type->retired && (type->objects || id >= TYPE_FIRST_STORED))
             check->census->type(check->census, type->layout->name, type->layout->size, type->objects,

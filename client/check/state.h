@@ -62,6 +62,7 @@ struct check {
     uint8_t *pages;
     uint32_t migrated;                  /* as the header has it */
     uint32_t type_count;                /* as the header has it */
+    uint32_t type_end;                  /* above the number of each in `types` */
     struct map types;                   /* known_type by number */
     struct map segments;                /* known_segment by page, for those that could be read */
     struct map forwards;                /* the same for forward pages, which are never queued */

@@ -25,6 +25,7 @@ static struct known_type *add_type(struct check *check, uint32_t id)
     struct known_type *type = map_add_new(&check->types, id, sizeof *type);
     if (!type)
         check_stop(check, fail_memory());
+    check->type_end = max32(check->type_end, id + 1);
     return type;
 }
 

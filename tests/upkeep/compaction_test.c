@@ -32,10 +32,11 @@ START_TEST(disk_use_falls_to_within_twice_the_live_data_plus_the_slots)
     ck_assert_msg(used <= bound, "%zu bytes for %zu", (size_t)used, (size_t)bound);
     expect_exit(0, "stat", "--json", "db");
     require((uint64_t)number_in(json_array_get(printed_json(), 0), "disk_bytes") <= used + 16 * PAGE_BYTES);
-    db = open_or_create("db");
+    db = open_at_place(
+        "db", 1); /* which has to find the links among cells that are in use and cells that are not */
     require(notes_read(db, BESS_MAIN) == left);
     expect_sound(db);
-    expect_ok(bess_close(db));
+    close_all(db);
 }
 END_TEST
 

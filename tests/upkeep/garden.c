@@ -42,7 +42,7 @@ static uint32_t draw(const struct work *work, uint32_t bound)
 
 static uint32_t draw_count(const struct work *work)
 {
-    return draw(work, 4) ? 3 + draw(work, 2) : draw(work, 16) ? draw(work, 20) : draw(work, 1500);
+    return draw(work, 4) ? 1 + 2 * draw(work, 2) : draw(work, 16) ? draw(work, 20) : draw(work, 1500);
 }
 
 /* Element `k` of a plant, as it should be. */
