@@ -58,6 +58,8 @@ static bool read_child(struct large_walk *walk, uint32_t parent, uint32_t level,
     if (child->level != level)
         check_damage(check, entry.page, "it has level %u, but its parent, page %u, needs %u", child->level,
                      parent, level);
+    else if (child->object || child->hint)
+        check_damage(check, entry.page, "it has the head of a root, but is a child of page %u", parent);
     else if (bytes != entry.bytes)
         check_damage(check, entry.page, "it has %" PRIu64 " bytes, but its parent, page %u, counts %" PRIu64,
                      bytes, parent, entry.bytes);

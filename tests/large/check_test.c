@@ -98,6 +98,7 @@ static void move_to_another_file(const struct scene *scene, struct large_entry *
     X(s->root_page, "owned twice", 1, s->root->entries[0].page = s->root_page)                               \
     X(s->leaf_page, "do not make a page", 1, s->leaf->entries[1].bytes = 0)                                  \
     X(s->leaf_page, "but its parent", 1, s->leaf->entries[1].bytes++)                                        \
+    X(s->leaf_page, "head of a root", 1, s->leaf->hint = 1)                                                  \
     X(s->leaf_page, "has level 1", 1, s->leaf->level = 1)                                                    \
     X(s->leaf_page, "cannot have", 1, s->leaf->entries[0].page_count = 1)                                    \
     X(s->leaf_page, "owned twice", 1, s->leaf->entries[2] = s->leaf->entries[0])                             \

@@ -1,6 +1,6 @@
 /* Random edits, savepoints and rollbacks against the model, by every way of reaching a database. */
 #include "tests/large/text.h"
-#include "tests/network/served.h"
+#include "tests/node_server/machine.h"
 
 #include "bess/format/large.h"
 
@@ -145,6 +145,17 @@ START_TEST(two_nodes_by_turns)
 }
 END_TEST
 
+START_TEST(two_programs_of_a_node_server_by_turns)
+{
+    struct world world = {.random = test_seed(), .scale = 60 * KIB};
+    pid_t node = machine_start(NULL);
+    bess_db *in_place = attach(false);
+    play(in_place, attach(true), &world);
+    machine_end(node);
+    expect_kept_and_then_freed("served/db", &world);
+}
+END_TEST
+
 /* Enough segments for three levels, so that branches split and merge too. A byte and the zeros before it make
  * two segments, and the model is the list of those bytes. */
 enum { ISLANDS = 17000, STRIDE = 2 * PAGE_BYTES };
@@ -188,5 +199,6 @@ void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, at_home_and_relocated, 0, COUNT_OF(setups));
     tcase_add_test(tests, two_nodes_by_turns);
+    tcase_add_test(tests, two_programs_of_a_node_server_by_turns);
     tcase_add_test(tests, a_deep_tree_grows_and_shrinks);
 }
