@@ -136,7 +136,7 @@ static int use_and_give_up(bess_db *db, void *random)
     void *ref = large_named(db, "a");
     uint8_t bytes[3 * SEA_BYTES];
     for (int i = 0; i < 8; i++) {
-        uint64_t size = bess_large_size(db, ref), at = random_below(random, min64(size, 9 * SEA_BYTES) + 1);
+        uint64_t size = bess_large_size(db, ref), at = random_below(random, min64(size, 100 * KIB) + 1);
         size_t count = bess_large_read(db, ref, at, bytes, random_below(random, sizeof bytes));
         bess_large_write(db, ref, at, bytes, count);
         bess_large_insert(db, ref, at / 2, bytes, count);

@@ -6,7 +6,7 @@
 
 enum { OBJECTS = 3, TRANSACTIONS = 60, EDITS = 40, DEPTH_MAX = 2 };
 
-static const char *const names[OBJECTS] = {"a", "b", "c"};
+static const char *const names[OBJECTS] = {"one", "two", "three"};
 
 struct world {
     struct text texts[OBJECTS];

@@ -3,7 +3,10 @@
 
 #include "tests/command/sample.h"
 
-enum { GIVE_UP = 1, KIB = 1 << 10, MIB = 1 << 20 };
+#define KIB ((size_t)1 << 10)
+#define MIB ((size_t)1 << 20)
+
+enum { GIVE_UP = 1 };
 
 /* All zero is empty. */
 struct text {
