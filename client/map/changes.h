@@ -8,7 +8,8 @@ void changes_begin_transaction(bess_db *db);
 /* Lets go of the addresses that the transaction was given. Comes before its last log or discard. */
 void changes_release_holds(bess_db *db);
 
-/* Logs every tracked page that has changed. Pages that have been idle for long enough are closed. */
+/* Logs every tracked page that has changed. Pages that have been idle for long enough are closed.
+ * The port must send before the next: a handle with copies compares them with the frames. */
 int changes_log(bess_db *db);
 
 /* Logs and closes the tracked pages, because there are too many. */

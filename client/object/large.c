@@ -281,7 +281,7 @@ int large_free(bess_db *db, uint64_t object)
         return rc;
 
     /* It may only seem empty, after a store that large_inspect has yet to see. */
-    rc = large.root ? drop(&large, &(struct range){0, large.size}) : changes_log(db);
+    rc = large.root ? drop(&large, &(struct range){0, large.size}) : changes_spill(db);
     large.hint = 0;
     return rc ? rc : large_tree_prune(&large);
 }

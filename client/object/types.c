@@ -80,13 +80,15 @@ int type_by_id(bess_db *db, uint32_t id, const struct stored_type **type)
     if (*type)
         return BESS_OK;
     struct stored_type *loaded = NULL;
-    int rc = type_builtin(id) ? type_from_program(type_builtin(id), &loaded) : read_type(db, id, &loaded);
+    const bess_type *builtin = type_builtin(id);
+    int rc = builtin ? type_from_program(builtin, &loaded) : read_type(db, id, &loaded);
     if (!rc)
         rc = map_put(&db->types_by_id, id, loaded);
     if (rc) {
         type_free(loaded);
         return rc;
     }
+    invariant(loaded);
     loaded->id = id;
     *type = loaded;
     return BESS_OK;
@@ -151,7 +153,7 @@ static int find_by_name(bess_db *db, const struct stored_type *program, bool sto
 {
     int rc = type_by_name(db, program->name, type);
     if (!rc && !*type && store) {
-        uint32_t id;
+        uint32_t id = TYPE_NONE;
         rc = write_type(db, program, &id);
         if (!rc)
             rc = type_by_id(db, id, type);

@@ -114,7 +114,7 @@ static struct cost cost_of_insert(const char *uri, uint64_t size)
 START_TEST(an_insert_in_a_gibibyte_costs_about_what_it_does_in_a_mebibyte)
 {
     struct cost small = cost_of_insert("small", MIB), big = cost_of_insert("big", GIB);
-    ck_assert_uint_lt(small.log_bytes, 3 * PAGE_BYTES);
+    ck_assert_uint_lt(small.log_bytes, page_offset(3));
     ck_assert_uint_lt(big.log_bytes, 2 * small.log_bytes);
     ck_assert_uint_le(small.pages, 12);
     ck_assert_uint_le(big.pages, small.pages + 6);
@@ -260,14 +260,14 @@ START_TEST(a_hint_gives_long_runs_and_no_waste)
     run(hinted, hint, (struct plan){.name = "a", .size = SIZE});
     run(hinted, hint, (struct plan){.name = "b", .size = SIZE});
     uint32_t without = segments_after_growth(plain, SIZE), with = segments_after_growth(hinted, SIZE);
-    ck_assert_uint_le(with * 3, without);
+    ck_assert_uint_le(with, without / 3);
     ck_assert_uint_lt(without, pages_for(SIZE) / 3);
-    ck_assert_uint_eq(pages_of(hinted, PAGE_LARGE_BYTES), 2 * pages_for(SIZE));
+    ck_assert_uint_eq(pages_of(hinted, PAGE_LARGE_BYTES), pages_for(SIZE) * UINT64_C(2));
 
-    ck_assert_uint_gt(pages_of(plain, PAGE_LARGE_BYTES), 2 * pages_for(SIZE));
+    ck_assert_uint_gt(pages_of(plain, PAGE_LARGE_BYTES), pages_for(SIZE) * UINT64_C(2));
     run(plain, hint, (struct plan){.name = "a"});
     run(plain, hint, (struct plan){.name = "b"});
-    ck_assert_uint_eq(pages_of(plain, PAGE_LARGE_BYTES), 2 * pages_for(SIZE));
+    ck_assert_uint_eq(pages_of(plain, PAGE_LARGE_BYTES), pages_for(SIZE) * UINT64_C(2));
     expect_ok(bess_close(hinted));
     expect_ok(bess_close(plain));
 }

@@ -1,6 +1,6 @@
 /* Large objects at a page server, while other nodes run. */
 #include "tests/large/text.h"
-#include "tests/network/served.h"
+#include "tests/node_server/machine.h"
 
 enum { NODES = 3, ROUNDS = 40, RECORD_BYTES = 1500, STREAM_BYTES = 4 * MIB };
 
@@ -72,7 +72,7 @@ START_TEST(nodes_insert_into_one_object_at_once)
     for (int i = 0; i < NODES; i++)
         expect_end(nodes[i], 0);
     expect_ok(bess_run(db, 0, count_records, &count));
-    ck_assert_uint_eq(count, NODES * ROUNDS);
+    ck_assert_uint_eq(count, (uint64_t)NODES * ROUNDS);
     ck_assert_uint_eq(expect_sound(db)->large_objects, NODES + 1);
     expect_ok(bess_close(db));
     serve_end(SIGTERM);
@@ -144,9 +144,35 @@ START_TEST(a_node_that_is_killed_keeps_its_commit_and_no_more)
 }
 END_TEST
 
+static int make_empty(bess_db *db, void *unused)
+{
+    (void)unused;
+    return !large_named(db, "empty");
+}
+
+static int remake_empty(bess_db *db, void *unused)
+{
+    bess_delete(db, large_named(db, "empty"));
+    return make_empty(db, unused);
+}
+
+/* Deleting an empty object logs the transaction so far, and what follows changes some of that back. */
+START_TEST(a_program_with_copies_deletes_an_empty_object)
+{
+    pid_t node = machine_start(NULL);
+    bess_db *db = attach(true);
+    expect_ok(bess_run(db, 0, make_empty, NULL));
+    expect_ok(bess_run(db, 0, remake_empty, NULL));
+    ck_assert_uint_eq(expect_sound(db)->large_objects, 1);
+    expect_ok(bess_close(db));
+    machine_end(node);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_test(tests, nodes_insert_into_one_object_at_once);
+    tcase_add_test(tests, a_program_with_copies_deletes_an_empty_object);
     tcase_add_test(tests, a_stream_fetches_runs);
     tcase_add_test(tests, a_node_that_is_killed_keeps_its_commit_and_no_more);
 }
