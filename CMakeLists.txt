@@ -5,7 +5,7 @@ string(REGEX MATCH "[0-9.]+" version "${version_line}")
 project(bess VERSION ${version} LANGUAGES C DESCRIPTION "A memory-mapped object store")
 
 option(BESS_TESTS "Build the tests (needs Check)" ${PROJECT_IS_TOP_LEVEL})
-option(BESS_COMMANDS "Build bess and bess-oo1 (needs libevent, Jansson and LMDB)" ${PROJECT_IS_TOP_LEVEL})
+option(BESS_COMMANDS "Build bess and bess-oo1 (needs libevent, Jansson, and the benchmark's peers)" ${PROJECT_IS_TOP_LEVEL})
 option(BESS_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
 option(BESS_STRICT "Make the source's warnings errors" OFF)
 option(BESS_ANALYZE "Run the compiler's static analyzer on the source" OFF)

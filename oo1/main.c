@@ -3,6 +3,7 @@
  *   workload/  the schema, and the parts and transactions drawn from a seed
  *   stores/    BeSS and its peers, behind one table of functions
  *   speed/     OO1 and the update measures
+ *   transfers/ debit-credit on the same stores
  *   memory/    resident memory under a small cache
  *   network/   commits, fetches and many nodes through a page server
  *   node/      traversals and group commit through a node server
@@ -21,15 +22,11 @@
 #include "oo1/node/node.h"
 #include "oo1/speed/speed.h"
 #include "oo1/study/study.h"
+#include "oo1/transfers/transfers.h"
 
 #include <errno.h>
 #include <signal.h>
 #include <stdio.h>
-
-static const struct store_kind *const all_stores[] = {&store_bess, &store_lmdb, &store_lmdb_writemap,
-                                                      &store_heap, NULL};
-
-_Static_assert(sizeof all_stores <= sizeof(void * [STORES_MAX + 1]), "every store has room");
 
 union results {
     struct speed_results speed;
@@ -39,13 +36,17 @@ union results {
     struct study_results study;
     struct debit_credit_results bank;
     struct large_results large;
+    struct transfers_results transfers;
 };
 
 static bool measure(const struct settings *settings, union results *results)
 {
+    static const struct store_kind *stores[STORES_MAX + 1];
+    if (settings->stores && !stores_select(settings->stores, stores))
+        return false;
     switch (settings->benchmark) {
     case BENCHMARK_MEMORY:
-        return memory_measure(settings, all_stores, &results->memory);
+        return memory_measure(settings, stores, &results->memory);
     case BENCHMARK_NETWORK:
         return network_measure(settings, &results->network);
     case BENCHMARK_NODE:
@@ -56,8 +57,10 @@ static bool measure(const struct settings *settings, union results *results)
         return debit_credit_measure(settings, &results->bank);
     case BENCHMARK_LARGE:
         return large_measure(settings, &results->large);
+    case BENCHMARK_TRANSFERS:
+        return transfers_measure(settings, stores, &results->transfers);
     default:
-        return speed_measure(settings, all_stores, &results->speed);
+        return speed_measure(settings, stores, &results->speed);
     }
 }
 
@@ -78,6 +81,8 @@ static bool report(const struct settings *settings, const union results *results
         return debit_credit_report(settings, &results->bank);
     case BENCHMARK_LARGE:
         return large_report(settings, &results->large);
+    case BENCHMARK_TRANSFERS:
+        return transfers_report(settings, &results->transfers);
     default:
         return speed_report(settings, &results->speed);
     }

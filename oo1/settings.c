@@ -2,6 +2,7 @@
 
 #include "oo1/host/host.h"
 #include "oo1/study/study.h"
+#include "oo1/transfers/transfers.h"
 #include "oo1/workload/part.h"
 
 #include <ctype.h>
@@ -18,7 +19,8 @@ enum { MODULE_PARTS_MAX = 1000000, TURN_MS_MAX = 60000, ACCOUNTS_MIN = 1024, ACC
 #define SIZE_BYTES_MAX (UINT64_C(8) << 30)
 
 const char settings_usage[] =
-    "usage: bess-oo1 [OPTION...]          OO1 on BeSS, LMDB and plain heap pointers\n"
+    "usage: bess-oo1 [OPTION...]          OO1 on BeSS, its peers and plain heap pointers\n"
+    "       bess-oo1 transfers [OPTION...]         debit-credit on the same stores, embedded\n"
     "       bess-oo1 memory [OPTION...]   resident memory, with a database ten times the cache\n"
     "       bess-oo1 network [OPTION...]  a page server on loopback, beside embedded use and bare TCP\n"
     "       bess-oo1 node [OPTION...]     programs that share a node server, beside embedded use\n"
@@ -39,7 +41,9 @@ const char settings_usage[] =
     "  --only LIST   part of the study, such as small,UpdateAll,SL-WCB,CL-WCB\n"
     "  --from FILE   a saved study, to print or draw without measuring\n"
     "  --to DIR      where charts writes its files\n"
-    "  --accounts N  accounts in debit-credit (32768)\n"
+    "  --accounts N  accounts in debit-credit (32768) and transfers (131072)\n"
+    "  --stores LIST for OO1 and transfers, some of " ALL_STORES "\n"
+    "  --lazy        transfers commit without waiting for the disk\n"
     "  --seed N      what the database and the transactions are drawn from (1); not for network\n"
     "  --dir DIR     where to make a scratch folder, which is removed afterwards (.)\n"
     "  --json        print JSON, not a table\n"
@@ -63,6 +67,8 @@ static const struct option options[] = {
     {"from", required_argument, NULL, 'f'},
     {"to", required_argument, NULL, 't'},
     {"size", required_argument, NULL, 'z'},
+    {"stores", required_argument, NULL, 'k'},
+    {"lazy", no_argument, NULL, 'l'},
     {"help", no_argument, NULL, 'h'},
     {NULL, 0, NULL, 0},
 };
@@ -72,10 +78,15 @@ static const struct benchmark_syntax {
     const char *name, *letters;
 } benchmarks[BENCHMARK_COUNT] =
     {
-        [BENCHMARK_SPEED] = {"OO1", "prscdjh"},         [BENCHMARK_MEMORY] = {"memory", "rscdjh"},
-        [BENCHMARK_NETWORK] = {"network", "rsdjSnh"},   [BENCHMARK_NODE] = {"node", "prsdjh"},
-        [BENCHMARK_STUDY] = {"study", "prscdjCTofh"},   [BENCHMARK_CHARTS] = {"charts", "fth"},
-        [BENCHMARK_BANK] = {"debit-credit", "rscdjah"}, [BENCHMARK_LARGE] = {"large", "rscdjzh"},
+        [BENCHMARK_SPEED] = {"OO1", "prscdjkh"},
+        [BENCHMARK_MEMORY] = {"memory", "rscdjh"},
+        [BENCHMARK_NETWORK] = {"network", "rsdjSnh"},
+        [BENCHMARK_NODE] = {"node", "prsdjh"},
+        [BENCHMARK_STUDY] = {"study", "prscdjCTofh"},
+        [BENCHMARK_CHARTS] = {"charts", "fth"},
+        [BENCHMARK_BANK] = {"debit-credit", "rscdjah"},
+        [BENCHMARK_LARGE] = {"large", "rscdjzh"},
+        [BENCHMARK_TRANSFERS] = {"transfers", "rscdjaklh"},
 },
   saved_study = {"study --from", "fjh"};
 
@@ -164,6 +175,12 @@ static bool take_option(struct settings *settings, int option, const char *word)
     case 'd':
         settings->dir = optarg;
         return *optarg || complain("--dir needs the name of a folder");
+    case 'k':
+        settings->stores = optarg;
+        return stores_select(optarg, (const struct store_kind * [STORES_MAX + 1]){NULL});
+    case 'l':
+        settings->lazy = true;
+        return true;
     case 'j':
         settings->json = true;
         return true;
@@ -205,6 +222,15 @@ static bool fill_study_defaults(struct settings *settings)
 
 static bool fill_defaults(struct settings *settings)
 {
+    bool transfers = settings->benchmark == BENCHMARK_TRANSFERS;
+    if (!settings->accounts)
+        settings->accounts = transfers ? 131072 : 32768;
+    if (!settings->stores)
+        settings->stores = settings->benchmark == BENCHMARK_MEMORY ? "bess,lmdb"
+                           : transfers                             ? ALL_STORES
+                                                                   : "bess,lmdb,bdb,sqlite,pmemobj,heap";
+    if (transfers && !settings->parts)
+        settings->parts = transfers_parts(settings->accounts);
     if (!settings->runs)
         settings->runs = settings->benchmark == BENCHMARK_STUDY ? 5 : 10;
     if (settings->benchmark == BENCHMARK_STUDY)
@@ -243,12 +269,8 @@ static bool check_given(const struct settings *settings, const bool given[UCHAR_
 bool settings_parse(struct settings *settings, int count, char **arguments)
 {
     bool given[UCHAR_MAX + 1] = {0};
-    *settings = (struct settings){.dir = ".",
-                                  .seed = 1,
-                                  .clients = CLIENTS_MAX,
-                                  .turn_ms = 150,
-                                  .accounts = 32768,
-                                  .object_bytes = 1 << 30};
+    *settings = (struct settings){
+        .dir = ".", .seed = 1, .clients = CLIENTS_MAX, .turn_ms = 150, .object_bytes = 1 << 30};
     while (optind < count) {
         const char *word = arguments[optind];
         int option = getopt_long(count, arguments, "-:h", options, NULL);

@@ -6,6 +6,8 @@
 
 enum { RUNS_MAX = 1000, NODES_MAX = 1000, CLIENTS_MAX = 6 };
 
+#define ALL_STORES "bess,declared,lmdb,bdb,sqlite,pmemobj,heap"
+
 enum benchmark {
     BENCHMARK_SPEED,
     BENCHMARK_MEMORY,
@@ -15,16 +17,17 @@ enum benchmark {
     BENCHMARK_CHARTS,
     BENCHMARK_BANK,
     BENCHMARK_LARGE,
+    BENCHMARK_TRANSFERS,
     BENCHMARK_COUNT
 };
 
 struct settings {
     enum benchmark benchmark;
-    const char *dir, *from, *to;
+    const char *dir, *from, *to, *stores;
     uint32_t parts, runs, nodes, clients, turn_ms, accounts;
     uint32_t only; /* the parts of the study that were named; see study_select */
     uint64_t seed, cache_bytes, scan_bytes, object_bytes;
-    bool json, help;
+    bool json, help, lazy;
 };
 
 extern const char settings_usage[];

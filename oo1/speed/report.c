@@ -1,4 +1,4 @@
-#include "oo1/host/json.h"
+#include "oo1/host/figures.h"
 #include "oo1/speed/speed.h"
 
 #include <bess/bess.h>
@@ -10,22 +10,14 @@ static const char legend[] =
     "cached    on fresh parts, after a scan has read them all: the median of many, the stores taking turns\n"
     "repeated  likewise, but each turn stays on the same parts, so they are in the processor's caches too\n"
     "\n"
-    "lmdb/bess takes the faster LMDB in each row; above 1, BeSS is faster. The heap keeps nothing.\n";
-
-/* The best time of the stores whose names start with `family`; negative if they have none. */
-static double fastest(const struct speed_results *results, const struct speed_row *row, const char *family)
-{
-    double best = -1;
-    for (size_t i = 0; i < results->store_count; i++)
-        if (!strncmp(results->kinds[i]->name, family, strlen(family)) && (best < 0 || row->us[i] < best))
-            best = row->us[i];
-    return best;
-}
+    "peer/bess takes the fastest peer in each row, and lmdb/bess the faster LMDB; above 1, BeSS is faster.\n"
+    "The heap keeps nothing.\n";
 
 static double ratio(const struct speed_results *results, const struct speed_row *row, const char *over,
                     const char *under)
 {
-    double top = fastest(results, row, over), bottom = fastest(results, row, under);
+    double top = stores_fastest(results->kinds, row->us, over),
+           bottom = stores_fastest(results->kinds, row->us, under);
     return top > 0 && bottom > 0 ? top / bottom : -1;
 }
 
@@ -35,19 +27,12 @@ static int column_width(const struct store_kind *kind)
     return width > 9 ? width : 9;
 }
 
-static void print_figure(int width, double value)
-{
-    if (value < 0)
-        printf(" %*s", width, "-");
-    else
-        printf(" %*.*f", width, value < 10 ? 2 : value < 100 ? 1 : 0, value);
-}
-
 static void print_row(const struct speed_results *results, const struct speed_row *row)
 {
     printf("%-19s %-8s", row->measure, row->state);
     for (size_t i = 0; i < results->store_count; i++)
         print_figure(column_width(results->kinds[i]), row->us[i]);
+    print_figure(10, ratio(results, row, NULL, "bess"));
     print_figure(10, ratio(results, row, "lmdb", "bess"));
     print_figure(10, ratio(results, row, "bess", "heap"));
     putchar('\n');
@@ -60,7 +45,7 @@ static void print_table(const struct settings *settings, const struct speed_resu
     printf("%-28s", "");
     for (size_t i = 0; i < results->store_count; i++)
         printf(" %*s", column_width(results->kinds[i]), results->kinds[i]->name);
-    printf(" %10s %10s\n", "lmdb/bess", "bess/heap");
+    printf(" %10s %10s %10s\n", "peer/bess", "lmdb/bess", "bess/heap");
     for (size_t i = 0; i < results->row_count; i++)
         print_row(results, &results->rows[i]);
     printf("%-28s", "bare log force");
@@ -70,18 +55,14 @@ static void print_table(const struct settings *settings, const struct speed_resu
            results->audit.visits);
 }
 
-static json_t *json_figure(double value)
-{
-    return value < 0 ? json_null() : json_real(value);
-}
-
 static json_t *json_row(const struct speed_results *results, const struct speed_row *row)
 {
     json_t *times = json_object();
     for (size_t i = 0; i < results->store_count; i++)
         json_object_set_new(times, results->kinds[i]->name, json_figure(row->us[i]));
-    return json_pack("{ss ss so so so}", "measure", row->measure, "state", row->state, "us", times,
-                     "lmdb_over_bess", json_figure(ratio(results, row, "lmdb", "bess")), "bess_over_heap",
+    return json_pack("{ss ss so so so so}", "measure", row->measure, "state", row->state, "us", times,
+                     "peer_over_bess", json_figure(ratio(results, row, NULL, "bess")), "lmdb_over_bess",
+                     json_figure(ratio(results, row, "lmdb", "bess")), "bess_over_heap",
                      json_figure(ratio(results, row, "bess", "heap")));
 }
 

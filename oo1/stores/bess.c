@@ -1,4 +1,5 @@
-/* BeSS, through its public header, with plain pointers and no declared ranges. */
+/* BeSS, through its public header, with plain pointers; or, in its second set-up, declaring what it changes.
+ */
 #include "oo1/host/status.h"
 #include "oo1/stores/store.h"
 
@@ -11,6 +12,8 @@
 typedef struct {
     bess_db *db;
     bess_index *index; /* NULL until the first transaction */
+    bool declares;
+    const void **known; /* by id, the references that transfers have used */
     const struct request *request;
     struct answer *answer;
 } session;
@@ -41,6 +44,11 @@ static inline part *address_of(part_link link)
     return *link;
 }
 
+static inline void *declare(session *self, void *bytes, size_t size)
+{
+    return self->declares ? bess_write(self->db, bytes, size) : bytes;
+}
+
 static inline part_link find(session *self, uint32_t id)
 {
     uint32_t key = htobe32(id);
@@ -60,7 +68,20 @@ static struct answer scan(session *self, bool updating)
     struct answer answer = {0};
     bess_cursor *cursor = bess_index_range(self->index, NULL, 0, NULL, 0, 0);
     for (part_link link; (link = bess_cursor_next(cursor, NULL, NULL));)
-        answer_add(&answer, updating ? update(&(*link)->attributes) : visit(&(*link)->attributes));
+        answer_add(&answer, updating ? update_part(self, link) : visit(&(*link)->attributes));
+    return answer;
+}
+
+/* A reference lasts from one transaction to the next, so a program would look each account up only once. */
+static struct answer transfer(session *self, const struct request *request)
+{
+    struct answer answer = {0};
+    for (uint32_t i = 0; i < request->count; i++) {
+        const void **known = &self->known[request->ids[i]];
+        if (!*known)
+            *known = find(self, request->ids[i]);
+        answer_add(&answer, update_part(self, *known));
+    }
     return answer;
 }
 
@@ -79,7 +100,10 @@ static int transaction(bess_db *db, void *argument)
         *self->answer = insert(self, request);
         return 0;
     case OPERATION_UPDATE_ONE:
-        *self->answer = update_one(self, request->ids[0]);
+        *self->answer = update_part(self, find(self, request->ids[0]));
+        return 0;
+    case OPERATION_TRANSFER:
+        *self->answer = transfer(self, request);
         return 0;
     case OPERATION_SCAN:
     case OPERATION_UPDATE_ALL:
@@ -94,11 +118,15 @@ static int transaction(bess_db *db, void *argument)
 static bool open_store(struct store *store)
 {
     session *self = store->state = calloc(1, sizeof *self);
-    if (!self)
+    if (self && store->settings->benchmark == BENCHMARK_TRANSFERS)
+        self->known = calloc(1 + (size_t)most_parts(store->settings), sizeof *self->known);
+    if (!self || (!self->known && store->settings->benchmark == BENCHMARK_TRANSFERS))
         return complain("bess: out of memory");
+    self->declares = store->kind == &store_bess_declared;
     char uri[128];
     snprintf(uri, sizeof uri, "file:%s?cache=%" PRIu64, store->kind->name, store->settings->cache_bytes);
-    return succeeded(bess_open(store->uri ? store->uri : uri, BESS_CREATE, &self->db));
+    return succeeded(bess_open(store->uri ? store->uri : uri,
+                               BESS_CREATE | (store->settings->lazy ? BESS_LAZY : 0), &self->db));
 }
 
 static bool perform(struct store *store, const struct request *request, struct answer *answer)
@@ -113,8 +141,10 @@ static bool close_store(struct store *store)
 {
     session *self = store->state;
     int status = bess_close(self->db);
+    free(self->known);
     free(self);
     return succeeded(status);
 }
 
 const struct store_kind store_bess = {"bess", false, open_store, perform, close_store};
+const struct store_kind store_bess_declared = {"declared", false, open_store, perform, close_store};

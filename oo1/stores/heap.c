@@ -21,6 +21,12 @@ static inline part *address_of(part_link link)
     return link;
 }
 
+static inline void *declare(session *self, void *bytes, size_t size)
+{
+    (void)self, (void)size;
+    return bytes;
+}
+
 static inline part_link find(session *self, uint32_t id)
 {
     return self->by_id[id];
@@ -65,7 +71,9 @@ static bool perform(struct store *store, const struct request *request, struct a
         *answer = insert(self, request);
         return true;
     case OPERATION_UPDATE_ONE:
-        *answer = update_one(self, request->ids[0]);
+    case OPERATION_TRANSFER:
+        for (uint32_t i = 0; i < request->count; i++)
+            answer_add(answer, update_part(self, find(self, request->ids[i])));
         return true;
     case OPERATION_SCAN:
     case OPERATION_UPDATE_ALL:

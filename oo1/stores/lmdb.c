@@ -1,4 +1,4 @@
-/* LMDB, as fast as it goes with durable commits: one table with integer keys, parts read in place, one read
+/* LMDB, as fast as it goes: one table with integer keys, parts read in place, one read
  * transaction and cursor renewed for each use, appends for new parts, and updates at the cursor.
  *
  * Whether MDB_WRITEMAP helps depends on the measure and the file system, so both set-ups run.
@@ -7,10 +7,8 @@
 #include "oo1/host/host.h"
 #include "oo1/stores/store.h"
 
-#include <errno.h>
 #include <lmdb.h>
 #include <stdlib.h>
-#include <sys/stat.h>
 
 typedef struct {
     MDB_env *environment;
@@ -33,9 +31,10 @@ static inline part_link find(session *self, uint32_t id)
 }
 
 /* Leaves the cursor on the part. Keys and values are all multiples of four bytes, so a value is aligned. */
-static inline const part *follow(session *self, part_link link)
+static inline const part *follow(session *self, part_link link, part *room)
 {
     static const part missing;
+    (void)room;
     MDB_val key = {sizeof link, &link}, value;
     int status = mdb_cursor_get(self->cursor, &key, &value, MDB_SET);
     if (status == MDB_SUCCESS)
@@ -65,7 +64,7 @@ static struct answer insert(session *self, const struct request *request)
     for (uint32_t i = 0; i < request->count; i++) {
         part it = request->records[i];
         for (int place = 0; place < CONNECTIONS; place++) {
-            part target = *follow(self, it.to[place]);
+            part target = *follow(self, it.to[place], NULL);
             record_connect(&it, place, &target);
             put(self, &target, MDB_CURRENT);
             answer_add(&answer, visit(&target.attributes));
@@ -80,6 +79,14 @@ static inline struct answer update_at_cursor(session *self, const part *current)
     part it = *current;
     struct answer answer = update(&it.attributes);
     put(self, &it, MDB_CURRENT);
+    return answer;
+}
+
+static struct answer update_some(session *self, const struct request *request)
+{
+    struct answer answer = {0};
+    for (uint32_t i = 0; i < request->count; i++)
+        answer_add(&answer, update_at_cursor(self, follow(self, request->ids[i], NULL)));
     return answer;
 }
 
@@ -106,7 +113,8 @@ static struct answer work(session *self, const struct request *request)
     case OPERATION_INSERT:
         return insert(self, request);
     case OPERATION_UPDATE_ONE:
-        return update_at_cursor(self, follow(self, request->ids[0]));
+    case OPERATION_TRANSFER:
+        return update_some(self, request);
     case OPERATION_SCAN:
     case OPERATION_UPDATE_ALL:
         return scan(self, request_writes(request));
@@ -174,9 +182,9 @@ static bool succeeded(const struct store *store, int status)
 
 static bool open_with(struct store *store, unsigned flags)
 {
-    session *self = store->state = calloc(1, sizeof *self);
-    if (!self || (mkdir(store->kind->name, 0777) != 0 && errno != EEXIST))
-        return complain("%s: %s", store->kind->name, strerror(errno));
+    session *self = store_begin(store, sizeof *self);
+    if (!self)
+        return false;
 
     /* Updating every part copies the whole tree, and LMDB keeps the two versions before it. */
     size_t map_mebibytes = 16 + ((size_t)most_parts(store->settings) * PART_BYTES * 5 >> 20);
@@ -184,7 +192,8 @@ static bool open_with(struct store *store, unsigned flags)
     if (!status)
         status = mdb_env_set_mapsize(self->environment, map_mebibytes << 20);
     if (!status)
-        status = mdb_env_open(self->environment, store->kind->name, flags | MDB_NOTLS, 0666);
+        status = mdb_env_open(self->environment, store->kind->name,
+                              flags | MDB_NOTLS | (store->settings->lazy ? MDB_NOSYNC : 0), 0666);
     if (!status)
         status = open_table(self);
     return succeeded(store, status ? status : prepare_reader(self));
@@ -214,6 +223,8 @@ static bool close_store(struct store *store)
         mdb_cursor_close(self->read_cursor);
     if (self->reader)
         mdb_txn_abort(self->reader);
+    if (self->environment && store->settings->lazy)
+        (void)mdb_env_sync(self->environment, 1);
     if (self->environment)
         mdb_env_close(self->environment);
     free(self);

@@ -1,5 +1,5 @@
 /* The part, and the work that changes it, for stores that are written through plain pointers. Define session,
- * part_link and the name `part` before including it, then `find` and the two functions declared below. */
+ * part_link and the name `part` before including it, then `find` and the three functions declared below. */
 #pragma once
 
 #include "oo1/workload/workload.h"
@@ -16,12 +16,15 @@ _Static_assert(sizeof(part) <= PART_BYTES, "a part fits two cache lines");
 
 static inline part *address_of(part_link link);
 
+/* Comes before a range of an old part is changed, and gives the address to change it at. */
+static inline void *declare(session *self, void *bytes, size_t size);
+
 /* A zeroed part that `find` knows. */
 static part_link add_part(session *self, uint32_t id);
 
-static inline const part *follow(session *self, part_link link)
+static inline const part *follow(session *self, part_link link, part *room)
 {
-    (void)self;
+    (void)self, (void)room;
     return address_of(link);
 }
 
@@ -42,9 +45,9 @@ static void load(session *self, const struct request *request, part_link *links)
     }
 }
 
-static void connect_parts(part_link from_link, int place, part_link target_link)
+static void connect_parts(session *self, part_link from_link, int place, part_link target_link)
 {
-    part *from = address_of(from_link), *target = address_of(target_link);
+    part *from = address_of(from_link), *target = declare(self, address_of(target_link), sizeof(part));
     from->to[place] = target_link;
     from->next_in[place] = target->first_in;
     from->attributes.next_place[place] = target->attributes.first_place;
@@ -63,15 +66,14 @@ static struct answer insert(session *self, const struct request *request)
             part_link target = find(self, record->to[place]);
             if (!target)
                 continue;
-            connect_parts(link, place, target);
+            connect_parts(self, link, place, target);
             answer_add(&answer, visit(&address_of(target)->attributes));
         }
     }
     return answer;
 }
 
-static struct answer update_one(session *self, uint32_t id)
+static inline struct answer update_part(session *self, part_link link)
 {
-    part_link link = find(self, id);
-    return link ? update(&address_of(link)->attributes) : (struct answer){0};
+    return link ? update(declare(self, &address_of(link)->attributes, UPDATED_BYTES)) : (struct answer){0};
 }

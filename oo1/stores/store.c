@@ -2,7 +2,60 @@
 
 #include "oo1/host/host.h"
 
+#include <errno.h>
 #include <inttypes.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+
+static const struct store_kind *const all_kinds[STORES_MAX] = {
+    &store_bess,     &store_bess_declared, &store_lmdb,    &store_lmdb_writemap,
+    &store_berkeley, &store_sqlite,        &store_pmemobj, &store_heap};
+
+static bool is_named(const struct store_kind *kind, const char *name, size_t length)
+{
+    return !strncmp(kind->name, name, length) && (!kind->name[length] || kind->name[length] == '-');
+}
+
+bool stores_select(const char *list, const struct store_kind **kinds)
+{
+    bool wanted[STORES_MAX] = {false};
+    for (const char *name = list; name;
+         name = name[strcspn(name, ",")] ? name + strcspn(name, ",") + 1 : NULL) {
+        size_t length = strcspn(name, ",");
+        bool found = false;
+        for (size_t i = 0; i < STORES_MAX; i++)
+            if (is_named(all_kinds[i], name, length))
+                wanted[i] = found = true;
+        if (!found)
+            return complain("--stores needs names from " ALL_STORES ", not \"%.*s\"", (int)length, name);
+    }
+    for (size_t i = 0; i < STORES_MAX; i++)
+        if (wanted[i])
+            *kinds++ = all_kinds[i];
+    *kinds = NULL;
+    return true;
+}
+
+void *store_begin(struct store *store, size_t size)
+{
+    store->state = mkdir(store->kind->name, 0777) == 0 || errno == EEXIST ? calloc(1, size) : NULL;
+    if (!store->state)
+        print_message("%s: %s", store->kind->name, strerror(errno));
+    return store->state;
+}
+
+double stores_fastest(const struct store_kind *const *kinds, const double *times, const char *family)
+{
+    double best = -1;
+    for (size_t i = 0; kinds[i]; i++) {
+        bool counts =
+            family ? is_named(kinds[i], family, strlen(family))
+                   : kinds[i] != &store_bess && kinds[i] != &store_bess_declared && kinds[i] != &store_heap;
+        if (counts && (best < 0 || times[i] < best))
+            best = times[i];
+    }
+    return best;
+}
 
 bool store_perform(struct store *store, const struct request *request, struct answer *answer)
 {

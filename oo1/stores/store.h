@@ -1,4 +1,4 @@
-/* What a store must do to be measured. To add one, write its file here and list it in main.c. */
+/* What a store must do to be measured. To add one, write its file here and list it in store.c. */
 #pragma once
 
 #include "oo1/settings.h"
@@ -27,7 +27,19 @@ struct store_kind {
     bool (*close)(struct store *store);
 };
 
-extern const struct store_kind store_bess, store_heap, store_lmdb, store_lmdb_writemap;
+extern const struct store_kind store_bess, store_bess_declared, store_heap, store_lmdb, store_lmdb_writemap,
+    store_berkeley, store_sqlite, store_pmemobj;
+
+/* Sets `kinds`, which has room for STORES_MAX and then NULL, to those in a list of names with commas between.
+ */
+bool stores_select(const char *list, const struct store_kind **kinds);
+
+/* For a peer's `open`: makes its folder, and a zeroed state. NULL, with a message, if it cannot. */
+void *store_begin(struct store *store, size_t size);
+
+/* The least of the times of the stores whose names start with `family`; or if that is NULL, of all but BeSS
+ * and the heap. Negative if they have none. */
+double stores_fastest(const struct store_kind *const *kinds, const double *times, const char *family);
 
 /* Fails without a word once a signal has asked the run to stop. */
 bool store_perform(struct store *store, const struct request *request, struct answer *answer);

@@ -11,13 +11,17 @@
 #include "oo1/workload/workload.h"
 
 static inline part_link find(session *self, uint32_t id);
-static inline const part *follow(session *self, part_link link);
+
+/* A store that cannot be read in place copies the part to `room`. */
+static inline const part *follow(session *self, part_link link, part *room);
 
 /* All three links are followed before going deeper, so that their waits for memory overlap. */
 static struct answer traverse(session *self, const part *from, int hops)
 {
     _Static_assert(CONNECTIONS == 3, "written out below");
-    const part *a = follow(self, from->to[0]), *b = follow(self, from->to[1]), *c = follow(self, from->to[2]);
+    part rooms[CONNECTIONS];
+    const part *a = follow(self, from->to[0], &rooms[0]), *b = follow(self, from->to[1], &rooms[1]),
+               *c = follow(self, from->to[2], &rooms[2]);
     struct answer answer = visit(&from->attributes);
     answer_add(&answer, hops > 1 ? traverse(self, a, hops - 1) : visit(&a->attributes));
     answer_add(&answer, hops > 1 ? traverse(self, b, hops - 1) : visit(&b->attributes));
@@ -30,7 +34,8 @@ static struct answer traverse_back(session *self, const part *to, int hops)
     struct answer answer = visit(&to->attributes);
     uint8_t place = to->attributes.first_place;
     for (part_link link = to->first_in; link;) {
-        const part *from = follow(self, link);
+        part room;
+        const part *from = follow(self, link, &room);
         answer_add(&answer, hops > 1 ? traverse_back(self, from, hops - 1) : visit(&from->attributes));
         link = from->next_in[place];
         place = from->attributes.next_place[place];
@@ -40,7 +45,8 @@ static struct answer traverse_back(session *self, const part *to, int hops)
 
 static uint32_t id_of(session *self, part_link link)
 {
-    return link ? follow(self, link)->attributes.id : 0;
+    part room;
+    return link ? follow(self, link, &room)->attributes.id : 0;
 }
 
 /* FNV-1a over the part as a record, carrying on from `hash`. */
@@ -66,7 +72,8 @@ static struct answer walk(session *self, const struct request *request)
         part_link link = find(self, request->operation == OPERATION_AUDIT ? i + 1 : request->ids[i]);
         if (!link)
             continue;
-        const part *it = follow(self, link);
+        part room;
+        const part *it = follow(self, link, &room);
         if (request->operation == OPERATION_LOOKUP)
             answer_add(&answer, visit(&it->attributes));
         else if (request->operation == OPERATION_TRAVERSE)

@@ -5,6 +5,7 @@
  * it starts at (first_in, first_place) and goes on from connection i at (next_in[i], next_place[i]). */
 #pragma once
 
+#include <stddef.h>
 #include <stdint.h>
 #include <string.h>
 
@@ -16,6 +17,7 @@ enum {
     TRAVERSAL_VISITS = 3280,
     LOOKUP_PARTS = 1000,
     INSERT_PARTS = 100,
+    TRANSFER_PARTS = 4,
 };
 
 /* All of a part but its links. It has no padding. */
@@ -64,6 +66,9 @@ static inline struct answer visit(const struct attributes *part)
     memcpy(&tail, part->type + sizeof head, sizeof tail);
     return (struct answer){1, (part->x | (uint64_t)part->y << 32) + head + tail};
 }
+
+/* What an update reads and writes of the attributes. */
+enum { UPDATED_BYTES = offsetof(struct attributes, connection_types) };
 
 static inline struct answer update(struct attributes *part)
 {

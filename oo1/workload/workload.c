@@ -142,6 +142,7 @@ const char *operation_name(enum operation operation)
         [OPERATION_INSERT] = "insert",
         [OPERATION_UPDATE_ONE] = "update one part",
         [OPERATION_UPDATE_ALL] = "update every part",
+        [OPERATION_TRANSFER] = "transfer",
     };
     return names[operation];
 }

@@ -12,11 +12,12 @@ enum operation {
     OPERATION_SCAN,     /* visit every part, in the index's order */
     OPERATION_AUDIT,    /* hash every field and link of the parts from 1 to `count` */
 
-    /* These write, and commit durably. */
+    /* These write, and commit durably unless the settings say lazily. */
     OPERATION_LOAD,       /* fill an empty store with `records`, whose lists are ready made */
     OPERATION_INSERT,     /* add `records`, and put each connection in its target's list */
     OPERATION_UPDATE_ONE, /* update the part ids[0] */
     OPERATION_UPDATE_ALL, /* update every part, in the index's order */
+    OPERATION_TRANSFER,   /* update the parts `ids`, which a store may reach without its index */
 };
 
 /* One transaction. */

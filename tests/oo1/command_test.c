@@ -4,6 +4,7 @@
 #include <signal.h>
 
 #define SMALL "bess-oo1 --parts 300 --runs 2"
+#define TRANSFERS "bess-oo1 transfers --accounts 1024 --runs 2"
 #define NETWORK "bess-oo1 network --scan 256K --nodes 3 --runs 2"
 
 START_TEST(the_table_has_every_row_and_the_folder_is_left_as_it_was)
@@ -49,6 +50,26 @@ START_TEST(the_ratios_in_json_follow_from_its_times)
             expect_ratio(number(row, "bess_over_heap"), number(us, "bess"), number(us, "heap"));
     }
     json_decref(report);
+}
+END_TEST
+
+START_TEST(transfers_run_in_every_store)
+{
+    json_t *report = report_of(_i ? TRANSFERS " --json --lazy" : TRANSFERS " --json");
+    const json_t *stores = json_object_get(report, "stores"), *own = json_object_get(stores, "declared");
+    ck_assert(json_object_size(stores) == 8 && number(report, "transfers") == (_i ? 1024 : 32));
+    expect_ratio(number(own, "lmdb_over_this"),
+                 fmin(number(json_object_get(stores, "lmdb"), "us"),
+                      number(json_object_get(stores, "lmdb-writemap"), "us")),
+                 number(own, "us"));
+    ck_assert(number(own, "disk_bytes") > 1024 * 128);
+    ck_assert(_i ? json_is_null(json_object_get(own, "p999_us"))
+                 : number(own, "p999_us") >= number(own, "median_us"));
+    json_decref(report);
+
+    const char *table = output_of(TRANSFERS " --stores sqlite,bess");
+    ck_assert(strstr(table, "\nbess ") && strstr(table, "\nsqlite ") && !strstr(table, "\nlmdb"));
+    ck_assert(strstr(output_of(TRANSFERS " --stores bess,lmbd 2>&1; test $? = 2"), "not \"lmbd\""));
 }
 END_TEST
 
@@ -244,6 +265,7 @@ void add_tests(TCase *tests)
 {
     tcase_add_test(tests, the_table_has_every_row_and_the_folder_is_left_as_it_was);
     tcase_add_test(tests, the_ratios_in_json_follow_from_its_times);
+    tcase_add_loop_test(tests, transfers_run_in_every_store, 0, 2);
     tcase_add_test(tests, the_seed_decides_the_final_state);
     tcase_add_test(tests, the_memory_benchmark_reports_each_store);
     tcase_add_test(tests, the_network_benchmark_counts_messages_and_its_ratios_follow);

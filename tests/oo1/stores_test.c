@@ -11,8 +11,9 @@
 enum { PARTS = 500 };
 
 static const struct settings settings = {.parts = PARTS, .runs = 2, .seed = 1, .cache_bytes = 1 << 20};
-static const struct store_kind *const real_kinds[] = {&store_bess, &store_lmdb, &store_lmdb_writemap,
-                                                      &store_heap};
+static const struct store_kind *const real_kinds[] = {
+    &store_bess,          &store_lmdb,     &store_lmdb_writemap, &store_heap,
+    &store_bess_declared, &store_berkeley, &store_sqlite,        &store_pmemobj};
 
 /* Counts the paths to each part, hop by hop, and uses no list of incoming connections. */
 static struct answer count_paths(const struct record *parts, uint32_t count, uint32_t root, bool reverse)
@@ -233,7 +234,7 @@ END_TEST
 
 void add_tests(TCase *tests)
 {
-    tcase_add_loop_test(tests, a_store_agrees_with_the_reference, 0, 4);
+    tcase_add_loop_test(tests, a_store_agrees_with_the_reference, 0, STORES_MAX);
     tcase_add_loop_test(tests, one_wrong_answer_is_caught, 0, sizeof lies / sizeof *lies);
     tcase_add_test(tests, a_field_that_was_stored_wrongly_is_caught);
     tcase_add_test(tests, the_memory_benchmark_catches_a_lost_commit);

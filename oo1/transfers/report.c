@@ -1,0 +1,59 @@
+#include "oo1/host/figures.h"
+#include "oo1/transfers/transfers.h"
+
+#include <bess/bess.h>
+#include <inttypes.h>
+
+static const char legend[] =
+    "mean     the median of the turns' means, so with checkpoints and all other upkeep\n"
+    "median   and 99.9%: of single transfers\n"
+    "speed    LMDB's mean, in its faster set-up, over this store's\n"
+    "written  bytes sent to the disk for each transfer, as the kernel counts them\n"
+    "\n"
+    "bess uses plain pointers, and declared is BeSS with bess_write. The heap keeps nothing.\n";
+
+static double speed_of(const struct transfers_results *results, size_t store)
+{
+    double lmdb = stores_fastest(results->kinds, results->us, "lmdb");
+    return lmdb > 0 && results->us[store] > 0 ? lmdb / results->us[store] : -1;
+}
+
+static void print_table(const struct settings *settings, const struct transfers_results *results)
+{
+    printf("Debit-credit on %u random accounts: %" PRIu64 " %s transfers, seed %" PRIu64
+           ". Microseconds each.\n\n",
+           settings->accounts, results->count, settings->lazy ? "lazy" : "durable", settings->seed);
+    printf("%-14s %9s %9s %9s %9s %9s %9s\n", "", "mean", "median", "99.9%", "speed", "written", "disk MiB");
+    for (size_t i = 0; results->kinds[i]; i++) {
+        const double figures[] = {
+            results->us[i],       results->median_us[i],     results->rare_us[i],
+            speed_of(results, i), results->written_bytes[i], (double)results->disk_bytes[i] / (1 << 20)};
+        printf("%-14s", results->kinds[i]->name);
+        for (size_t k = 0; k < sizeof figures / sizeof *figures; k++)
+            print_figure(9, figures[k]);
+        putchar('\n');
+    }
+    printf("%-24s", "bare log force");
+    print_figure(9, results->force_us);
+    printf("\n\n%sAll stores gave the same answers, and held the same books after reopening.\n", legend);
+}
+
+bool transfers_report(const struct settings *settings, const struct transfers_results *results)
+{
+    if (!settings->json) {
+        print_table(settings, results);
+        return true;
+    }
+    json_t *stores = json_object();
+    for (size_t i = 0; results->kinds[i]; i++)
+        json_object_set_new(
+            stores, results->kinds[i]->name,
+            json_pack("{sf so so so sf sI}", "us", results->us[i], "median_us",
+                      json_figure(results->median_us[i]), "p999_us", json_figure(results->rare_us[i]),
+                      "lmdb_over_this", json_figure(speed_of(results, i)), "written_bytes",
+                      results->written_bytes[i], "disk_bytes", (json_int_t)results->disk_bytes[i]));
+    return print_json(json_pack("{ss ss sI sI sI sb sf so}", "benchmark", "transfers", "version",
+                                BESS_VERSION, "accounts", (json_int_t)settings->accounts, "transfers",
+                                (json_int_t)results->count, "seed", (json_int_t)settings->seed, "lazy",
+                                settings->lazy, "log_force_us", results->force_us, "stores", stores));
+}
