@@ -1,6 +1,7 @@
 #include "client/command/output.h"
 
 #include "client/command/command.h"
+#include "client/dump/text.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -37,47 +38,12 @@ int output_end(void)
     return ferror(stdout) ? fail(BESS_IO, "could not write to standard output") : BESS_OK;
 }
 
-/* The length of the UTF-8 character at the start of `text`, or 0 if there is none. */
-static size_t decode(const char *text, uint32_t *code)
-{
-    static const uint32_t least[] = {0, 0, 0x80, 0x800, 0x10000};
-    uint8_t lead = (uint8_t)*text;
-    *code = lead;
-    if (lead < 0x80)
-        return 1;
-    if (lead < 0xc0 || lead >= 0xf8)
-        return 0;
-    size_t length = lead >= 0xf0 ? 4 : lead >= 0xe0 ? 3 : 2;
-    *code &= 0x7fU >> length;
-    for (size_t i = 1; i < length; i++) {
-        if ((text[i] & 0xc0) != 0x80)
-            return 0;
-        *code = *code << 6 | (uint32_t)(text[i] & 0x3f);
-    }
-    bool surrogate = *code >= 0xd800 && *code < 0xe000;
-    return *code < least[length] || *code > 0x10ffff || surrogate ? 0 : length;
-}
-
-/* Controls, line separators, and the marks that reorder a line. */
-static bool steers(uint32_t code)
-{
-    return code < 0x20 || (code >= 0x7f && code < 0xa0) || code == 0x61c || code == 0x200e ||
-           code == 0x200f || (code >= 0x2028 && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
-}
-
 void print_escaped(FILE *stream, const char *text)
 {
     while (*text) {
-        uint32_t code;
-        size_t length = decode(text, &code);
-        if (!length || steers(code)) {
-            (void)fprintf(stream, "\\x%02x", (uint8_t)*text++);
-            continue;
-        }
-        if (code == '\\')
-            (void)fputc('\\', stream);
-        (void)fwrite(text, 1, length, stream);
-        text += length;
+        char spelt[5];
+        text += text_spell_next(text, spelt);
+        (void)fputs(spelt, stream);
     }
 }
 
@@ -88,7 +54,7 @@ static json_t *mended_text(const char *text)
     char *mended = allocate(3 * size + 1);
     while (*text) {
         uint32_t code;
-        size_t length = decode(text, &code);
+        size_t length = text_decode(text, strnlen(text, 4), &code);
         memcpy(mended + used, length ? text : "\xef\xbf\xbd", length ? length : 3);
         used += length ? length : 3;
         text += length ? length : 1;

@@ -63,14 +63,19 @@ static struct forward_page *add_page(bess_db *db, uint64_t database, uint32_t se
 
 int forward_new(bess_db *db, struct destination target, uint64_t *object)
 {
-    struct forward forward = {
-        .reuse = target.slot->reuse, .slot = (uint8_t)slot_index(target.object), .live = 1};
-    uint64_t database = target.db->port->database;
+    struct forward_target named = {target.db->port->database, page_at(target.object), target.slot->reuse,
+                                   (uint8_t)slot_index(target.object)};
+    return forward_make(db, named, object);
+}
+
+int forward_make(bess_db *db, struct forward_target target, uint64_t *object)
+{
+    struct forward forward = {.reuse = target.reuse, .slot = target.slot, .live = 1};
     uint32_t number = 0, index = 0;
     int rc;
-    struct forward_page *page = edit_listed(db, database, page_at(target.object), &number, &rc);
+    struct forward_page *page = edit_listed(db, target.database, target.page, &number, &rc);
     if (!page && !rc)
-        page = add_page(db, database, page_at(target.object), &number, &rc);
+        page = add_page(db, target.database, target.page, &number, &rc);
     if (!page)
         return rc;
     while (index < SEGMENT_SLOTS && page->forwards[index].live)

@@ -21,6 +21,15 @@ static inline uint32_t destination_arena(struct destination found)
 /* For a live object of another database. */
 int forward_new(bess_db *db, struct destination target, uint64_t *object);
 
+/* The same for a target that need not be at hand. It is of another database, and could be a slot there. */
+struct forward_target {
+    uint64_t database;
+    uint32_t page, reuse;
+    uint8_t slot;
+};
+
+int forward_make(bess_db *db, struct forward_target target, uint64_t *object);
+
 /* These three take a forward that object_find has found. Following one begins a call of the target's handle,
  * and fails with BESS_NOT_FOUND if the group has none. */
 int forward_follow(bess_db *db, uint64_t object, struct destination *target);
