@@ -4,6 +4,7 @@
 #include "client/dump/cover.h"
 #include "client/dump/format.h"
 #include "client/map/pages.h"
+#include "client/object/large.h"
 #include "client/object/layout.h"
 #include "client/object/objects.h"
 
@@ -139,23 +140,34 @@ static int dump_data(struct dumper *dumper, uint64_t id, const struct stored_typ
     return rc ? rc : dump_end(dumper);
 }
 
-/* Zeros need no record. */
-static int dump_large(struct dumper *dumper, uint64_t id, const void *ref)
+/* Zeros need no record. Parts do not depend on where the object's segments happen to end. */
+static int dump_stretch(struct dumper *dumper, uint64_t id, uint64_t object, uint64_t at)
 {
-    struct writer *writer = &dumper->writer;
-    uint64_t count = bess_large_size(dumper->db, ref);
-    write_member(writer, "count", count);
-    int rc = dump_end(dumper);
-    for (uint64_t at = 0; !rc && at < count; at += PART_BYTES) {
-        size_t size = bess_large_read(dumper->db, ref, at, dumper->data, PART_BYTES), first = 0;
-        if (all_zero(dumper->data, size)) {
-            rc = writer->progress(NULL, writer->done, writer->total);
-            continue;
-        }
-        while (!dumper->data[first])
-            first++;
-        begin_part(dumper, id, at + first);
-        rc = end_with_bytes(dumper, dumper->data + first, size - first);
+    size_t size = bess_large_read(dumper->db, guarded_at(dumper->db, object), at, dumper->data, PART_BYTES);
+    if (all_zero(dumper->data, size))
+        return dumper->writer.progress(NULL, dumper->writer.done, dumper->writer.total);
+    size_t first = 0;
+    while (!dumper->data[first])
+        first++;
+    begin_part(dumper, id, at + first);
+    return end_with_bytes(dumper, dumper->data + first, size - first);
+}
+
+static int dump_large(struct dumper *dumper, uint64_t id, uint64_t object)
+{
+    struct large large;
+    int rc = large_open(dumper->db, object, &large);
+    if (rc)
+        return rc;
+    write_member(&dumper->writer, "count", large.size);
+    rc = dump_end(dumper);
+    for (uint64_t at = 0, step; !rc && at < large.size; at += max64(step, PART_BYTES)) {
+        struct large_segment segment;
+        pages_unpin(dumper->db);
+        rc = large_tree_find(&large, at, &segment);
+        step = rc || segment.entry.page ? 0 : (large_segment_end(&segment) - at) / PART_BYTES * PART_BYTES;
+        if (!rc && !step)
+            rc = dump_stretch(dumper, id, object, at);
     }
     return rc;
 }
@@ -216,5 +228,5 @@ int dump_object(struct dumper *dumper, uint64_t id)
         write_text(&dumper->writer, ",\"file\":");
         write_name(&dumper->writer, file);
     }
-    return type_is_large(type) ? dump_large(dumper, id, guarded_at(db, object)) : dump_data(dumper, id, type, slot);
+    return type_is_large(type) ? dump_large(dumper, id, object) : dump_data(dumper, id, type, slot);
 }

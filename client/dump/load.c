@@ -27,6 +27,7 @@ struct loader {
     struct spill bindings; /* a hash table of `capacity`, by id */
     struct spill rehearsed;
     const void *doomed; /* stands for all that has been deleted, and is deleted last */
+    bess_field fields[FIELD_COUNT_MAX];
     uint8_t data[BESS_OBJECT_MAX];
 };
 
@@ -76,25 +77,30 @@ static int look_up(struct loader *loader, uint64_t id, struct binding *binding, 
     }
 }
 
-static const struct stored_type *layout_of(const struct loader *loader, uint64_t type)
+static struct stored_type *layout_of(const struct loader *loader, uint64_t type)
 {
     return ((const struct plan_type *)map_at(&loader->plan->types, type))->layout;
+}
+
+/* Sets the layout's number too. */
+static int store_type(struct loader *loader, struct stored_type *layout)
+{
+    for (uint32_t i = 0; i < layout->field_count; i++) {
+        const struct stored_field *field = &layout->fields[i];
+        loader->fields[i] = (bess_field){field->name, field->offset, field->size, field->kind};
+    }
+    const struct stored_type *stored = NULL;
+    bess_type described = {layout->name, layout->size, loader->fields, layout->field_count};
+    int rc = type_resolve(loader->db, &described, true, &stored);
+    layout->id = stored ? stored->id : TYPE_NONE;
+    return rc ? rc : advance(loader, 0);
 }
 
 static int store_names(struct loader *loader)
 {
     int rc = BESS_OK;
-    for (uint32_t i = 0; !rc && i < loader->plan->types.count; i++) {
-        struct plan_type *type = map_at(&loader->plan->types, i);
-        const struct stored_type *own = NULL;
-        rc = advance(loader, 0);
-        if (!rc)
-            rc = type_by_name(loader->db, type->layout->name, &own);
-        if (own)
-            type->layout->id = own->id;
-        else if (!rc)
-            rc = type_store(loader->db, type->layout, &type->layout->id);
-    }
+    for (uint32_t i = 0; !rc && i < loader->plan->types.count; i++)
+        rc = store_type(loader, layout_of(loader, i));
     for (size_t i = 0; !rc && i < json_array_size(loader->plan->files); i++) {
         bess_file_open(loader->db, json_string_value(json_array_get(loader->plan->files, i)), BESS_CREATE);
         rc = advance(loader, 0);
@@ -261,7 +267,7 @@ static int store_step(struct loader *loader, struct step step)
     bess_db *db = loader->db;
     const char *name = (const char *)loader->data;
     bool root = step.kind == STEP_ROOT;
-    if (root ? bess_root(db, name, NULL) : bess_index_open(db, name, 0))
+    if (root ? bess_root(db, name, NULL) != NULL : bess_index_open(db, name, 0) != NULL)
         return fail(BESS_INVALID, "there is %s \"%s\" already; remove this record, or rename it",
                     root ? "a root" : "an index", name);
     if (root)

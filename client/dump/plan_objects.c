@@ -1,6 +1,7 @@
 /* The records of objects, their parts, and forwards. */
 #include "client/dump/planner.h"
 
+#include "bess/format/large.h"
 #include "client/dump/format.h"
 #include "client/dump/text.h"
 #include "client/dump/values.h"
