@@ -14,7 +14,8 @@ static int run(const struct arguments *arguments)
     if (exit_status)
         return exit_status;
     (void)signal(SIGPIPE, SIG_IGN); /* so that the database is closed */
-    progress_begin(isatty(STDOUT_FILENO) ? NULL : "dumping"); /* a line of progress would tear the dump's own */
+    progress_begin(isatty(STDOUT_FILENO) ? NULL
+                                         : "dumping"); /* a line of progress would tear the dump's own */
     return command_close(db, dump_database(db, STDOUT_FILENO, progress_report));
 }
 

@@ -60,7 +60,8 @@ static void remove_database(bess_db *db, const char *path, bool folder_too)
     file_close(&folder);
 }
 
-static int store(const struct arguments *arguments, const struct options *options, bool absent, struct plan *plan)
+static int store(const struct arguments *arguments, const struct options *options, bool absent,
+                 struct plan *plan)
 {
     bool had_folder = access(options->path, F_OK) == 0;
     bess_db *db;

@@ -1,7 +1,7 @@
 #include "client/command/output.h"
 
+#include "bess/base/text.h"
 #include "client/command/command.h"
-#include "client/dump/text.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

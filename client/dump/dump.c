@@ -42,7 +42,8 @@ int dump_reference(struct dumper *dumper, uint64_t object)
     pages_unpin(db);
     rc = object_find(db, object, &found);
     if (rc == BESS_INVALID || (!rc && (found.slot || found.forward)))
-        return fail(BESS_CORRUPT, "a link, root or index of \"%s\" leads to no object of a file; run \"bess check\"",
+        return fail(BESS_CORRUPT,
+                    "a link, root or index of \"%s\" leads to no object of a file; run \"bess check\"",
                     db->port->name);
     write_text(&dumper->writer, "\"" DELETED_WORD "\"");
     return rc;

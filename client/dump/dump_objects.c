@@ -97,7 +97,8 @@ static int dump_array(struct dumper *dumper, uint64_t id, const struct stored_ty
         for (uint64_t start = writer->size; !rc && at < count && writer->size - start < PART_BYTES; at++) {
             const uint8_t *bytes = dumper->data + at * type->size;
             write_text(writer, writer->size > start ? "," : "");
-            rc = type->id == TYPE_REF ? dump_links(dumper, bytes, WORD_BYTES) : dump_element(dumper, cover, bytes);
+            rc = type->id == TYPE_REF ? dump_links(dumper, bytes, WORD_BYTES)
+                                      : dump_element(dumper, cover, bytes);
         }
         write_text(writer, "]");
         rc = rc ? rc : dump_end(dumper);
@@ -190,14 +191,18 @@ static int dump_forward(struct dumper *dumper, uint64_t id, uint64_t object)
     return dump_end(dumper);
 }
 
-/* An object of a type that has no record could not be loaded. */
-static int find_type(bess_db *db, uint64_t object, struct slot slot, const struct stored_type **type)
+/* Finds its type, which must be one that has a record. */
+static int check_slot(bess_db *db, uint64_t object, struct slot slot, const struct stored_type **type)
 {
     const struct stored_type *named = NULL;
-    int rc = type_by_id(db, slot.type, type);
+    struct cell cell = {0};
+    int rc = slot.size <= BESS_OBJECT_MAX ? cell_find(db, object, &cell) : fail_page(db, page_at(object));
+    if (!rc)
+        rc = type_by_id(db, slot.type, type);
     if (!rc)
         rc = type_by_name(db, (*type)->name, &named);
-    if (!rc && (named != *type || slot.size > BESS_OBJECT_MAX || slot.size % (*type)->size))
+    if (!rc &&
+        (named != *type || slot.data != (uintptr_t)guarded_at(db, cell.data) || slot.size % (*type)->size))
         rc = fail_page(db, page_at(object));
     return rc;
 }
@@ -215,7 +220,7 @@ int dump_object(struct dumper *dumper, uint64_t id)
         return rc ? rc : dump_forward(dumper, id, object);
     struct slot slot = *found.slot;
     const struct stored_type *type;
-    rc = find_type(db, object, slot, &type);
+    rc = check_slot(db, object, slot, &type);
     if (rc)
         return rc;
 

@@ -49,7 +49,8 @@ static int expect_empty(bess_db *db, void *unused)
         or_unwind(db, layout_kind(db, page, &kind));
         holds = kind == PAGE_FORWARD; /* but not a full one */
     }
-    return holds ? fail(BESS_INVALID, "\"%s\" is not empty; load into a new database", db->port->name) : BESS_OK;
+    return holds ? fail(BESS_INVALID, "\"%s\" is not empty; load into a new database", db->port->name)
+                 : BESS_OK;
 }
 
 int load_expect_empty(bess_db *db)
@@ -118,12 +119,14 @@ static int create(struct loader *loader, uint64_t number, struct shape *shape, u
         return rc;
     if (shape->type != FORWARD_TYPE) {
         struct wish wish = {0};
-        rc = file_find(db, json_string_value(json_array_get(loader->plan->files, shape->file)), false, &wish.arena);
+        rc = file_find(db, json_string_value(json_array_get(loader->plan->files, shape->file)), false,
+                       &wish.arena);
         return rc ? rc : object_new(db, wish, layout_of(loader, shape->type), shape->count, object);
     }
     if (shape->target.database == db->port->database)
-        return fail_on_line(fail(BESS_INVALID, "a forward cannot lead into its own database; load into another"),
-                            shape->line);
+        return fail_on_line(
+            fail(BESS_INVALID, "a forward cannot lead into its own database; load into another"),
+            shape->line);
     return forward_make(db, shape->target, object);
 }
 
@@ -141,9 +144,9 @@ static int note_all_objects(struct loader *loader)
     }
 }
 
-/* New pages of slots come from wherever there is a hole. So all is made once, blank, and deleted from the last
- * slot to the first, which leaves those pages as spares in ascending order. Made again, the objects are then
- * met by cursors, and by the next dump, in the order that they came in. */
+/* New pages of slots come from wherever there is a hole. So all is made once, blank, and deleted from the
+ * last slot to the first, which leaves those pages as spares in ascending order. Made again, the objects are
+ * then met by cursors, and by the next dump, in the order that they came in. */
 static int rehearse(struct loader *loader)
 {
     int rc = BESS_OK;
@@ -176,8 +179,9 @@ static int create_and_bind(struct loader *loader, uint64_t number)
     if (!rc)
         rc = look_up(loader, shape.id, &binding, &at);
     if (!rc && binding.id)
-        rc = fail_on_line(fail(BESS_INVALID, "an earlier record has the id %" PRIu64 " too; give each its own", shape.id),
-                          shape.line);
+        rc = fail_on_line(
+            fail(BESS_INVALID, "an earlier record has the id %" PRIu64 " too; give each its own", shape.id),
+            shape.line);
     binding = (struct binding){shape.id, object, shape.type};
     return rc ? rc : spill_write(&loader->bindings, at, &binding, sizeof binding);
 }
@@ -239,7 +243,8 @@ static int store_data(struct loader *loader, struct step step)
     if (!rc)
         rc = object_expect(db, binding.object, &found);
     if (found.slot)
-        memcpy(bess_write(db, (const void *)(found.slot->data + step.at), step.size), loader->data, step.size);
+        memcpy(bess_write(db, (const void *)(found.slot->data + step.at), step.size), loader->data,
+               step.size);
     return rc;
 }
 

@@ -102,7 +102,8 @@ static int plan_entry(struct planner *planner, const json_t *record)
     int rc = begin_named(planner, record, "index", &step);
     if (!rc)
         rc = blame_member(
-            read_bytes(json_object_get(record, "key"), planner->data + step.size, BESS_KEY_MAX, &size), "key");
+            read_bytes(json_object_get(record, "key"), planner->data + step.size, BESS_KEY_MAX, &size),
+            "key");
     if (!rc)
         rc = blame_member(read_link(json_object_get(record, "to"), &step.id), "to");
     if (!rc && !step.id)
@@ -115,7 +116,8 @@ static int plan_end(struct planner *planner, const json_t *record)
 {
     uint64_t count = planner->records;
     planner->ended = true;
-    int rc = json_object_get(record, "records") ? member_count(record, "records", 0, EXACT_MAX, &count) : BESS_OK;
+    int rc =
+        json_object_get(record, "records") ? member_count(record, "records", 0, EXACT_MAX, &count) : BESS_OK;
     if (rc || count == planner->records)
         return rc;
     return fail(BESS_INVALID,
@@ -142,9 +144,11 @@ static const struct record_kind {
 static int plan_record(struct planner *planner, const json_t *record)
 {
     if (planner->ended)
-        return fail(BESS_INVALID, "a record follows the end; move {\"is\":\"end\"} last, and load one dump at a time");
+        return fail(BESS_INVALID,
+                    "a record follows the end; move {\"is\":\"end\"} last, and load one dump at a time");
     const json_t *is = json_object_get(record, "is");
-    for (const struct record_kind *kind = record_kinds; kind < record_kinds + COUNT_OF(record_kinds); kind++) {
+    for (const struct record_kind *kind = record_kinds; kind < record_kinds + COUNT_OF(record_kinds);
+         kind++) {
         if (strcmp(word_of(is), kind->name) != 0)
             continue;
         int rc = expect_members(record, kind->members);
@@ -154,7 +158,9 @@ static int plan_record(struct planner *planner, const json_t *record)
         planner->records++;
         return rc;
     }
-    return fail(BESS_INVALID, "\"is\" must be type, file, object, part, forward, root, index, entry or end");
+    return fail(BESS_INVALID,
+                "\"is\" must be type, file, object, part, forward, root, index, entry or end, not \"%.40s\"",
+                word_of(is));
 }
 
 static int check_first(const json_t *record)
@@ -166,7 +172,8 @@ static int check_first(const json_t *record)
     uint64_t version = 0;
     int rc = member_count(record, "version", 1, EXACT_MAX, &version);
     if (!rc && version > DUMP_VERSION)
-        return fail(BESS_INVALID, "the dump is of version %" PRIu64 ", and this reads version %d; use a newer bess",
+        return fail(BESS_INVALID,
+                    "the dump is of version %" PRIu64 ", and this reads version %d; use a newer bess",
                     version, DUMP_VERSION);
     return rc ? rc : expect_members(record, "is, version");
 }
@@ -185,8 +192,9 @@ static int plan_records(struct planner *planner, struct reader *reader)
     }
     json_decref(record);
     if (!rc && !planner->ended)
-        rc = fail(BESS_INVALID, "the input stops after this record, so it may be cut short; a whole dump ends "
-                                "with {\"is\":\"end\"}");
+        rc =
+            fail(BESS_INVALID, "the input stops after this record, so it may be cut short; a whole dump ends "
+                               "with {\"is\":\"end\"}");
     return rc == BESS_INVALID || rc == BESS_LIMIT ? fail_on_line(rc, planner->line) : rc;
 }
 

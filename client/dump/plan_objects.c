@@ -1,9 +1,9 @@
 /* The records of objects, their parts, and forwards. */
 #include "client/dump/planner.h"
 
+#include "bess/base/text.h"
 #include "bess/format/large.h"
 #include "client/dump/format.h"
-#include "client/dump/text.h"
 #include "client/dump/values.h"
 
 #include <inttypes.h>
@@ -13,7 +13,8 @@ static int merge_field(struct planner *planner, const struct stored_field *field
 {
     for (uint32_t i = 0, at = field->offset; i < field->size; i++, at++) {
         if (planner->given[at] && element[at] != planner->field[i])
-            return fail(BESS_INVALID, "it overlaps another field, which has other bytes; give only one of them");
+            return fail(BESS_INVALID,
+                        "it overlaps another field, which has other bytes; give only one of them");
         planner->given[at] = true;
         element[at] = planner->field[i];
     }
@@ -76,7 +77,8 @@ static int read_elements(struct planner *planner, const json_t *values, uint64_t
     if (*count > room)
         return fail(BESS_INVALID, "it has %zu elements, and there is room for %" PRIu64, *count, room);
     for (size_t i = 0; i < *count; i++) {
-        int rc = read_element(planner, json_array_get(values, i), planner->data + i * planner->type->layout->size);
+        int rc =
+            read_element(planner, json_array_get(values, i), planner->data + i * planner->type->layout->size);
         if (rc)
             return fail_while(rc, "element %zu", i);
     }

@@ -2,8 +2,8 @@
 #include "client/dump/planner.h"
 
 #include "bess/base/memory.h"
+#include "bess/base/text.h"
 #include "client/dump/format.h"
-#include "client/dump/text.h"
 #include "client/dump/values.h"
 
 #include <stdlib.h>
@@ -20,10 +20,12 @@ static int add_type(struct plan *plan, struct stored_type *layout)
         return fail_memory();
     }
     *type = (struct plan_type){number, layout, cover_of(layout), json_object()};
-    bool failed = !type->cover || json_object_set_new_nocheck(plan->type_numbers, layout->name, json_integer(number));
+    bool failed =
+        !type->cover || json_object_set_new_nocheck(plan->type_numbers, layout->name, json_integer(number));
     for (uint32_t i = 0; !failed && i < layout->field_count; i++) {
         char spelt[SPELLING_MAX];
-        failed = json_object_set_new(type->places, text_spell_name(layout->fields[i].name, spelt), json_integer(i));
+        failed = json_object_set_new(type->places, text_spell_name(layout->fields[i].name, spelt),
+                                     json_integer(i));
     }
     return failed ? fail_memory() : BESS_OK;
 }

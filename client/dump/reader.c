@@ -65,10 +65,11 @@ static int take(struct reader *reader)
 
 static void refuse_as_long(struct reader *reader)
 {
-    reader->status = fail(BESS_LIMIT,
-                          "the record has more than %d MiB or %d values; put some of an array or large object "
-                          "in \"part\" records",
-                          RECORD_BYTES_MAX >> 20, RECORD_VALUES_MAX);
+    reader->status =
+        fail(BESS_LIMIT,
+             "the record has more than %d MiB or %d values; put some of an array or large object "
+             "in \"part\" records",
+             RECORD_BYTES_MAX >> 20, RECORD_VALUES_MAX);
 }
 
 static void keep(struct reader *reader, int byte)
@@ -125,6 +126,17 @@ static void keep_number(struct reader *reader)
     }
 }
 
+/* Two slips that are common, and that Jansson's words do not explain. */
+static void refuse_slips(struct reader *reader, int last, int byte)
+{
+    if (reader->status)
+        return;
+    if (last == ',' && (byte == '}' || byte == ']'))
+        reader->status = fail(BESS_INVALID, "a comma comes before %c; remove it", byte);
+    if ((byte == 'N' && peek(reader) == 'a') || (byte == 'I' && peek(reader) == 'n'))
+        reader->status = fail(BESS_INVALID, "there is no bare NaN or Infinity in JSON; put it in quotes");
+}
+
 /* Keeps the text up to the brace that closes the record, or to where it is plain that none will. */
 static void keep_record(struct reader *reader)
 {
@@ -141,6 +153,7 @@ static void keep_record(struct reader *reader)
             return;
         if (byte == '-' || (byte >= '0' && byte <= '9'))
             keep_number(reader);
+        refuse_slips(reader, last, byte);
         depth += byte == '{' || byte == '[';
         depth -= byte == '}' || byte == ']';
         values += byte == ',' || byte == '{' || byte == '[';
@@ -153,13 +166,15 @@ static void keep_record(struct reader *reader)
 static int refuse_stray(int byte)
 {
     if (byte == '#' || byte == '/')
-        return fail(BESS_INVALID, "JSON has no comments; remove this one");
+        return fail(BESS_INVALID, "a dump cannot have comments; remove this one");
     if (byte == '"')
-        return fail(BESS_INVALID, "a record must start with {, not with a quote; if jq made this, give it -r");
+        return fail(BESS_INVALID,
+                    "a record must start with {, not with a quote; if jq made this, give it -r");
     if (byte > ' ' && byte < 0x7f)
-        return fail(BESS_INVALID, "a record must start with {, not with %c; remove what is no JSON object", byte);
-    return fail(BESS_INVALID, "a record must start with {, not with the byte 0x%02x; remove what is no JSON object",
-                byte);
+        return fail(BESS_INVALID, "a record must start with {, not with %c; remove what is no JSON object",
+                    byte);
+    return fail(BESS_INVALID,
+                "a record must start with {, not with the byte 0x%02x; remove what is no JSON object", byte);
 }
 
 /* Passes what may lie between records, and the brace that starts the next. False if there is none. */

@@ -18,7 +18,8 @@ static int read_more(struct source *source)
             return rc;
         if (poll(&(struct pollfd){source->descriptor, POLLIN, 0}, 1, LOOK_UP_MS) <= 0)
             continue;
-        ssize_t size = read(source->descriptor, source->raw + source->raw_size, SOURCE_BYTES - source->raw_size);
+        ssize_t size =
+            read(source->descriptor, source->raw + source->raw_size, SOURCE_BYTES - source->raw_size);
         if (size < 0 && errno != EINTR && errno != EAGAIN)
             return fail_errno(errno, "could not read the input");
         if (size < 0)
@@ -34,9 +35,14 @@ static int refuse_archives(const char *start)
 {
     static const struct {
         const char *sign, *format, *command;
-    } archives[] = {{"\x1f\x8b", "gzip", "gzip -dc"}, {"\x28\xb5\x2f\xfd", "zstd", "zstd -dc"},
-                    {"\xfd" "7zX", "xz", "xz -dc"},   {"BZh", "bzip2", "bzip2 -dc"},
-                    {"\x04\x22\x4d\x18", "lz4", "lz4 -dc"}, {"PK\x03\x04", "zip", "unzip -p"}};
+    } archives[] = {{"\x1f\x8b", "gzip", "gzip -dc"},
+                    {"\x28\xb5\x2f\xfd", "zstd", "zstd -dc"},
+                    {"\xfd"
+                     "7zX",
+                     "xz", "xz -dc"},
+                    {"BZh", "bzip2", "bzip2 -dc"},
+                    {"\x04\x22\x4d\x18", "lz4", "lz4 -dc"},
+                    {"PK\x03\x04", "zip", "unzip -p"}};
     for (size_t i = 0; i < COUNT_OF(archives); i++)
         if (!memcmp(start, archives[i].sign, strlen(archives[i].sign)))
             return fail(BESS_INVALID, "the input is compressed with %s; use: %s FILE | bess load URI",

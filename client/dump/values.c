@@ -1,8 +1,8 @@
 #include "client/dump/values.h"
 
 #include "bess/base/error.h"
+#include "bess/base/text.h"
 #include "client/dump/format.h"
-#include "client/dump/text.h"
 
 #include <inttypes.h>
 #include <math.h>
@@ -154,8 +154,9 @@ static int read_float(const json_t *value, bool single, uint64_t *bits)
     *bits = number.bits;
     if (sound)
         return BESS_OK;
-    error_set("give a number within the range of a %s, \"inf\", \"-inf\", \"nan\", or \"nan:\" and a NaN's bits",
-              single ? "float" : "double");
+    error_set(
+        "give a number within the range of a %s, \"inf\", \"-inf\", \"nan\", or \"nan:\" and a NaN's bits",
+        single ? "float" : "double");
     return refuse(value);
 }
 

@@ -1,8 +1,8 @@
 #include "client/dump/writer.h"
 
 #include "bess/base/checksum.h"
+#include "bess/base/text.h"
 #include "client/dump/format.h"
-#include "client/dump/text.h"
 
 #include <float.h>
 #include <inttypes.h>

@@ -7,10 +7,12 @@
 #define SAMPLE "\"$SOURCE_DIR/tests/dump/people.jsonl\""
 
 static const char *const dumped =
-    "{\"is\":\"object\",\"id\":1,\"type\":\"person\",\"value\":{\"name\":\"Zo\\u00EB\",\"rank\":36,\"height\":1.7,"
+    "{\"is\":\"object\",\"id\":1,\"type\":\"person\",\"value\":{\"name\":\"Zo\\u00EB\",\"rank\":36,"
+    "\"height\":1.7,"
     "\"boss\":3,\"friends\":[null,null]}}\n"
     "{\"is\":\"object\",\"id\":2,\"type\":\"bess_byte\",\"count\":5,\"bytes\":\"hello\"}\n"
-    "{\"is\":\"object\",\"id\":3,\"type\":\"person\",\"file\":\"staff\",\"value\":{\"name\":\"Bo, \\\"}{\\\"\","
+    "{\"is\":\"object\",\"id\":3,\"type\":\"person\",\"file\":\"staff\",\"value\":{\"name\":\"Bo, "
+    "\\\"}{\\\"\","
     "\"rank\":0,\"height\":0,\"boss\":null,\"friends\":[1,null]}}\n"
     "{\"is\":\"root\",\"name\":\"first\",\"to\":1}\n"
     "{\"is\":\"index\",\"name\":\"by name\"}\n"
@@ -42,7 +44,8 @@ static const char *const ways[] = {
 
 START_TEST(any_ordinary_way_of_saving_loads)
 {
-    struct outcome outcome = shell("cat " SAMPLE " | %s | bess load db && bess dump db | tail -n +4", ways[_i]);
+    struct outcome outcome =
+        shell("cat " SAMPLE " | %s | bess load db && bess dump db | tail -n +4", ways[_i]);
     ck_assert_msg(!strcmp(outcome.out, dumped), "%s: %s%s", ways[_i], outcome.err, outcome.out);
 }
 END_TEST
@@ -68,9 +71,12 @@ static const struct {
     {"(head -n 2; printf '{\"is\":'; yes '[' | head -n 9999)", "line 3: the record is not valid JSON"},
     {EDIT("1d"), "line 1: this is not the start of a dump"},
     {EDIT("1s/1/2/"), "line 1: the dump is of version 2"},
-    {EDIT("3i# files"), "line 3: JSON has no comments"},
+    {EDIT("3i# files"), "line 3: a dump cannot have comments"},
+    {EDIT("3s/}/, }/"), "line 3: a comma comes before }"},
+    {EDIT("4s/1.7/-Infinity/"), "line 4: there is no bare NaN or Infinity"},
     {EDIT("$p"), "line 11: a record follows the end"},
-    {EDIT("$s/}/,\"records\":9}/"), "line 10: the dump had 9 records between its first and last, and now has 8"},
+    {EDIT("$s/}/,\"records\":9}/"),
+     "line 10: the dump had 9 records between its first and last, and now has 8"},
     {EDIT("3s/file/folder/"), "line 3: \"is\" must be"},
     {EDIT("3s/}/,\"nam\":1}/"), "line 3: unknown member \"nam\"; the members here are is, name"},
     {EDIT("4s/\"age\":36/&,&/"), "line 4: the record is not valid JSON: duplicate object key"},
@@ -117,7 +123,8 @@ static const struct {
     {ADD("{\"is\":\"part\",\"id\":3,\"at\":6}"), "line 7: the part lies beyond"},
     {ADD("{\"is\":\"part\",\"id\":3,\"at\":5,\"bytes\":\"x\"}"), "there is room for 0"},
     {ADD("{\"is\":\"object\",\"id\":4,\"type\":\"bess_ref\",\"count\":1,\"values\":[3,3]}"), "room for 1"},
-    {ADD("{\"is\":\"forward\",\"id\":4,\"database\":\"0x1\",\"page\":256,\"slot\":0,\"reuse\":1}"), "no objects"},
+    {ADD("{\"is\":\"forward\",\"id\":4,\"database\":\"0x1\",\"page\":256,\"slot\":0,\"reuse\":1}"),
+     "no objects"},
 };
 
 START_TEST(bad_input_is_named_and_leaves_nothing)
@@ -145,7 +152,8 @@ START_TEST(only_an_empty_database_is_loaded_into)
 
     output_of("sed -n '1p;6p;$p' " SAMPLE " | bess load nameless");
     expect_refusal("bess load nameless <" SAMPLE, 1, "not empty");
-    output_of("(head -n 1 " SAMPLE "; jq -n '(range(252) | {is:\"forward\", id:(.+1), database:\"0x1\", page:5, "
+    output_of("(head -n 1 " SAMPLE
+              "; jq -n '(range(252) | {is:\"forward\", id:(.+1), database:\"0x1\", page:5, "
               "slot:., reuse:1}), {is:\"end\"}') | bess load forwards");
     expect_refusal("bess load forwards <" SAMPLE, 1, "not empty");
 
@@ -158,7 +166,8 @@ END_TEST
 /* It is filled while the load waits for its input. */
 START_TEST(a_database_that_appears_meanwhile_is_left_alone)
 {
-    expect_refusal("(yes '' | head -n 200000; bess load db <" SAMPLE "; cat " SAMPLE ") | bess load db", 1, "not empty");
+    expect_refusal("(yes '' | head -n 200000; bess load db <" SAMPLE "; cat " SAMPLE ") | bess load db", 1,
+                   "not empty");
     ck_assert_str_eq(output_of("bess dump db | tail -n +4"), dumped);
 }
 END_TEST

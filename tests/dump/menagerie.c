@@ -7,7 +7,8 @@
 enum { RANDOM_TYPES = 8, TYPES = RANDOM_TYPES + 3, FIELDS_MAX = 8, LINK_BYTES_MAX = 24, PIECE = 50000 };
 
 static const char *const names[RANDOM_TYPES] = {
-    "plain", "\\rest", "\x1b[2J\n", "x\xff\xc0\xaf", "caf\xc3\xa9\xf0\x9f\x90\x98", "\"\\x41", "hex", "\xe2\x80\xae"};
+    "plain",   "\\rest", "\x1b[2J\n",   "x\xff\xc0\xaf", "caf\xc3\xa9\xf0\x9f\x90\x98",
+    "\"\\x41", "hex",    "\xe2\x80\xae"};
 static const char *const files[] = {BESS_MAIN, "odd \xfe", "a"};
 
 /* Links come first in an element. */
@@ -28,14 +29,16 @@ static size_t below(size_t bound)
 static void invent_type(size_t number)
 {
     static const size_t sizes[] = {0, 1, 2, 3, 4, 4, 8, 8, 8, 16, 29};
-    size_t links = zoo.link_bytes[number] = 8 * below(LINK_BYTES_MAX / 8 + 1), size = links + 32 + 8 * below(30);
+    size_t links = zoo.link_bytes[number] = 8 * below(LINK_BYTES_MAX / 8 + 1),
+           size = links + 32 + 8 * below(30);
     size_t count = links ? 2 + below(FIELDS_MAX - 1) : below(FIELDS_MAX + 1);
     for (size_t i = 0; i < count; i++) {
         static const int kinds[] = {BESS_KIND_BYTES, BESS_KIND_SIGNED, BESS_KIND_UNSIGNED, BESS_KIND_FLOAT};
         size_t bytes = sizes[below(COUNT_OF(sizes))], offset = links + below(size - links - bytes + 1);
         zoo.fields[number][i] = (bess_field){names[i], offset, bytes, kinds[below(4)]};
         if (links && i < 2)
-            zoo.fields[number][i] = (bess_field){names[i], 8 * i, i ? links - 8 : min64(links, 16), BESS_KIND_LINK};
+            zoo.fields[number][i] =
+                (bess_field){names[i], 8 * i, i ? links - 8 : min64(links, 16), BESS_KIND_LINK};
     }
     zoo.types[number] = (bess_type){names[number], size, zoo.fields[number], count};
 }
@@ -46,7 +49,9 @@ static void scribble(uint8_t *bytes, size_t size)
     const char *from = letters[below(COUNT_OF(letters))];
     size_t sparseness = below(4);
     for (size_t i = 0; i < size; i++)
-        bytes[i] = sparseness > 1 && below(sparseness) ? 0 : from ? (uint8_t)from[below(strlen(from))] : below(256);
+        bytes[i] = sparseness > 1 && below(sparseness) ? 0
+                   : from                              ? (uint8_t)from[below(strlen(from))]
+                                                       : below(256);
 }
 
 static void *make_object(bess_db *db, size_t type)
@@ -130,7 +135,9 @@ static void add(const void *bytes, size_t size)
 
 static void add_reference(bess_db *db, const void *ref)
 {
-    uintptr_t serial = !ref ? 0 : bess_target(db, ref, NULL) ? (uintptr_t)map_at(&serials, (uintptr_t)ref) : 1;
+    uintptr_t serial = !ref                         ? 0
+                       : bess_target(db, ref, NULL) ? (uintptr_t)map_at(&serials, (uintptr_t)ref)
+                                                    : 1;
     add(&serial, sizeof serial);
 }
 
@@ -158,9 +165,11 @@ static int take_digest(bess_db *db, void *unused)
     const void *ref, *key;
     size_t size;
     bess_index *all = bess_index_open(db, "all", 0);
-    for (bess_cursor *at = bess_index_range(all, NULL, 0, NULL, 0, 0); (ref = bess_cursor_next(at, NULL, NULL));)
+    for (bess_cursor *at = bess_index_range(all, NULL, 0, NULL, 0, 0);
+         (ref = bess_cursor_next(at, NULL, NULL));)
         expect_ok(map_put(&serials, (uintptr_t)ref, (void *)(serials.count + 2)));
-    for (bess_cursor *at = bess_index_range(all, NULL, 0, NULL, 0, 0); (ref = bess_cursor_next(at, &key, NULL));)
+    for (bess_cursor *at = bess_index_range(all, NULL, 0, NULL, 0, 0);
+         (ref = bess_cursor_next(at, &key, NULL));)
         add_object(db, ref, load64((const uint8_t *)key + 8));
     for (size_t i = 0; i < RANDOM_TYPES; i++) {
         add_reference(db, bess_root(db, names[i], NULL));

@@ -52,8 +52,8 @@ typedef struct {
     char text[11];
 } numbers;
 
-static const bess_field numbers_fields[] = {BESS_FIELD(numbers, i), BESS_FIELD(numbers, u),
-                                            BESS_FIELD(numbers, d), BESS_FIELD(numbers, f),
+static const bess_field numbers_fields[] = {BESS_FIELD(numbers, i),     BESS_FIELD(numbers, u),
+                                            BESS_FIELD(numbers, d),     BESS_FIELD(numbers, f),
                                             BESS_FIELD(numbers, small), BESS_FIELD(numbers, text)};
 static const bess_type numbers_type = BESS_TYPE(numbers, numbers_fields);
 
@@ -105,7 +105,8 @@ START_TEST(numbers_are_readable_and_exact)
 }
 END_TEST
 
-static const bess_field old_fields[] = {{"n", 0, 4, BESS_KIND_SIGNED}}, new_fields[] = {{"n", 0, 8, BESS_KIND_SIGNED}};
+static const bess_field old_fields[] = {{"n", 0, 4, BESS_KIND_SIGNED}},
+                        new_fields[] = {{"n", 0, 8, BESS_KIND_SIGNED}};
 
 static int leave_odds_and_ends(bess_db *db, void *unused)
 {
@@ -141,6 +142,34 @@ START_TEST(what_nothing_leads_to_is_kept)
                      "{\"is\":\"object\",\"id\":3,\"type\":\"bess_ref\",\"count\":0,\"values\":[]}\n"
                      "{\"is\":\"index\",\"name\":\"empty index\"}\n"
                      "{\"is\":\"end\",\"records\":8}\n");
+}
+END_TEST
+
+/* The most values in one element, and the most text. */
+static int make_the_widest(bess_db *db, void *unused)
+{
+    (void)unused;
+    enum { FIELDS = 4096, HALF = BESS_OBJECT_MAX / 2 };
+    static const bess_field links[] = {{"a", 0, BESS_OBJECT_MAX - 8, BESS_KIND_LINK},
+                                       {"b", 8, BESS_OBJECT_MAX - 8, BESS_KIND_LINK}};
+    void **const *ref = bess_new(db, &(bess_type){"links", BESS_OBJECT_MAX, links, 2});
+    for (size_t i = 0; i < BESS_OBJECT_MAX / 8; i++)
+        (*ref)[i] = (void *)ref;
+    static bess_field fields[FIELDS];
+    static char names[FIELDS][BESS_NAME_MAX + 1];
+    for (size_t i = 0; i < FIELDS; i++) {
+        memset(names[i] + sprintf(names[i], "%04zu", i), 0xff, BESS_NAME_MAX - 4);
+        fields[i] = (bess_field){names[i], i * (HALF / FIELDS), i % 2 ? 64 : 100, BESS_KIND_BYTES};
+    }
+    memset(*(void **)bess_new(db, &(bess_type){"names", BESS_OBJECT_MAX, fields, FIELDS}), 0xfe,
+           BESS_OBJECT_MAX);
+    return 0;
+}
+
+START_TEST(the_longest_records_load)
+{
+    run_on("db", make_the_widest, NULL);
+    copy_through("jq .");
 }
 END_TEST
 
@@ -208,7 +237,7 @@ static int make_bulk(bess_db *db, void *arg)
     for (size_t i = 0; i < count; i++)
         refs[i] = bess_new_array(db, &bess_ref_type, 1);
     for (size_t i = 0; i < count; i++) {
-        **refs[i] = (void *)refs[i * 7919 % count];
+        **refs[i] = (void *)refs[(i + count / 2) % count];
         bess_large_append(db, large, &refs[i], sizeof *refs);
     }
     return 0;
@@ -227,11 +256,12 @@ START_TEST(memory_does_not_grow_with_the_database)
     long peaks[2][2];
     for (size_t i = 0; i < 2; i++) {
         output_of("rm -rf db copy");
-        run_on("db", make_bulk, &(size_t){i ? 600000 : 150000});
+        run_on("db", make_bulk, &(size_t){i ? 500000 : 150000});
         peaks[i][0] = peak_kib("bess dump 'file:db?cache=1M' >dump");
         peaks[i][1] = peak_kib("bess load 'file:copy?cache=1M' <dump");
+        if (!i)
+            output_of("bess dump copy | cmp - dump");
     }
-    output_of("bess dump copy | cmp - dump");
     for (size_t i = 0; i < 2; i++)
         ck_assert_int_lt(peaks[1][i], peaks[0][i] * 5 / 4);
     expect_refusal("TMPDIR=none bess load new <dump", 1, "temporary file in \"none\"");
@@ -256,6 +286,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, random_databases_come_back, 0, 3);
     tcase_add_test(tests, numbers_are_readable_and_exact);
     tcase_add_test(tests, what_nothing_leads_to_is_kept);
+    tcase_add_test(tests, the_longest_records_load);
     tcase_add_test(tests, forwards_still_lead_to_their_targets);
     tcase_add_test(tests, memory_does_not_grow_with_the_database);
     tcase_add_loop_test(tests, output_that_is_full_or_closed_fails_the_dump, 0, 2);

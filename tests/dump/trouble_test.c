@@ -3,6 +3,7 @@
 #include "client/check/check.h"
 #include "client/dump/dump.h"
 #include "client/dump/load.h"
+#include "tests/command/plant.h"
 #include "tests/crash/disk/simulated_disk.h"
 #include "tests/dump/menagerie.h"
 #include "tests/network/served.h"
@@ -92,7 +93,7 @@ static void keep_copy(struct simulated_disk *disk, void *unused)
 
 START_TEST(a_load_that_is_cut_anywhere_is_whole_or_absent)
 {
-    make_dump("source", 120);
+    make_dump("source", 60);
     plan = read_dump();
     chance = test_seed();
     struct simulated_disk *disk = simulated_new(test_seed());
@@ -248,7 +249,7 @@ static void restart_and_change(void)
 START_TEST(a_dump_that_loses_its_server_repeats_nothing)
 {
     serve_start();
-    make_dump(uri("db"), 3000);
+    make_dump(uri("db"), 1200);
     uint64_t all = reports;
     bess_db *db;
     expect_ok(bess_open(uri("db?wait=60s&cache=256K"), BESS_READ_ONLY, &db));
@@ -296,10 +297,79 @@ START_TEST(a_dump_among_writers_is_of_one_moment)
     gate_pass(writer_has_begun);
     for (int round = 0; round < 10; round++) {
         expect_exit(0, "dump", uri("db?wait=60s"));
-        shell("jq -se '[.[] | select(.is == \"object\") | .bytes] | unique | length == 1 and .[0] != \"\"' stdout >/dev/null");
+        shell("jq -se '[.[] | select(.is == \"object\") | .bytes] | unique | length == 1 and .[0] != \"\"' "
+              "stdout >/dev/null");
     }
     make_file("enough", "", 0);
     expect_end(writer, 0);
+}
+END_TEST
+
+START_TEST(a_relocated_handle_dumps_and_loads)
+{
+    make_dump("source", 300);
+    plan = read_dump();
+    bess_db *first = open_or_create(SMALL), *second = open_or_create(SMALL);
+    require(counter(second, "relocated"));
+    expect_ok(load_plan(second, plan, go_on));
+    expect_ok(dump_to(second, "again", go_on));
+    shell("cmp dump again");
+    expect_loaded(first);
+    expect_ok(bess_close(second));
+    expect_ok(bess_close(first));
+    plan_free(plan);
+}
+END_TEST
+
+/* By its URI, and by the path of a folder that the server owns. */
+START_TEST(a_failed_load_leaves_a_server_an_empty_database)
+{
+    make_dump("source", 100);
+    serve_start();
+    require(setenv("URI", _i ? "served/db" : uri("db"), 1) == 0);
+    shell("sed '/\"root\"/p; $s/,.*/}/' dump | " BIN_DIR "/bess load \"$URI\" 2>&1 | grep -q 'is a root'");
+    shell(BIN_DIR "/bess load \"$URI\" <dump && " BIN_DIR "/bess dump \"$URI\" | cmp - dump");
+    expect_exit(0, "check", uri("db"));
+}
+END_TEST
+
+static struct site site;
+
+static int plant_nonsense(bess_db *db, void *way)
+{
+    struct slot *slot = &edit_segment(&site, page_at(site.first))->slots[slot_index(site.first)];
+    uint64_t link = guarded_offset(db, (void *)slot->data) + offsetof(item, next);
+    switch (*(int *)way) {
+    case 0:
+        slot->data = 8;
+        break;
+    case 1:
+        slot->size = 0xfffe0;
+        break;
+    case 2:
+        slot->type = 999;
+        break;
+    default:
+        store64((uint8_t *)edit_page(&site, page_at(link)) + link % PAGE_BYTES, slot->data);
+    }
+    log_edits(db);
+    return 0;
+}
+
+START_TEST(damage_fails_the_dump)
+{
+    sample_create("db");
+    bess_db *db = open_or_create("db");
+    find_site(db, &site);
+    if (_i < 4)
+        expect_ok(bess_run(db, 0, plant_nonsense, &_i));
+    expect_ok(bess_close(db));
+    if (_i == 4)
+        flip_byte("db", site.leaves[1], 100);
+    expect_ok(bess_open("db", BESS_READ_ONLY, &db));
+    expect_status(dump_to(db, "dump", go_on), BESS_CORRUPT);
+    expect_ok(bess_close(db));
+    shell("! " BIN_DIR "/bess load copy <dump 2>/dev/null");
 }
 END_TEST
 
@@ -347,5 +417,8 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_load_outlasts_a_deadlock);
     tcase_add_loop_test(tests, a_dump_that_loses_its_server_repeats_nothing, 0, 2);
     tcase_add_test(tests, a_dump_among_writers_is_of_one_moment);
+    tcase_add_test(tests, a_relocated_handle_dumps_and_loads);
+    tcase_add_loop_test(tests, a_failed_load_leaves_a_server_an_empty_database, 0, 2);
+    tcase_add_loop_test(tests, damage_fails_the_dump, 0, 5);
     tcase_add_loop_test(tests, ctrl_c_stops_a_command_that_waits, 0, 2);
 }

@@ -1,4 +1,4 @@
-#include "client/dump/text.h"
+#include "bess/base/text.h"
 
 #include "bess/base/error.h"
 
@@ -99,5 +99,6 @@ int text_read_name(const char *spelt, size_t size, char name[BESS_NAME_MAX + 1])
         name[length++] = (char)byte;
     }
     name[length] = '\0';
-    return length && at == size ? BESS_OK : fail(BESS_INVALID, "a name must have 1 to %d bytes", BESS_NAME_MAX);
+    return length && at == size ? BESS_OK
+                                : fail(BESS_INVALID, "a name must have 1 to %d bytes", BESS_NAME_MAX);
 }
