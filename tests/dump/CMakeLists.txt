@@ -7,7 +7,7 @@ foreach(suite round_trip input)
   add_dependencies(test_dump_${suite} bess_command)
 endforeach()
 
-foreach(suite served trouble)
+foreach(suite names served trouble)
   bess_test(dump_${suite} ${suite}_test.c)
   target_link_libraries(test_dump_${suite} PRIVATE dump_support network_support simulated_disk)
 endforeach()

@@ -1,5 +1,7 @@
 /* Dumping and loading through a server that is lost, and among other nodes. */
 #include "tests/dump/trouble.h"
+
+#include "client/handle.h"
 #include "tests/network/served.h"
 
 static void restart_server(void)
