@@ -1,14 +1,15 @@
 /* The records of types. */
 #include "client/dump/planner.h"
 
-#include "bess/base/memory.h"
 #include "bess/base/text.h"
 #include "client/dump/format.h"
 #include "client/dump/values.h"
 
 #include <stdlib.h>
 
-static const bess_type *const own_types[] = {&bess_byte_type, &bess_ref_type, &bess_large_type};
+enum { OWN_TYPES = 3 };
+
+static const bess_type *const own_types[OWN_TYPES] = {&bess_byte_type, &bess_ref_type, &bess_large_type};
 
 /* Takes over the layout. */
 static int add_type(struct plan *plan, struct stored_type *layout)
@@ -33,7 +34,7 @@ static int add_type(struct plan *plan, struct stored_type *layout)
 int plan_own_types(struct plan *plan)
 {
     int rc = BESS_OK;
-    for (size_t i = 0; !rc && i < COUNT_OF(own_types); i++) {
+    for (size_t i = 0; !rc && i < OWN_TYPES; i++) {
         struct stored_type *layout;
         rc = type_from_program(own_types[i], &layout);
         if (!rc)
@@ -89,7 +90,7 @@ int plan_type(struct planner *planner, const json_t *record)
         return rc;
     if (json_object_get(planner->plan->type_numbers, name))
         return fail(BESS_INVALID, "there is a type \"%s\" already; remove this record, or rename it", name);
-    if (planner->plan->types.count - COUNT_OF(own_types) > TYPE_MAX - TYPE_FIRST_STORED)
+    if (planner->plan->types.count - OWN_TYPES > TYPE_MAX - TYPE_FIRST_STORED)
         return fail(BESS_LIMIT, "a database can have only %d types", TYPE_MAX - TYPE_FIRST_STORED + 1);
     if (!json_is_array(fields) || json_array_size(fields) > FIELD_COUNT_MAX)
         return fail(BESS_INVALID, "\"fields\" must be an array of up to %d objects", FIELD_COUNT_MAX);

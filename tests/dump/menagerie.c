@@ -8,7 +8,7 @@ enum { RANDOM_TYPES = 8, TYPES = RANDOM_TYPES + 3, FIELDS_MAX = 8, LINK_BYTES_MA
 
 static const char *const names[RANDOM_TYPES] = {
     "plain",   "\\rest", "\x1b[2J\n",   "x\xff\xc0\xaf", "caf\xc3\xa9\xf0\x9f\x90\x98",
-    "\"\\x41", "hex",    "\xe2\x80\xae"};
+    "\"\\x41", "hex",    "\xe2\x80\x8f"};
 static const char *const files[] = {BESS_MAIN, "odd \xfe", "a"};
 
 /* Links come first in an element. */

@@ -1,9 +1,9 @@
 /* No command prints a name as it is. */
 #include "tests/network/served.h"
 
-/* An escape, the C1 control that means the same as ESC [, and a mark that reverses the line. */
-#define ROUGH "q\x1b\xc2\x9b\xe2\x80\xae"
-#define ROUGH_IN_JSON "q\\u001b\\u009b\\u202e"
+/* An escape, the C1 control that means the same as ESC [, and a mark that reorders a line. */
+#define ROUGH "q\x1b\xc2\x9b\xe2\x80\x8f"
+#define ROUGH_IN_JSON "q\\u001b\\u009b\\u200f"
 
 static const char dump[] =
     "{\"is\":\"bess-dump\",\"version\":1}\n"
@@ -19,7 +19,7 @@ static const char dump[] =
 
 static void expect_escaped(const char *text)
 {
-    ck_assert_msg(!strpbrk(text, "\x1b\x9b\xae"), "a name is not escaped");
+    ck_assert_msg(!strpbrk(text, "\x1b\x9b\x8f"), "a name is not escaped");
     ck_assert_msg(strstr(text, "\\xc2\\") || strstr(text, "\\u009B"), "no name is in:\n%.1500s", text);
 }
 
@@ -31,12 +31,9 @@ START_TEST(commands_escape_names)
     shell(BIN_DIR "/bess load \"$URI\" <dump");
     bess_db *node = join(ROUGH);
     const char *runs[][4] = {
-        {"stat", uri("db")},
-        {"stat", "--json", uri("db")},
-        {"check", "served/db"},
-        {"check", "--json", "served/db"},
-        {"dump", "served/db"},
-        {"log", "--json", "--server", "served/db"},
+        {"stat", uri("db")},    {"stat", "--json", uri("db")},
+        {"check", "served/db"}, {"check", "--json", "served/db"},
+        {"dump", "served/db"},  {"log", "--json", "--server", "served/db"},
     };
     for (size_t i = 0; i < COUNT_OF(runs); i++) {
         expect_exit(0, runs[i][0], runs[i][1], runs[i][2], runs[i][3]);

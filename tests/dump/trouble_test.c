@@ -32,14 +32,16 @@ static void crash_copy(struct simulated_disk *copy)
     simulated_free(copy);
 }
 
+enum { COPIES_MAX = 2000 };
+
 /* The watcher is called inside the engine, so it only takes the copies. */
-static struct simulated_disk *copies[2000];
+static struct simulated_disk *copies[COPIES_MAX];
 static size_t copy_count;
 
 static void keep_copy(struct simulated_disk *disk, void *unused)
 {
     (void)unused;
-    require(copy_count < COUNT_OF(copies));
+    require(copy_count < COPIES_MAX);
     copies[copy_count++] = simulated_copy(disk, random_next(&chance));
 }
 
