@@ -30,16 +30,20 @@ START_TEST(a_load_outlasts_a_lost_server)
 }
 END_TEST
 
-static struct gate rival_has_read, load_has_written;
+static struct gate rival_has_read, load_has_read;
 
-/* It has read the catalog, which the load needs. Then it wants the header, which the load has. */
+/* It has read the catalog, which the load needs. Then it wants the header, which the load has read. */
 static int be_rival(bess_db *db, void *unused)
 {
     (void)unused;
     db->user.retries = UINT32_MAX - 1; /* so the load is the victim */
     require(!bess_root(db, "none", NULL));
-    gate_open(rival_has_read);
-    gate_pass(load_has_written);
+    static bool has_waited;
+    if (!has_waited) {
+        gate_open(rival_has_read);
+        gate_pass(load_has_read);
+    }
+    has_waited = true;
     bess_new(db, &(bess_type){"rival", 1, NULL, 0});
     return 1;
 }
@@ -52,11 +56,11 @@ static void run_rival(int unused)
     expect_ok(bess_close(db));
 }
 
-static int count_attempts(void *unused, uint64_t done, uint64_t total)
+static int release_rival(void *unused, uint64_t done, uint64_t total)
 {
     (void)unused, (void)done, (void)total;
     if (!reports++)
-        gate_open(load_has_written);
+        gate_open(load_has_read);
     return 0;
 }
 
@@ -64,14 +68,15 @@ START_TEST(a_load_outlasts_a_deadlock)
 {
     make_dump("source", 100);
     plan = read_dump();
+    served.lease = "60s"; /* so that only the deadlock ends an attempt */
     serve_start();
     bess_db *db = open_or_create(uri("db?wait=60s"));
     rival_has_read = gate_make();
-    load_has_written = gate_make();
+    load_has_read = gate_make();
     pid_t rival = child_start(run_rival, 0);
     gate_pass(rival_has_read);
     reports = 0;
-    expect_ok(load_plan(db, plan, count_attempts));
+    expect_ok(load_plan(db, plan, release_rival));
     require(db->user.retries > 0);
     expect_end(rival, 0);
     expect_loaded(db);
