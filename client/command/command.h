@@ -29,7 +29,8 @@ struct command {
 };
 
 extern const struct command check_command, stat_command, log_command, serve_command, node_command,
-    mirror_command, keygen_command, recover_command, abandon_command, compact_command, move_command;
+    mirror_command, keygen_command, recover_command, dump_command, load_command, abandon_command,
+    compact_command, move_command;
 
 /* Prints bess_errmsg on standard error, and returns EXIT_FAILED. */
 int command_failed(void);

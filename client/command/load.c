@@ -11,8 +11,6 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#define UNFINISHED_NAME "data.new"
-
 /* So that a refusal need not wait for all the input. */
 static int look_ahead(const char *uri, bool *absent)
 {

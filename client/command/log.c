@@ -89,6 +89,12 @@ static bool is_server_log(struct log *log, bool otherwise)
     return record.kind >= SERVER_EXTENTS;
 }
 
+static void print_text_member(const char *key, const char *text)
+{
+    printf(" %s=", key);
+    print_escaped(stdout, text);
+}
+
 static void print_members(json_t *object)
 {
     for (void *at = json_object_iter(object); at; at = json_object_iter_next(object, at)) {
@@ -99,7 +105,7 @@ static void print_members(json_t *object)
         else if (!strcmp(key, "kind"))
             printf(" %s", json_string_value(value));
         else if (json_is_string(value))
-            printf(" %s=%s", key, json_string_value(value));
+            print_text_member(key, json_string_value(value));
         else if (json_is_integer(value))
             printf(" %s=%" JSON_INTEGER_FORMAT, key, json_integer_value(value));
         for (size_t i = 0; i < json_array_size(value); i++) {

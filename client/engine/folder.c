@@ -5,8 +5,6 @@
 #include "server/server.h"
 #include "server/storage/records.h"
 
-#define UNFINISHED_NAME "data.new"
-
 /* Another process finished creating the database while this one was looking. */
 enum { LOOK_AGAIN = 1 };
 

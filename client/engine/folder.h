@@ -7,6 +7,7 @@
 #include "bess/os/file.h"
 
 #define DATA_NAME "data"
+#define UNFINISHED_NAME "data.new"
 #define NODE_LOG_NAME "log"
 #define LOG_LOCK_NAME "lock" /* in a log that has been opened by its own path */
 

@@ -1,6 +1,7 @@
 /* Listening, the event loop, and a clean stop. */
 #include "server/daemon/state.h"
 
+#include "bess/base/text.h"
 #include "bess/os/threads.h"
 
 #include <arpa/inet.h>
@@ -32,7 +33,10 @@ void daemon_say(const char *format, ...)
     va_start(arguments, format);
     (void)vsnprintf(line, sizeof line, format, arguments);
     va_end(arguments);
-    (void)fprintf(stderr, "bess: %s\n", line);
+    char spelt[4 * sizeof line] = "", *end = spelt;
+    for (const char *at = line; *at; end += strlen(end))
+        at += text_spell_next(at, end);
+    (void)fprintf(stderr, "bess: %s\n", spelt);
 }
 
 static const char *describe(const struct sockaddr *address, socklen_t size, char text[ADDRESS_TEXT_BYTES])

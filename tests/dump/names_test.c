@@ -1,6 +1,8 @@
 /* No command prints a name as it is. */
 #include "tests/network/served.h"
 
+#include <sys/stat.h>
+
 /* An escape, the C1 control that means the same as ESC [, and a mark that reorders a line. */
 #define ROUGH "q\x1b\xc2\x9b\xe2\x80\x8f"
 #define ROUGH_IN_JSON "q\\u001b\\u009b\\u200f"
@@ -31,9 +33,13 @@ START_TEST(commands_escape_names)
     shell(BIN_DIR "/bess load \"$URI\" <dump");
     bess_db *node = join(ROUGH);
     const char *runs[][4] = {
-        {"stat", uri("db")},    {"stat", "--json", uri("db")},
-        {"check", "served/db"}, {"check", "--json", "served/db"},
-        {"dump", "served/db"},  {"log", "--json", "--server", "served/db"},
+        {"stat", uri("db")},
+        {"stat", "--json", uri("db")},
+        {"check", "served/db"},
+        {"check", "--json", "served/db"},
+        {"dump", "served/db"},
+        {"log", "--json", "--server", "served/db"},
+        {"log", "--server", "served/db"},
     };
     for (size_t i = 0; i < COUNT_OF(runs); i++) {
         expect_exit(0, runs[i][0], runs[i][1], runs[i][2], runs[i][3]);
@@ -43,7 +49,19 @@ START_TEST(commands_escape_names)
 }
 END_TEST
 
+START_TEST(a_server_escapes_what_it_says)
+{
+    require(mkdir(ROUGH, 0755) == 0 && mkdir(ROUGH "/db", 0755) == 0);
+    make_file(ROUGH "/db/data", "x", 1);
+    served.folder = ROUGH;
+    serve_start();
+    expect_exit(1, "check", uri("db"));
+    expect_escaped(serve_said());
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_test(tests, commands_escape_names);
+    tcase_add_test(tests, a_server_escapes_what_it_says);
 }
