@@ -41,9 +41,26 @@ foreach(section 1 3)
   install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs/man/ DESTINATION ${CMAKE_INSTALL_MANDIR}/man${section}
     FILES_MATCHING PATTERN "*.${section}")
 endforeach()
+install(FILES bess.gdb DESTINATION ${CMAKE_INSTALL_DATADIR}/bess)
 
 if(BESS_COMMANDS OR BESS_TESTS)
   install(FILES systemd/bess-mirror.service systemd/bess-node.service systemd/bess-serve.service
     DESTINATION lib/systemd/system)
   install(FILES systemd/bess.conf DESTINATION lib/sysusers.d)
+endif()
+
+# `cpack` in the build folder makes one .deb of all that. It keeps its symbols, for bess.gdb.
+if(PROJECT_IS_TOP_LEVEL)
+  set(CPACK_GENERATOR DEB)
+  set(CPACK_PACKAGE_NAME bess)
+  set(CPACK_PACKAGE_CONTACT "BeSS maintainers")
+  set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+  set(CPACK_DEBIAN_PACKAGE_SECTION database)
+  set(CPACK_DEBIAN_PACKAGE_DESCRIPTION "The library with its header, the bess and bess-oo1 commands, and their manuals.")
+  set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+  set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
+  set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS_POLICY ">=")
+  set(CPACK_DEBIAN_PACKAGE_DEPENDS "libssl-dev, libtirpc-dev") # which bess.pc and the CMake package ask for
+  set(CPACK_DEBIAN_COMPRESSION_TYPE zstd)
+  include(CPack)
 endif()

@@ -111,7 +111,7 @@ static void explain(const void *address)
     }
 }
 
-/* The manual names this function as the place for a debugger's breakpoint. */
+/* bess.gdb names this function as the place for a debugger's breakpoint. */
 __attribute__((noinline, used)) static void bess_foreign_fault(struct sigaction *earlier, int number,
                                                                siginfo_t *info, ucontext_t *context)
 {

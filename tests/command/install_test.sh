@@ -71,6 +71,39 @@ END
 "$cmake" --build with-cmake
 expect_visit with-cmake/shared shared
 expect_visit with-cmake/static static
+
+# The same from the package, unpacked.
+"${cmake%/*}/cpack" --config "$build/CPackConfig.cmake" -B package >cpack.log
+dpkg-deb --extract package/bess_*.deb unpacked
+[[ $(dpkg-deb --field package/bess_*.deb Depends) == *libtirpc3* ]]
+test -s unpacked/usr/share/bess/bess.gdb
+read -ra flags <<<"$(PKG_CONFIG_PATH=unpacked/usr/$libdir/pkgconfig pkg-config --cflags --libs bess)"
+"$cc" people.c "${flags[@]}" -o from-deb
+"$cxx" people.cpp "${flags[@]}" -o from-deb-cpp
+lib=$scratch/unpacked/usr/$libdir expect_visit from-deb shared
+lib=$scratch/unpacked/usr/$libdir expect_visit from-deb-cpp shared
+
+# And as part of the user's own build. The repository is made of the files as they are now, committed or not.
+mkdir repository fetching
+cp -r "$source"/{CMakeLists.txt,bess,log,recovery,server,client,docs} repository
+git -C repository init -q -b main
+git -C repository add -A
+git -C repository -c user.name=test -c user.email=test@localhost commit -qm BeSS
+cat >fetching/CMakeLists.txt <<END
+cmake_minimum_required(VERSION 3.21)
+project(user C CXX)
+include(FetchContent)
+FetchContent_Declare(bess GIT_REPOSITORY "file://$scratch/repository" GIT_TAG main)
+FetchContent_MakeAvailable(bess)
+foreach(language c cpp)
+  add_executable(\${language} ../people.\${language})
+  target_link_libraries(\${language} PRIVATE bess::bess_static)
+endforeach()
+END
+"$cmake" -S fetching -B fetched -G "$generator" >fetch.log 2>&1
+"$cmake" --build fetched --target c cpp >fetch.log
+expect_visit fetched/c static
+expect_visit fetched/cpp static
 "$prefix/bin/bess" check --strict people.bess
 
 # The header declares its functions and objects between its two visibility pragmas.

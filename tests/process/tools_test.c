@@ -5,8 +5,8 @@
 
 #define ULIMIT "ulimit -v 2000000"
 #define VALGRIND "valgrind --px-default=allregs-at-each-insn"
-#define GDB "gdb -ex 'handle SIGSEGV nostop noprint pass'"
-#define GDB_BREAK "-ex 'set breakpoint pending on' -ex 'break bess_foreign_fault'"
+#define GDB_SCRIPT "bess/package/bess.gdb"
+#define GDB "gdb -x '" SOURCE_DIR "/" GDB_SCRIPT "'"
 #define GDB_BATCH "-nx -batch -return-child-result -iex 'set debuginfod enabled off'"
 #define STRACE "strace -f -e 'signal=!SIGSEGV'"
 
@@ -55,7 +55,7 @@ END_TEST
 START_TEST(works_under_gdb)
 {
     if (child_may_be_traced())
-        run_twice("exec " GDB " " GDB_BATCH " " GDB_BREAK " -ex run \"$0\"", &programs[_i]);
+        run_twice("exec " GDB " " GDB_BATCH " -ex run \"$0\"", &programs[_i]);
 }
 END_TEST
 
@@ -63,9 +63,9 @@ START_TEST(gdb_stops_at_a_real_crash_alone)
 {
     if (!child_may_be_traced())
         return;
-    const char *script = "exec " GDB " " GDB_BATCH " " GDB_BREAK " -ex run -ex backtrace --args \"$0\" crash";
+    const char *script = "exec " GDB " " GDB_BATCH " -ex run -ex backtrace --args \"$0\" crash";
     (void)child_wait(start(script, WORKOUT));
-    expect_errors("<signal handler called>");
+    expect_errors("Catchpoint 1 (signal SIGSEGV), ");
     expect_errors("crash_here");
 }
 END_TEST
@@ -79,7 +79,7 @@ END_TEST
 
 START_TEST(manual_gives_these_settings)
 {
-    const char *settings[] = {ULIMIT, VALGRIND, GDB, GDB_BREAK, STRACE, "EFAULT"};
+    const char *settings[] = {ULIMIT, VALGRIND, GDB_SCRIPT, STRACE, "EFAULT"};
     for (size_t i = 0; i < sizeof settings / sizeof *settings; i++) {
         const char *manual = SOURCE_DIR "/docs/debugging.md";
         pid_t grep = child_spawn((const char *[]){"grep", "-qFe", settings[i], manual, NULL}, NULL);
