@@ -121,6 +121,11 @@ static bool open_store(struct store *store)
     PMEMoid root = self->pool ? pmemobj_root(self->pool, size) : OID_NULL;
     if (OID_IS_NULL(root))
         return complain("pmemobj: %s", pmemobj_errormsg());
+
+    /* The undo log grows by this much at a time, and each step takes several syncs. */
+    long long undo_bytes = (long long)size;
+    if (pmemobj_ctl_set(self->pool, "tx.cache.size", &undo_bytes))
+        return complain("pmemobj: %s", pmemobj_errormsg());
     pool_id = root.pool_uuid_lo;
     self->first = (root.off + PART_BYTES - 1) / PART_BYTES * PART_BYTES;
     self->count = (void *)address_of(self->first);

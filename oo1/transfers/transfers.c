@@ -7,6 +7,8 @@
 #include "oo1/speed/median.h"
 #include "oo1/workload/draw.h"
 
+#include <unistd.h>
+
 /* A turn has one transfer for so many accounts. */
 enum { ACCOUNTS_PER_DURABLE = 64, ACCOUNTS_PER_LAZY = 2 };
 
@@ -32,7 +34,7 @@ static bool take_turn(struct trial *trial, size_t store, uint32_t run)
 {
     uint64_t random = trial->settings->seed + run;
     double *singles = singles_of(trial, store) + (size_t)run * trial->turn;
-    double written = disk_written_bytes(0), start = clock_us(), last = start;
+    double written = disk_written_bytes(getpid()), start = clock_us(), last = start;
     for (uint32_t i = 0; i < trial->turn; i++) {
         uint32_t ids[TRANSFER_PARTS] = {FIRST_ACCOUNT + draw_below(&random, trial->settings->accounts),
                                         2 + draw_below(&random, TELLERS), 1, 2 + TELLERS + i % HISTORY_PARTS};
@@ -48,7 +50,8 @@ static bool take_turn(struct trial *trial, size_t store, uint32_t run)
         last = now;
     }
     trial->means[store][run] = (clock_us() - start) / trial->turn;
-    trial->results->written_bytes[store] += (disk_written_bytes(0) - written) / (double)trial->results->count;
+    trial->results->written_bytes[store] +=
+        (disk_written_bytes(getpid()) - written) / (double)trial->results->count;
     return true;
 }
 
