@@ -3,7 +3,7 @@
  *
  * A world with an odd seed has logs at servers and mirrors too, and nodes that check data out. BESS_HOMES=1
  * runs those. BESS_WORLDS=n runs n worlds. BESS_WORLD=n runs the one that a failure named, and BESS_TRACE=1
- * shows it. */
+ * shows it. BESS_PLACING=1 has extents move in every world. */
 #include "tests/simulator/world.h"
 
 #include <errno.h>
@@ -19,7 +19,8 @@ static struct weather {
     uint32_t second_percent;
     uint32_t calm_successes; /* of each user. Only in the calm does a deadlock that nobody sees show */
     bool mild;               /* faults are few, so that more happens between them */
-    bool busy; /* users keep to their own pages and seldom rest, so the log fills and forces meet */
+    bool busy;    /* users keep to their own pages and seldom rest, so the log fills and forces meet */
+    bool placing; /* extents move between areas */
     bool calm;
 } weather;
 
@@ -78,6 +79,8 @@ static void invent(struct user *user)
             *at++ = random_object(client);
         *at++ = ' ';
     }
+    if (weather.placing && !weather.calm && !client->reader && one_in(4))
+        at += sprintf(at, "a%c ", random_page(user, second_percent));
     if (world.allows_absence && !client->home && !client->reader && !client->threads && one_in(8))
         at += sprintf(at, "o ");
     sprintf(at, "%c", (reads ? "cclllllv" : "ccccccclllllxxv")[below(reads ? 8 : 15)]);
@@ -453,6 +456,7 @@ static uint64_t run_world(uint64_t seed)
     world.doubt_odds = threaded && one_in(2) ? 4 : 0;
     weather.calm = false;
     weather.calm_successes = threaded && one_in(4) ? 10 : CALM_SUCCESSES;
+    weather.placing = one_in(8) || getenv("BESS_PLACING");
     weather.mild = threaded && one_in(3);
     weather.second_percent = one_in(4) ? 5 + 90 * below(2) : 50;
     weather.busy = threaded && one_in(4);

@@ -252,6 +252,25 @@ static int prompt_node(struct user *user, const char *step)
     return rc;
 }
 
+/* Where an extent lies, and which of its zero pages have blocks, must never show in any page. */
+static int place_extent(struct user *user, int index)
+{
+    static const char *const areas[] = {"", BESS_MAIN, "a", "b"};
+    struct handle *handle = handle_for(user, index);
+    int rc = begin(user, handle);
+    if (rc)
+        return rc;
+    struct node *node = handle->in_node.node;
+    struct placement placement = {.extent = extent_of(min32(page_number(index), node->link->page_count)),
+                                  .is_wish = one_in(2)};
+    snprintf(placement.area, sizeof placement.area, "%s", areas[below(COUNT_OF(areas))]);
+    memset(placement.unused, one_in(2) ? 0xff : 0, sizeof placement.unused);
+    handle_call(handle);
+    rc = handle_return(handle, node_place(node, &placement));
+    marks[MARK_PLACED] += !rc;
+    return rc;
+}
+
 static int take_step(struct user *user, const char *step, struct savepoint *savepoint)
 {
     switch (*step) {
@@ -272,6 +291,8 @@ static int take_step(struct user *user, const char *step, struct savepoint *save
     case '.':
         user_linger(user, 1 + delay_ms(100));
         return BESS_OK;
+    case 'a':
+        return place_extent(user, step[1] - 'A');
     case 's':
     case 'p':
     case 'k':

@@ -204,6 +204,13 @@ static void create(const struct file *folder)
     check(file_open(&data, folder, DATA_NAME, DISK_WRITE | DISK_CREATE), "make its file");
     file_close(&data);
     check(server_create(folder, DATA_NAME, HOME, &database), "create the database");
+    static const char *const areas[] = {"areas", "areas/a", "areas/b"};
+    for (size_t i = 0; i < COUNT_OF(areas); i++) {
+        struct file area;
+        check(folder_make(&area, folder, areas[i]), "make an area");
+        check(folder_sync_parent(&area), "sync an area");
+        file_close(&area);
+    }
 }
 
 static void server_main(void *arg)

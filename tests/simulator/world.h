@@ -287,6 +287,7 @@ struct connection {
     X(ENDED_UNTOLD) X(FOUND_RUNNING) X(WIDENED) X(RELEASED) X(ORPHAN) X(ORPHAN_WITH_UNSHIPPED) \
     X(GONE_WHILE_WAITING) X(DEADLOCK_ACROSS_SERVERS) X(COMMIT_OVER_TWO) X(COMMIT_OVER_TWO_KEPT) \
     X(COMMIT_OVER_TWO_LOST) X(CHECKPOINT_BESIDE_UNOPENED) X(CHECKPOINT_BESIDE_AWAY) X(CHECKPOINT_BY_TENDER) \
+    X(PLACED) \
     X(STAND_IN) X(STAND_IN_GIVES_UP) X(RENEWAL) X(FENCED_FOR_GOOD) X(OUTCOME_UNKNOWN) X(FALL_BACK) X(RETURN) \
     X(HANDED_OVER) X(DOUBT_COMMITTED) X(DOUBT_ABORTED) X(TWO_PHASES) X(CHECKED_OUT) X(OPENED_AWAY) X(FOLDED)
 /* clang-format on */
@@ -506,7 +507,8 @@ struct grains object_grains(int object);
  *   rA1 wA1  declare object A1, and read or change it      p      have all that was shipped written
  *   gA GA    guess at the rest of A's four                 k      take a checkpoint
  *   sA       ship page A                                   .      compute for a while
- *   v        confirm what was read, and abort              o      roll back, and check out what is cached */
+ *   v        confirm what was read, and abort              o      roll back, and check out what is cached
+ *   aA       move A's extent to any area, or punch holes in it */
 int script_run(struct user *user);
 
 /* history.c: the serial history that every read is checked against. */
