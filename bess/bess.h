@@ -221,8 +221,9 @@ void bess_resize(bess_db *db, const void *ref, size_t count);
 
 /* Converts every object of the stored type of that name to `type`, and returns how many; 0 if that is their
  * layout already. Fields are matched by name: added ones are zeroed, removed ones dropped, moved and widened
- * ones carried. Any other change needs `convert`, which may be NULL, or fails with BESS_TYPE_MISMATCH.
- * References stay valid, and data moves. Once it commits, a program with the old layout is refused. */
+ * ones carried. Any other change, or a return to an earlier layout, needs `convert`, which may be NULL, or
+ * fails with BESS_TYPE_MISMATCH. References stay valid, and data moves. Once it commits, a program with the
+ * old layout is refused. */
 uint64_t bess_migrate(bess_db *db, const bess_type *type, bess_converter *convert, void *arg);
 
 /* Frees the object and removes its root names. Links and index entries that lead to it are the program's to

@@ -89,9 +89,9 @@ struct bess_db {
 
     /* object/ and index/ */
     struct map types_by_id, types_by_address;
-    struct map
-        claims; /* by the number of each type that the program has described: type_changes then, plus 1 */
-    uint32_t vetted; /* the last migration that those are known to have survived */
+    struct map claims; /* by the number of each type that the program has described: 1, plus type_changes if
+                          it stored it */
+    uint32_t vetted;   /* the last migration that those are known to have survived */
     struct map indexes, files;
     struct large_buffer *large_buffer; /* NULL until it is needed */
     uint64_t space_changes, type_changes, tree_changes, rollbacks;

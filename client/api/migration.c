@@ -138,6 +138,22 @@ static const struct stored_type *compare(struct migration *migration, const bess
     return wanted;
 }
 
+/* An old program that asks for its own layout when it starts would drop all that newer ones have added. */
+static void refuse_going_back(bess_db *db, const struct stored_type *present,
+                              const struct stored_type *wanted)
+{
+    for (uint32_t id = TYPE_FIRST_STORED; id < present->id; id++, pages_unpin(db)) {
+        const struct stored_type *earlier;
+        or_unwind(db, type_by_id(db, id, &earlier));
+        if (strcmp(earlier->name, wanted->name) != 0 || type_compare(earlier, wanted))
+            continue;
+        int rc = type_compare(present, wanted);
+        attempt_unwind(
+            db, fail_while(rc, "%s has been migrated from this layout, and going back takes a converter",
+                           wanted->name));
+    }
+}
+
 static uint32_t current_id(bess_db *db, const bess_type *type)
 {
     const struct stored_type *stored;
@@ -156,6 +172,8 @@ uint64_t bess_migrate(bess_db *db, const bess_type *type, bess_converter *conver
         return 0;
     }
     or_unwind(db, check_writable(db));
+    if (!convert)
+        refuse_going_back(db, migration.from, wanted);
     plan(&migration, wanted);
     struct stored_type *to = copy_type(db, wanted);
     migration.to = to;

@@ -21,13 +21,41 @@ static bool is_exact(const struct stored_field *from, const struct stored_field 
     return from->kind == to->kind && (from->kind == BESS_KIND_BYTES || from->kind == BESS_KIND_LINK);
 }
 
+static bool is_copied(int kind, uint32_t from_size, uint32_t to_size)
+{
+    return from_size == to_size || kind == BESS_KIND_BYTES || kind == BESS_KIND_LINK;
+}
+
+/* Nothing says which member of a union is in use, so carrying one must not spoil another. Two that overlap
+ * are safe only if their bytes stay as they are, and move together. */
+static const char *find_rival(const struct stored_type *from, const struct stored_type *to,
+                              const struct stored_field *old, const struct stored_field *new)
+{
+    for (const struct stored_field *other = to->fields; other < to->fields + to->field_count; other++) {
+        bool overlaps = other != new &&new->offset < other->offset + other->size &&
+                        other->offset < new->offset + new->size;
+        const struct stored_field *was = overlaps ? type_find_field(from, other->name) : NULL;
+        if (was &&
+            (new->offset - old->offset != other->offset - was->offset ||
+             !is_copied(old->kind, old->size, new->size) || !is_copied(was->kind, was->size, other->size)))
+            return other->name;
+    }
+    return NULL;
+}
+
 int conversion_plan(struct conversion *conversion, const struct stored_type *from,
                     const struct stored_type *to, bool complete)
 {
     conversion->count = 0;
     for (uint32_t i = 0; i < from->field_count; i++) {
         const struct stored_field *old = &from->fields[i], *new = type_find_field(to, old->name);
-        if (new &&is_exact(old, new))
+        const char *rival = new ? find_rival(from, to, old, new) : NULL;
+        if (rival && complete)
+            return fail(BESS_TYPE_MISMATCH,
+                        "fields \"%s\" and \"%s\" of %s would overwrite each other; give bess_migrate a "
+                        "function that converts them",
+                        old->name, rival, from->name);
+        if (new && !rival && is_exact(old, new))
             conversion->carries[conversion->count++] =
                 (struct carry){old->offset, old->size, new->offset, new->size, old->kind, new->kind};
         else if (new &&complete)
@@ -66,8 +94,7 @@ void conversion_apply(const struct conversion *conversion, const uint8_t *before
 {
     for (size_t i = 0; i < conversion->count; i++) {
         const struct carry *carry = &conversion->carries[i];
-        if (carry->from_size == carry->to_size || carry->from_kind == BESS_KIND_BYTES ||
-            carry->from_kind == BESS_KIND_LINK)
+        if (is_copied(carry->from_kind, carry->from_size, carry->to_size))
             memcpy(after + carry->to_offset, before + carry->from_offset, carry->from_size);
         else
             widen_number(carry, before + carry->from_offset, after + carry->to_offset);

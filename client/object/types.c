@@ -94,6 +94,12 @@ int type_by_id(bess_db *db, uint32_t id, const struct stored_type **type)
     return BESS_OK;
 }
 
+/* Only a rollback of the change that stored the type takes a claim back. It is 0 if that was another's. */
+static int claim(bess_db *db, uint32_t id, uint64_t change)
+{
+    return map_get(&db->claims, id) ? BESS_OK : map_put(&db->claims, id, (void *)(uintptr_t)(change + 1));
+}
+
 static int write_type(bess_db *db, const struct stored_type *type, uint32_t *id)
 {
     int rc;
@@ -109,7 +115,9 @@ static int write_type(bess_db *db, const struct stored_type *type, uint32_t *id)
     map_free(&db->types_by_address, 0);
 
     struct catalog_key key;
-    rc = tree_put(db, CATALOG_PAGE, catalog_key(&key, CATALOG_TYPE_NAME, 0, 0, type->name), number);
+    rc = claim(db, number, db->type_changes);
+    if (!rc)
+        rc = tree_put(db, CATALOG_PAGE, catalog_key(&key, CATALOG_TYPE_NAME, 0, 0, type->name), number);
     if (!rc)
         rc = tree_put(db, CATALOG_PAGE, part_key(&key, number, 0, type->name),
                       type->size | (uint64_t)type->field_count << 32);
@@ -161,9 +169,7 @@ static int find_by_name(bess_db *db, const struct stored_type *program, bool sto
     if (rc || !*type)
         return rc;
     rc = type_compare(*type, program);
-    if (rc || map_get(&db->claims, (*type)->id))
-        return rc;
-    return map_put(&db->claims, (*type)->id, (void *)(uintptr_t)(db->type_changes + 1));
+    return rc ? rc : claim(db, (*type)->id, 0);
 }
 
 int type_resolve(bess_db *db, const bess_type *described, bool store, const struct stored_type **type)

@@ -120,6 +120,12 @@ static int narrow(bess_db *db, const bess_type *from, const void *before, void *
     return 0;
 }
 
+static int add_nothing(bess_db *db, const bess_type *from, const void *before, void *after, void *arg)
+{
+    (void)db, (void)from, (void)before, (void)after, (void)arg;
+    return 0;
+}
+
 static void migrate(const struct work *work)
 {
     struct garden *garden = work->garden;
@@ -128,7 +134,9 @@ static void migrate(const struct work *work)
         live += garden->plants[i].live;
     garden->layout = (garden->layout + 1) % LAYOUTS;
     const bess_type type = type_of(garden);
-    require(bess_migrate(work->db, &type, garden->layout ? NULL : narrow, NULL) == live);
+    garden->has_gone_back |= !garden->layout;
+    bess_converter *convert = !garden->layout ? narrow : garden->has_gone_back ? add_nothing : NULL;
+    require(bess_migrate(work->db, &type, convert, NULL) == live);
 }
 
 static void verify_plant(const struct work *work, uint32_t number)

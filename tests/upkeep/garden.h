@@ -13,6 +13,7 @@ struct garden {
     uint64_t random;
     uint32_t day; /* counts its commits */
     int layout;
+    bool has_gone_back; /* to its first layout, after which each takes a converter */
     struct plant {
         bool live, indexed;
         int file;

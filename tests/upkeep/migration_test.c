@@ -241,6 +241,57 @@ START_TEST(padding_may_hold_anything_and_built_in_types_stay)
 }
 END_TEST
 
+/* Two members of a union, before or after. */
+static const bess_field overlaps[][4] = {
+    {{"i", 0, 4, INT}, {"f", 0, 4, REAL}, {"i", 0, 8, INT}, {"f", 0, 8, REAL}},
+    {{"i", 0, 4, INT}, {"f", 4, 4, REAL}, {"i", 0, 4, INT}, {"f", 0, 4, REAL}},
+    {{"i", 0, 8, INT}, {"f", 0, 4, REAL}, {"i", 8, 8, INT}, {"f", 8, 4, REAL}},
+};
+
+START_TEST(a_union_is_carried_only_if_its_members_move_together)
+{
+    const bess_type from = {"t", _i ? 8 : 4, overlaps[_i], 2}, to = {"t", 16, overlaps[_i] + 2, 2};
+    bess_db *db = open_or_create("db");
+    expect_ok(bess_run(db, 0, make_full, (void *)&from));
+    expect_status(bess_run(db, 0, migrate, &(struct request){&to, NULL, 0, 0}),
+                  _i == 2 ? BESS_OK : BESS_TYPE_MISMATCH);
+    if (_i != 2)
+        expect_message("fields \"i\" and \"f\" of t");
+    expect_ok(bess_close(db));
+}
+END_TEST
+
+static int restore_dropped(bess_db *db, const bess_type *from, const void *before, void *after, void *arg)
+{
+    (void)db, (void)from, (void)arg;
+    const struct new *new = before;
+    *(struct old *)after = (struct old){.level = (int32_t) new->level, .dropped = 77, .next = new->next[0]};
+    return 0;
+}
+
+/* Each version of a program asks for its own layout when it starts. */
+START_TEST(an_old_program_does_not_migrate_back_unawares)
+{
+    const bess_field fields[] = {{"x", 0, 8, INT}, {"added", 8, 8, INT}, {"more", 16, 8, INT}};
+    const bess_type versions[] = {{"t", 8, fields, 1}, {"t", 16, fields, 2}, {"t", 24, fields, 3}};
+    bess_db *db = open_or_create("db");
+    for (int i = 0; i < 3; i++) {
+        expect_ok(bess_run(db, 0, migrate, &(struct request){&versions[i], NULL, 0, 0}));
+        expect_ok(bess_run(db, 0, make_full, (void *)&versions[i]));
+        for (int old = 0; old < i; old++) {
+            expect_status(bess_run(db, 0, migrate, &(struct request){&versions[old], NULL, 0, 0}),
+                          BESS_TYPE_MISMATCH);
+            expect_message(old ? "field \"more\" of t" : "field \"added\" of t");
+        }
+    }
+    expect_ok(bess_run(db, 0, make_old, NULL));
+    expect_ok(bess_run(db, 0, migrate, &(struct request){&new_type, NULL, 0, 0}));
+    expect_ok(bess_run(db, 0, migrate, &(struct request){&old_type, restore_dropped, 0, 0}));
+    expect_ok(bess_run(db, 0, read_old, NULL));
+    expect_ok(bess_close(db));
+}
+END_TEST
+
 static BESS_REF(struct old) kept;
 
 static int keep_first(bess_db *db, void *unused)
@@ -295,11 +346,32 @@ START_TEST(a_running_program_with_the_old_layout_is_refused)
 }
 END_TEST
 
+static int store_a_type_and_undo(bess_db *db, void *unused)
+{
+    bess_new(db, &person_type);
+    keep_first(db, unused);
+    return UNDONE;
+}
+
+START_TEST(a_layout_that_was_passed_before_a_rollback_still_counts)
+{
+    bess_db *db = begin("db", 0), *running = open_or_create("db");
+    expect_status(bess_run(running, 0, store_a_type_and_undo, NULL), UNDONE);
+    expect_ok(bess_run(db, 0, migrate, &(struct request){&new_type, NULL, 0, 0}));
+    expect_old_refused(running, store_by_kept, NULL);
+    expect_ok(bess_close(running));
+    expect_ok(bess_close(db));
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, fields_are_matched_by_name, 0, PLACES);
     tcase_add_loop_test(tests, a_converter_does_the_rest, 0, PLACES);
     tcase_add_loop_test(tests, what_would_be_lost_is_refused, 0, sizeof lossy / sizeof *lossy);
     tcase_add_test(tests, padding_may_hold_anything_and_built_in_types_stay);
+    tcase_add_loop_test(tests, a_union_is_carried_only_if_its_members_move_together, 0, 3);
+    tcase_add_test(tests, an_old_program_does_not_migrate_back_unawares);
+    tcase_add_test(tests, a_layout_that_was_passed_before_a_rollback_still_counts);
     tcase_add_loop_test(tests, a_running_program_with_the_old_layout_is_refused, 0, 8);
 }
