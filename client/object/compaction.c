@@ -75,15 +75,18 @@ static int wipe_run(bess_db *db, struct run run)
     return rc;
 }
 
+/* An extent that a rollback has left behind has a blank map, and nothing in use. Its pages are zero, but
+ * reading them has the node that undid them ship them now, and not into the holes later. */
 int compaction_wipe(bess_db *db, uint32_t extent)
 {
     int rc;
     uint32_t first = extent * EXTENT_PAGES, most = min32(FETCH_PAGES_MAX, db->cache_pages / 8);
     const struct map_page *map = page_read(db, first, &rc);
-    if (!map || !map->arena || !buddy_grade(&map->buddy))
+    if (!map || (!map->arena && !extent) || !buddy_grade(&map->buddy))
         return rc;
     struct buddy buddy = map->buddy;
-    bool thin = map->thin;
+    bit_set(buddy.used, 0);
+    bool marks_thin = map->arena && !map->thin;
     for (uint32_t at, end = 0;
          !rc && (at = bits_find(buddy.used, end, EXTENT_PAGES, false)) < EXTENT_PAGES;) {
         end = min32(bits_find(buddy.used, at, EXTENT_PAGES, true), at + most);
@@ -92,13 +95,12 @@ int compaction_wipe(bess_db *db, uint32_t extent)
         if (!rc)
             rc = wipe_run(db, run);
     }
-    struct map_page *edited = rc || thin ? NULL : page_edit(db, first, &rc);
+    struct map_page *edited = rc || !marks_thin ? NULL : page_edit(db, first, &rc);
     if (edited)
         edited->thin = 1;
     return rc;
 }
 
-/* An extent that a rollback has left behind has a blank map, and nothing in use. */
 int compaction_release(bess_db *db, uint32_t extent)
 {
     int rc;

@@ -1,6 +1,7 @@
 /* What compaction gives back, as the file system counts it. */
 #include "tests/api/people.h"
 #include "tests/command/invoke.h"
+#include "tests/network/served.h"
 #include "tests/upkeep/notes.h"
 
 #include "bess/format/segment.h"
@@ -106,6 +107,21 @@ START_TEST(what_a_rollback_left_behind_is_given_back)
 }
 END_TEST
 
+/* Its cache still has the pages that it undid, and writes them in the end. */
+START_TEST(so_is_what_another_nodes_rollback_left_behind)
+{
+    serve_start();
+    bess_db *other = open_or_create(uri("db?log=other")), *db = open_or_create(uri("db?log=compacting"));
+    notes_write(other, (struct notes){BESS_MAIN, 10, 128, 1});
+    expect_status(bess_run(other, 0, fill_and_undo, NULL), 1);
+    expect_ok(bess_compact(db, NULL, NULL));
+    expect_ok(bess_close(other));
+    expect_ok(bess_close(db));
+    serve_end(SIGTERM);
+    require(disk_use("served/db/data") < MIB / 4);
+}
+END_TEST
+
 struct watch {
     bess_db *db;
     int calls, stop_at;
@@ -166,6 +182,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, disk_use_falls_to_within_twice_the_live_data_plus_the_slots, 0, 5);
     tcase_add_loop_test(tests, space_stays_given_back_until_it_is_needed, 0, PLACES);
     tcase_add_test(tests, what_a_rollback_left_behind_is_given_back);
+    tcase_add_test(tests, so_is_what_another_nodes_rollback_left_behind);
     tcase_add_test(tests, it_works_in_short_steps_and_can_be_stopped);
     tcase_add_test(tests, mistakes_are_refused);
 }

@@ -101,6 +101,26 @@ START_TEST(a_crash_anywhere_loses_nothing)
 }
 END_TEST
 
+/* Both logs go on in new segments then. */
+START_TEST(a_crash_in_the_close_after_a_compaction_loses_nothing)
+{
+    random_state = test_seed() + (uint64_t)_i;
+    next = garden = garden_new("plant", ~random_state);
+    struct simulated_disk *disk = simulated_new(random_state);
+    bess_db *db = begin(disk);
+    for (int day = 0; day < 6; day++)
+        expect_ok(garden_try_day(db, &garden, &next));
+    expect_ok(bess_compact(db, NULL, NULL));
+    uint64_t before = simulated_bytes(disk, ".");
+    odds = 1;
+    disk->watch = keep_crash;
+    expect_ok(bess_close(db));
+    require(simulated_bytes(disk, ".") < before && kept_count > 10);
+    recover_kept();
+    simulated_free(disk);
+}
+END_TEST
+
 START_TEST(a_failing_disk_loses_nothing)
 {
     static const enum operation operations[] = {OPERATION_WRITE, OPERATION_SYNC, OPERATION_ALLOCATE,
@@ -138,5 +158,6 @@ END_TEST
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, a_crash_anywhere_loses_nothing, 0, (int)soak());
+    tcase_add_loop_test(tests, a_crash_in_the_close_after_a_compaction_loses_nothing, 0, (int)soak());
     tcase_add_loop_test(tests, a_failing_disk_loses_nothing, 0, (int)soak());
 }
