@@ -133,13 +133,8 @@ struct move_step {
 
 static void move_extent(bess_db *db, struct move_step *move)
 {
-    int rc;
-    const struct map_page *map = page_read(db, move->map, &rc);
-    if (map)
-        rc = space_place(db, extent_of(move->map), move->area, map->thin ? map : NULL);
-    or_unwind(db, rc);
     move->next = move->map;
-    or_unwind(db, file_next_extent(db, move->arena, &move->next));
+    or_unwind(db, file_place_extent(db, move->arena, move->area, &move->next));
 }
 
 static void find_file(bess_db *db, struct move_step *move)
@@ -160,10 +155,35 @@ static int begin_move(bess_db *db, void *arg)
     return BESS_OK;
 }
 
+/* Otherwise two moves could both succeed, and leave the file in an area that it does not name. */
 static int go_on_moving(bess_db *db, void *arg)
 {
     struct move_step *move = arg;
+    int rc;
+    const struct arena_page *arena = arena_read(db, move->arena, &rc);
+    if (!arena)
+        attempt_unwind(db, rc);
+    const char *area = *arena->area ? arena->area : BESS_MAIN;
+    if (strcmp(area, move->area) != 0)
+        attempt_unwind(db,
+                       fail(BESS_BUSY, "another program has since begun to move file \"%s\" to area \"%.*s\"",
+                            move->file, AREA_NAME_MAX, area));
     move_extent(db, move);
+    return BESS_OK;
+}
+
+/* A transaction that failed may have left extents in the old area, even one past the database's end. They
+ * are in no file, and would keep that area in use for good. */
+static int bring_back_stray(bess_db *db, void *arg)
+{
+    static const struct map_page blank;
+    uint32_t *extent = arg;
+    int rc;
+    const struct header_page *header = page_read(db, HEADER_PAGE, &rc);
+    if (!header)
+        attempt_unwind(db, rc);
+    *extent = max32(*extent, min32(header->extent_count, extent_of(db->page_count)));
+    or_unwind(db, space_place(db, *extent, BESS_MAIN, &blank));
     return BESS_OK;
 }
 
@@ -178,10 +198,13 @@ int bess_file_move(bess_db *db, const char *file, const char *area, bess_progres
         return rc;
     struct upkeep upkeep = {db, progress, arg, 0, 1};
     struct move_step move = {.file = file, .area = area};
-    for (rc = step(&upkeep, begin_move, &move); !rc && move.next != NO_EXTENT;) {
+    rc = finish(db, step(&upkeep, begin_move, &move)); /* after a crash, the file must name the area */
+    while (!rc && move.next != NO_EXTENT) {
         move.map = move.next;
         upkeep.done = extent_of(move.map) + 1;
         rc = step(&upkeep, go_on_moving, &move);
     }
+    for (uint32_t extent = 0; !rc && extent <= extent_of(db->page_count); extent++)
+        rc = step(&upkeep, bring_back_stray, &extent);
     return finish(db, rc);
 }

@@ -57,6 +57,26 @@ int file_find(bess_db *db, const char *name, bool create, uint32_t *number)
     return tree_put(db, CATALOG_PAGE, key, *number);
 }
 
+int file_place_extent(bess_db *db, uint32_t arena, const char *area, uint32_t *number)
+{
+    int rc;
+    const struct map_page *map = page_read(db, *number, &rc);
+    if (map)
+        rc = space_place(db, extent_of(*number), area, map->thin ? map : NULL);
+    return rc ? rc : file_next_extent(db, arena, number);
+}
+
+/* A move may have stopped half way, and without a name the file could not be told to finish it. */
+static int bring_to_main_area(bess_db *db, uint32_t arena)
+{
+    int rc;
+    const struct header_page *header = page_read(db, HEADER_PAGE, &rc);
+    uint32_t number = header && header->has_areas ? map_page_of(arena) : NO_EXTENT;
+    for (; !rc && number != NO_EXTENT; pages_unpin(db))
+        rc = file_place_extent(db, arena, BESS_MAIN, &number);
+    return rc;
+}
+
 /* Its slotted pages must stay, for stale references to lead to, so the arena waits for another name. */
 int file_delete(bess_db *db, uint32_t number)
 {
@@ -76,7 +96,9 @@ int file_delete(bess_db *db, uint32_t number)
     struct catalog_key key;
     rc = tree_delete(db, CATALOG_PAGE, catalog_key(&key, CATALOG_FILE, 0, 0, arena->name), &(bool){false});
     memset(arena->name, 0, sizeof arena->name);
-    return rc ? rc : tree_put(db, CATALOG_PAGE, catalog_key(&key, CATALOG_SPARE_FILE, number, 4, ""), number);
+    if (!rc)
+        rc = tree_put(db, CATALOG_PAGE, catalog_key(&key, CATALOG_SPARE_FILE, number, 4, ""), number);
+    return rc ? rc : bring_to_main_area(db, number);
 }
 
 int file_set_area(bess_db *db, uint32_t number, const char *area)

@@ -63,8 +63,10 @@ static void wipe_elsewhere(struct area *area, uint32_t extent)
 static int settle(struct storage *storage, const struct placement *placement)
 {
     struct area *area = &storage->area;
-    uint64_t spared[EXTENT_PAGES / 64];
-    int rc = area_reserve(area, placement->extent, placement->unused, spared);
+    uint64_t spared[EXTENT_PAGES / 64] = {0};
+    int rc = placement->extent < area->extent_count
+                 ? area_reserve(area, placement->extent, placement->unused, spared)
+                 : BESS_OK;
     bool wipes = *placement->area;
     if (rc || (!wipes && all_zero((const uint8_t *)spared, sizeof spared)))
         return rc;
@@ -99,10 +101,12 @@ int place(struct storage *storage, struct placing *placing)
         rc = find_area(area, &placing->placement, &placing->area);
     if (rc)
         return rc;
+    /* The next extent has nothing to wipe, but it may have been the last in its area. */
+    bool settles = extent < area->extent_count || !placing->placement.is_wish;
     if (placing->area == area_of(area, extent))
-        return extent < area->extent_count ? settle(storage, &placing->placement) : BESS_OK;
+        return settles ? settle(storage, &placing->placement) : BESS_OK;
     rc = extent < area->placed_count ? move(storage, extent, placing->area) : fail_memory();
     placing->moved = !rc;
-    placing->goes_on = !rc && extent < area->extent_count;
+    placing->goes_on = !rc && settles;
     return rc;
 }

@@ -65,11 +65,21 @@ static int log_extent(struct storage *storage, struct batch group)
     return rc;
 }
 
+/* A copy of the database's folder may share the area, and must not take these pages for its own. */
+static int stamp_annex(const struct storage *storage, uint32_t extent)
+{
+    uint32_t number = area_of(&storage->area, extent);
+    return number == MAIN_AREA ? BESS_OK
+                               : stamp_write(area_file(&storage->area, number), storage->log->synced_block);
+}
+
 static int write_extent(struct storage *storage, struct batch group)
 {
     uint32_t extent = extent_of((uint32_t)group.pages[0]);
     struct table table;
-    int rc = area_read_table(&storage->area, extent, &table);
+    int rc = stamp_annex(storage, extent);
+    if (!rc)
+        rc = area_read_table(&storage->area, extent, &table);
     uint32_t staged = 0;
     for (size_t i = 0; !rc && i < group.count; i++) {
         uint32_t number = (uint32_t)group.pages[i];

@@ -4,6 +4,8 @@
 #include "tests/process/child.h"
 #include "tests/upkeep/notes.h"
 
+#include "client/handle.h"
+
 #include <sys/stat.h>
 
 enum { MIB = 1 << 20, NOTES = 3000, NOTE_BYTES = 1024, STOP = 7 };
@@ -118,6 +120,96 @@ START_TEST(extents_that_a_rollback_left_in_one_area_serve_another)
 }
 END_TEST
 
+/* A transaction that fails may have placed an extent that the database never came to have. */
+static int place_next_extent(bess_db *db, void *unused)
+{
+    (void)unused;
+    struct placement next = {.extent = extent_of(db->page_count), .area = "far", .is_wish = true};
+    return db->port->calls->place(db->port, &next);
+}
+
+START_TEST(an_area_may_go_once_its_files_have_left)
+{
+    make_far();
+    bess_db *db = open_or_create("db");
+    if (_i != 0)
+        expect_status(bess_run(db, 0, grow_and_undo, NULL), 1);
+    if (_i != 1)
+        expect_ok(bess_run(db, 0, place_next_extent, NULL));
+    expect_ok(bess_file_move(db, "notes", BESS_MAIN, NULL, NULL));
+    expect_ok(bess_close(db));
+    require(rmdir("disk") == 0);
+    expect_notes("db", NOTES);
+}
+END_TEST
+
+static int delete_notes(bess_db *db, void *unused)
+{
+    (void)unused;
+    bess_file_delete(bess_file_open(db, "notes", 0));
+    return 0;
+}
+
+START_TEST(a_file_deleted_on_its_way_back_leaves_nothing_in_the_area)
+{
+    make_far();
+    bess_db *db = open_or_create("db");
+    expect_status(bess_file_move(db, "notes", BESS_MAIN, stop_soon, &(int){0}), STOP);
+    notes_thin(db, "notes", 100);
+    expect_ok(bess_run(db, 0, delete_notes, NULL));
+    notes_write(db, (struct notes){"notes", 1, NOTE_BYTES, 1});
+    expect_ok(bess_close(db));
+    require(rmdir("disk") == 0);
+    expect_notes("db", 1);
+}
+END_TEST
+
+static int move_back_once(void *arg, uint64_t done, uint64_t total)
+{
+    (void)done, (void)total;
+    bess_db **other = arg;
+    if (*other) {
+        expect_ok(bess_file_move(*other, "notes", BESS_MAIN, NULL, NULL));
+        expect_ok(bess_close(*other));
+    }
+    *other = NULL;
+    return 0;
+}
+
+START_TEST(of_two_moves_of_a_file_the_later_wins)
+{
+    bess_db *db = begin(), *other = open_or_create("db");
+    expect_status(bess_file_move(db, "notes", "far", move_back_once, &other), BESS_BUSY);
+    expect_message("to area \"main\"");
+    expect_ok(bess_close(db));
+    require(rmdir("disk") == 0);
+    expect_notes("db", NOTES);
+}
+END_TEST
+
+static int die_soon(void *calls, uint64_t done, uint64_t total)
+{
+    if (stop_soon(calls, done, total))
+        _exit(0);
+    return 0;
+}
+
+static void move_and_die(int unused)
+{
+    (void)unused;
+    expect_ok(bess_file_move(open_or_create("file:db?flush=1h"), "notes", "far", die_soon, &(int){0}));
+}
+
+START_TEST(a_file_names_the_area_that_a_crash_left_part_of_it_in)
+{
+    expect_ok(bess_close(begin()));
+    expect_end(child_start(move_and_die, 0), 0);
+    expect_notes("db", NOTES);
+    expect_exit(0, "stat", "db");
+    expect_in(printed, "notes (far)");
+}
+END_TEST
+
 START_TEST(a_compacted_file_stays_small_when_it_moves)
 {
     bess_db *db = begin();
@@ -189,6 +281,23 @@ START_TEST(a_copy_of_the_folder_does_not_take_the_originals_area)
 }
 END_TEST
 
+static void write_and_die(int unused)
+{
+    (void)unused;
+    bess_db *db = open_or_create("db");
+    notes_thin(db, "notes", 10);
+    expect_ok(bess_truncate(db));
+}
+
+START_TEST(a_copy_is_refused_even_if_the_original_was_never_closed)
+{
+    make_far();
+    shell("cp -a db copy");
+    expect_end(child_start(write_and_die, 0), 0);
+    expect_refused("copy", BESS_CORRUPT, "is newer than");
+}
+END_TEST
+
 START_TEST(a_missing_old_or_short_area_is_refused_by_name)
 {
     make_far();
@@ -218,9 +327,14 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_file_moves_and_grows_there_with_no_reference_changed);
     tcase_add_test(tests, a_stopped_move_is_finished_by_the_next);
     tcase_add_test(tests, extents_that_a_rollback_left_in_one_area_serve_another);
+    tcase_add_loop_test(tests, an_area_may_go_once_its_files_have_left, 0, 3);
+    tcase_add_test(tests, a_file_deleted_on_its_way_back_leaves_nothing_in_the_area);
+    tcase_add_test(tests, of_two_moves_of_a_file_the_later_wins);
+    tcase_add_test(tests, a_file_names_the_area_that_a_crash_left_part_of_it_in);
     tcase_add_test(tests, a_compacted_file_stays_small_when_it_moves);
     tcase_add_test(tests, wrong_names_change_nothing);
     tcase_add_test(tests, one_folder_cannot_be_two_areas);
     tcase_add_test(tests, a_copy_of_the_folder_does_not_take_the_originals_area);
+    tcase_add_test(tests, a_copy_is_refused_even_if_the_original_was_never_closed);
     tcase_add_test(tests, a_missing_old_or_short_area_is_refused_by_name);
 }
