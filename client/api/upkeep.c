@@ -18,7 +18,13 @@ struct upkeep {
 /* Losing the last steps to a crash loses no data, and what they free is not given back before a flush. */
 static int step(struct upkeep *upkeep, int (*body)(bess_db *db, void *arg), void *arg)
 {
+    struct port *port = upkeep->db->port;
     int rc = bess_run(upkeep->db, BESS_LAZY | BESS_NO_RESTORE, body, arg);
+    if (rc == BESS_NO_SPACE) { /* the log of the earlier steps may have taken it, and can be used again */
+        rc = port->calls->truncate(port);
+        if (!rc)
+            rc = bess_run(upkeep->db, BESS_LAZY | BESS_NO_RESTORE, body, arg);
+    }
     uint64_t total = (uint64_t)extent_of(upkeep->db->page_count) * upkeep->passes;
     return rc || !upkeep->progress ? rc : upkeep->progress(upkeep->arg, min64(upkeep->done, total), total);
 }

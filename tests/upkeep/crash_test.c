@@ -1,5 +1,5 @@
 /* Power cuts, kills and disk faults during resizing, migration, compaction and moves between areas. */
-#include "tests/upkeep/garden.h"
+#include "tests/upkeep/notes.h"
 
 #include "client/api/open.h"
 #include "tests/crash/disk/simulated_disk.h"
@@ -155,9 +155,31 @@ START_TEST(a_failing_disk_loses_nothing)
 }
 END_TEST
 
+/* That is when it is most needed. This disk has no holes, so nothing comes back meanwhile. */
+START_TEST(a_compaction_needs_little_room_for_its_logs)
+{
+    enum { SPARE_BYTES = 3 << 20 };
+    struct simulated_disk *disk = simulated_new(test_seed());
+    bess_db *db;
+    expect_ok(handle_open(&disk->disk, "db", BESS_CREATE, &db));
+    notes_write(db, (struct notes){BESS_MAIN, 12000, 1040, 1});
+    expect_ok(bess_compact(db, NULL, NULL));
+    size_t left = notes_thin(db, BESS_MAIN, 50);
+    expect_ok(bess_close(db));
+
+    disk->capacity_bytes = simulated_bytes(disk, "db/data") + SPARE_BYTES;
+    expect_ok(handle_open(&disk->disk, "db", 0, &db));
+    expect_ok(bess_compact(db, NULL, NULL));
+    require(notes_read(db, BESS_MAIN) == left);
+    expect_ok(bess_close(db));
+    simulated_free(disk);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, a_crash_anywhere_loses_nothing, 0, (int)soak());
     tcase_add_loop_test(tests, a_crash_in_the_close_after_a_compaction_loses_nothing, 0, (int)soak());
+    tcase_add_test(tests, a_compaction_needs_little_room_for_its_logs);
     tcase_add_loop_test(tests, a_failing_disk_loses_nothing, 0, (int)soak());
 }
