@@ -89,8 +89,7 @@ struct bess_db {
 
     /* object/ and index/ */
     struct map types_by_id, types_by_address;
-    struct map claims; /* by the number of each type that the program has described: 1, plus type_changes if
-                          it stored it */
+    struct map claims; /* by number, the types that the program has described; see types.c */
     uint32_t vetted;   /* the last migration that those are known to have survived */
     struct map indexes, files;
     struct large_buffer *large_buffer; /* NULL until it is needed */

@@ -32,7 +32,7 @@ static const char *find_rival(const struct stored_type *from, const struct store
                               const struct stored_field *old, const struct stored_field *new)
 {
     for (const struct stored_field *other = to->fields; other < to->fields + to->field_count; other++) {
-        bool overlaps = other != new &&new->offset < other->offset + other->size &&
+        bool overlaps = other != new && other->offset + other->size > new->offset &&
                         other->offset < new->offset + new->size;
         const struct stored_field *was = overlaps ? type_find_field(from, other->name) : NULL;
         if (was &&
