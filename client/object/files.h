@@ -18,7 +18,7 @@ int file_delete(bess_db *db, uint32_t arena);
 int file_next_extent(bess_db *db, uint32_t arena, uint32_t *map);
 
 /* Has the page server put the extent with this map page in an area, and moves on to the next. */
-int file_place_extent(bess_db *db, uint32_t arena, const char *area, uint32_t *map);
+int file_place_extent(bess_db *db, uint32_t arena, const char *area, uint32_t *number);
 
 /* It keeps only its place, so anything may change between its steps, even the transaction. */
 struct file_scan {
