@@ -5,17 +5,17 @@
 #include "bess/format/segment.h"
 #include "client/handle.h"
 
-/* *arena is 0 if the file is absent and is not to be created. */
-int file_find(bess_db *db, const char *name, bool create, uint32_t *arena);
+/* *number is 0 if the file is absent and is not to be created. */
+int file_find(bess_db *db, const char *name, bool create, uint32_t *number);
 
 /* Empty if it has been deleted. The text is good for this call; NULL, with the failure in *status. */
-const char *file_name_of(bess_db *db, uint32_t arena, int *status);
-int file_delete(bess_db *db, uint32_t arena);
+const char *file_name_of(bess_db *db, uint32_t number, int *status);
+int file_delete(bess_db *db, uint32_t number);
 
 /* Moves on to the map page of an arena's next extent; or to the database's next, if `arena` is 0. After the
- * last *map is NO_EXTENT. */
+ * last *number is NO_EXTENT. */
 #define NO_EXTENT UINT32_MAX
-int file_next_extent(bess_db *db, uint32_t arena, uint32_t *map);
+int file_next_extent(bess_db *db, uint32_t arena, uint32_t *number);
 
 /* Has the page server put the extent with this map page in an area, and moves on to the next. */
 int file_place_extent(bess_db *db, uint32_t arena, const char *area, uint32_t *number);
@@ -38,4 +38,4 @@ int file_scan_next(bess_db *db, struct file_scan *scan, uint32_t type, uint64_t 
 int file_scan_extent(bess_db *db, struct file_scan *scan, uint32_t type, uint64_t *object);
 
 /* Has the file grow in an area from now on. */
-int file_set_area(bess_db *db, uint32_t arena, const char *area);
+int file_set_area(bess_db *db, uint32_t number, const char *area);

@@ -8,7 +8,9 @@
 
 #include <sys/stat.h>
 
-enum { MIB = 1 << 20, NOTES = 3000, NOTE_BYTES = 1024, STOP = 7 };
+#define MIB (UINT64_C(1) << 20)
+
+enum { NOTES = 3000, NOTE_BYTES = 1024, STOP = 7 };
 
 /* Area "far" is a link to the folder "disk". */
 static bess_db *begin(void)
@@ -67,7 +69,7 @@ START_TEST(a_file_moves_and_grows_there_with_no_reference_changed)
     notes_write(db, (struct notes){"other", NOTES, NOTE_BYTES, 1});
     require(disk_use("disk") < 8 * MIB && disk_use("db/data") > 5 * MIB);
     expect_ok(bess_close(db));
-    expect_notes("db", 2 * NOTES);
+    expect_notes("db", 2UL * NOTES);
 
     expect_exit(0, "stat", "db");
     expect_in(printed, "notes (far)");
@@ -77,7 +79,7 @@ START_TEST(a_file_moves_and_grows_there_with_no_reference_changed)
     require(rmdir("disk") == 0 && disk_use("db/areas/a") > 7 * MIB);
     expect_exit(0, "move", "db", BESS_MAIN, "--file", "notes");
     require(rmdir("db/areas/a") == 0);
-    expect_notes("db", 2 * NOTES);
+    expect_notes("db", 2UL * NOTES);
 }
 END_TEST
 

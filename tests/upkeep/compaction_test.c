@@ -6,7 +6,9 @@
 
 #include "bess/format/segment.h"
 
-enum { MIB = 1 << 20, STOP = 7 };
+#define MIB (UINT64_C(1) << 20)
+
+enum { STOP = 7 };
 
 static uint64_t pages_of(bess_db *db, enum page_kind kind)
 {
@@ -32,7 +34,7 @@ START_TEST(disk_use_falls_to_within_twice_the_live_data_plus_the_slots)
 
     ck_assert_msg(used <= bound, "%zu bytes for %zu", (size_t)used, (size_t)bound);
     expect_exit(0, "stat", "--json", "db");
-    require((uint64_t)number_in(json_array_get(printed_json(), 0), "disk_bytes") <= used + 16 * PAGE_BYTES);
+    require((uint64_t)number_in(json_array_get(printed_json(), 0), "disk_bytes") <= used + page_offset(16));
     db = open_at_place(
         "db", 1); /* which has to find the links among cells that are in use and cells that are not */
     require(notes_read(db, BESS_MAIN) == left);

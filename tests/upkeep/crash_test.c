@@ -34,13 +34,14 @@ struct crash {
     struct garden acknowledged, doubtful;
 };
 
-static struct crash *kept[4096];
+enum { KEPT_MAX = 4096 };
+static struct crash *kept[KEPT_MAX];
 static size_t kept_count;
 
 static void keep_crash(struct simulated_disk *disk, void *unused)
 {
     (void)unused;
-    if (random_below(&random_state, odds) || kept_count == COUNT_OF(kept))
+    if (random_below(&random_state, odds) || kept_count == KEPT_MAX)
         return;
     struct crash *crash = kept[kept_count++] = malloc(sizeof *crash);
     *crash = (struct crash){simulated_copy(disk, random_next(&random_state)), garden, next};
