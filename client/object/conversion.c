@@ -29,15 +29,15 @@ static bool is_copied(int kind, uint32_t from_size, uint32_t to_size)
 /* Nothing says which member of a union is in use, so carrying one must not spoil another. Two that overlap
  * are safe only if their bytes stay as they are, and move together. */
 static const char *find_rival(const struct stored_type *from, const struct stored_type *to,
-                              const struct stored_field *old, const struct stored_field *new)
+                              const struct stored_field *old, const struct stored_field *now)
 {
     for (const struct stored_field *other = to->fields; other < to->fields + to->field_count; other++) {
-        bool overlaps = other != new && other->offset + other->size > new->offset &&
-                        other->offset < new->offset + new->size;
+        bool overlaps = other != now && other->offset + other->size > now->offset &&
+                        other->offset < now->offset + now->size;
         const struct stored_field *was = overlaps ? type_find_field(from, other->name) : NULL;
         if (was &&
-            (new->offset - old->offset != other->offset - was->offset ||
-             !is_copied(old->kind, old->size, new->size) || !is_copied(was->kind, was->size, other->size)))
+            (now->offset - old->offset != other->offset - was->offset ||
+             !is_copied(old->kind, old->size, now->size) || !is_copied(was->kind, was->size, other->size)))
             return other->name;
     }
     return NULL;
@@ -48,22 +48,22 @@ int conversion_plan(struct conversion *conversion, const struct stored_type *fro
 {
     conversion->count = 0;
     for (uint32_t i = 0; i < from->field_count; i++) {
-        const struct stored_field *old = &from->fields[i], *new = type_find_field(to, old->name);
-        const char *rival = new ? find_rival(from, to, old, new) : NULL;
+        const struct stored_field *old = &from->fields[i], *now = type_find_field(to, old->name);
+        const char *rival = now ? find_rival(from, to, old, now) : NULL;
         if (rival && complete)
             return fail(BESS_TYPE_MISMATCH,
                         "fields \"%s\" and \"%s\" of %s would overwrite each other; give bess_migrate a "
                         "function that converts them",
                         old->name, rival, from->name);
-        if (new && !rival && is_exact(old, new))
+        if (now && !rival && is_exact(old, now))
             conversion->carries[conversion->count++] =
-                (struct carry){old->offset, old->size, new->offset, new->size, old->kind, new->kind};
-        else if (new &&complete)
+                (struct carry){old->offset, old->size, now->offset, now->size, old->kind, now->kind};
+        else if (now && complete)
             return fail(
                 BESS_TYPE_MISMATCH,
                 "field \"%s\" of %s would change from %s of %u bytes to %s of %u, which could lose values; "
                 "give bess_migrate a function that converts it",
-                old->name, from->name, kind_name(old->kind), old->size, kind_name(new->kind), new->size);
+                old->name, from->name, kind_name(old->kind), old->size, kind_name(now->kind), now->size);
     }
     return BESS_OK;
 }

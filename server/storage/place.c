@@ -24,13 +24,26 @@ static int copy_extent(struct storage *storage, uint32_t extent, const struct fi
     return rc || file_sync(to) == BESS_OK ? rc : failure_stick(&storage->failure);
 }
 
+/* A new extent is taken to be blank, and a file that was taken over may have an old one there. */
+static int clear_extent(struct storage *storage, uint32_t extent, const struct file *file)
+{
+    struct disk_facts facts;
+    int rc = file_describe(file, &facts);
+    if (rc || facts.size <= table_position(extent))
+        return rc;
+    rc = file_punch(file, table_position(extent), EXTENT_FILE_BYTES);
+    return rc || file_sync(file) == BESS_OK ? rc : failure_stick(&storage->failure);
+}
+
 static int move(struct storage *storage, uint32_t extent, uint32_t to)
 {
     struct area *area = &storage->area;
     uint32_t from = area_of(area, extent);
     int rc = journal_make_room(storage, BLOCK_BYTES);
-    if (!rc && extent < area->extent_count)
-        rc = copy_extent(storage, extent, area_file(area, from), area_file(area, to));
+    if (!rc)
+        rc = extent < area->extent_count
+                 ? copy_extent(storage, extent, area_file(area, from), area_file(area, to))
+                 : clear_extent(storage, extent, area_file(area, to));
     if (rc)
         return rc;
 

@@ -6,6 +6,8 @@
 
 #include "client/handle.h"
 
+#include "server/storage/areas.h"
+
 #include <sys/stat.h>
 
 #define MIB (UINT64_C(1) << 20)
@@ -300,6 +302,28 @@ START_TEST(a_copy_is_refused_even_if_the_original_was_never_closed)
 }
 END_TEST
 
+/* A crash just as the last extent left an area can leave such a file. */
+START_TEST(what_a_leftover_file_holds_does_not_show_in_new_extents)
+{
+    expect_ok(bess_close(begin()));
+    shell("cp -a db before");
+    bess_db *db = open_or_create("db");
+    notes_write(db, (struct notes){"notes", NOTES, NOTE_BYTES, 1});
+    expect_ok(bess_file_move(db, "notes", "far", NULL, NULL));
+    expect_ok(bess_close(db));
+    struct file here = current_folder(system_disk()), leftover;
+    expect_ok(file_open(&leftover, &here, "disk/data", DISK_WRITE));
+    expect_ok(stamp_write(&leftover, STAMP_UNUSED));
+    file_close(&leftover);
+
+    db = open_or_create("before");
+    expect_ok(bess_file_move(db, "notes", "far", NULL, NULL));
+    notes_write(db, (struct notes){"notes", NOTES / 2, NOTE_BYTES, 1});
+    expect_ok(bess_close(db));
+    expect_notes("before", NOTES + NOTES / 2);
+}
+END_TEST
+
 START_TEST(a_missing_old_or_short_area_is_refused_by_name)
 {
     make_far();
@@ -338,5 +362,6 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, one_folder_cannot_be_two_areas);
     tcase_add_test(tests, a_copy_of_the_folder_does_not_take_the_originals_area);
     tcase_add_test(tests, a_copy_is_refused_even_if_the_original_was_never_closed);
+    tcase_add_test(tests, what_a_leftover_file_holds_does_not_show_in_new_extents);
     tcase_add_test(tests, a_missing_old_or_short_area_is_refused_by_name);
 }
