@@ -62,7 +62,7 @@ target_link_libraries(bess_environment INTERFACE Threads::Threads PkgConfig::TIR
 # The engine with every symbol reachable, for the commands and the tests.
 file(GLOB engine_sources CONFIGURE_DEPENDS bess/*/*.c log/*.c log/*/*.c recovery/*.c server/*.c server/storage/*.c
   client/api/*.c client/attach/*.c client/engine/*.c client/index/*.c client/map/*.c client/node/*.c client/object/*.c
-  client/remote/*.c)
+  client/backup/*.c client/remote/*.c)
 add_library(bess_objects OBJECT ${engine_sources} ${wire_dir}/wire_xdr.c)
 set_target_properties(bess_objects PROPERTIES POSITION_INDEPENDENT_CODE ON C_VISIBILITY_PRESET hidden)
 target_compile_options(bess_objects PRIVATE -fexceptions) # a C++ exception that leaves a body rolls it back

@@ -192,6 +192,12 @@ int bess_checkin(bess_db *db);
  * it stops. Not inside a transaction. `progress` may be NULL. */
 int bess_compact(bess_db *db, bess_progress *progress, void *arg);
 
+/* Copies the database into `folder`, as of one moment, with every commit that was made before the call. If
+ * the folder has earlier backups, this one takes only the pages that differ. Others may go on meanwhile, and
+ * whatever stops it leaves the earlier backups usable. "bess restore" makes a database of any of them. Not
+ * inside a transaction. `progress` may be NULL. */
+int bess_backup(bess_db *db, const char *folder, bess_progress *progress, void *arg);
+
 /* Moves a file to a storage area: BESS_MAIN, or NAME for the folder areas/NAME within the database's. No
  * reference or address changes, and others may go on meanwhile. If it stops, the file lies whole in the two
  * areas together, and another call finishes the move. BESS_NOT_FOUND if there is no such file or area. Not

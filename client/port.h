@@ -58,6 +58,10 @@ struct port_calls {
     int (*flush)(struct port *port);
     int (*truncate)(struct port *port);
 
+    int (*watch)(struct port *port, enum watch_step step, const struct coming *coming,
+                 struct watched *watched);
+    int (*survey)(struct port *port, const struct page_survey *survey, uint64_t *psns);
+
     /* The node's, in the order of port_counter_names. */
     int (*count)(struct port *port, uint64_t values[PORT_COUNTERS]);
 };

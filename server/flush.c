@@ -132,10 +132,13 @@ void flush_take_facts(struct server *server)
     facts->database = storage->area.label.database;
     facts->home = storage->area.label.home;
     facts->page_count = storage->area.extent_count * EXTENT_PAGES;
+    facts->log = log_anchor(storage->log)->id;
     facts->log_block = storage->log->synced_block;
     facts->pages_written = storage->area.pages_written;
     facts->log_written_bytes = storage->log->written_bytes;
     facts->log_file_bytes = storage->log->segments.total_blocks * BLOCK_BYTES;
+    if (storage->archiving.status || server->archiving.status)
+        server->archiving = storage->archiving;
     int rc = storage_health(storage);
     if (rc)
         failure_keep(&server->failure, rc);

@@ -56,6 +56,8 @@ static void part(struct member *member)
     member->state = NODE_ABSENT;
     member->admitted = false;
     lock_set_free(&member->claims);
+    member->watches = false;
+    page_set_free(&member->watched);
     map_free(&member->callbacks, sizeof(struct callback));
 }
 

@@ -172,6 +172,16 @@ static int local_place(struct link *link, const struct placement *placement)
     return await_reply(local_of(link));
 }
 
+static int local_watch(struct link *link, const struct coming *coming, struct watched *watched)
+{
+    return server_watch(&local_of(link)->peer, coming, watched);
+}
+
+static int local_psns(struct link *link, const struct extent_pages *pages, uint8_t *room, uint64_t *psns)
+{
+    return server_psns(&local_of(link)->peer, pages, room, psns);
+}
+
 static int local_leave(struct link *link)
 {
     server_leave(&local_of(link)->peer, 0);
@@ -212,6 +222,8 @@ int server_connect(struct server *server, struct introduction node, struct clock
         .answer = local_answer,
         .write = local_write,
         .place = local_place,
+        .watch = local_watch,
+        .psns = local_psns,
         .leave = local_leave,
         .poll = local_poll,
         .keep_alive = local_poll,

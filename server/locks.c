@@ -128,6 +128,8 @@ static void grant(struct waiter *waiter)
     waiter->whole = lock_weakest(fetch_lock(fetch)) != LOCK_NONE || may_have_page(waiter);
     fetch->want_bytes |= !holds_already(waiter, lock_on_page(LOCK_SHARED));
     int rc = exclusive ? map_put(&member->busy_intents, extent, member) : BESS_OK;
+    if (!rc && exclusive)
+        rc = watches_note_grant(member, fetch->run);
     if (!rc && needs_intent)
         rc = flush_note(member, SERVER_INTENT, extent);
     if (!rc) {

@@ -43,6 +43,7 @@ void member_remove(struct member *member)
         member->peer->member = NULL;
     member_drop_locks(member);
     member_drop_waiters(member);
+    page_set_free(&member->watched);
     list_remove(&member->in_server);
     memory_delete(member);
 }

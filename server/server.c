@@ -88,6 +88,11 @@ int server_health(const struct server *server)
     return failure_report(&server->failure);
 }
 
+int server_archiving(const struct server *server)
+{
+    return failure_report(&server->archiving);
+}
+
 struct server_facts server_facts(const struct server *server)
 {
     struct server_facts facts = server->facts;

@@ -23,7 +23,7 @@ struct server_options {
 struct server_facts {
     uint64_t database, home;
     uint32_t page_count;
-    uint64_t log_block; /* how far the log has durably come */
+    uint64_t log, log_block; /* its id, and how far it has durably come */
     uint64_t pages_read, pages_written, log_written_bytes, log_file_bytes;
     uint64_t callbacks, deadlocks;
     uint32_t
@@ -76,6 +76,9 @@ void server_free(struct server *server);
 
 /* BESS_OK, or the failure after which the server has stopped writing. */
 int server_health(const struct server *server);
+
+/* BESS_OK, or why the last checkpoint could not archive the log. That harms nothing, but the log grows. */
+int server_archiving(const struct server *server);
 struct server_facts server_facts(const struct server *server);
 
 /* Set the time before each call from a peer, which renews its lease. Tick a few times in each lease. */
@@ -129,6 +132,10 @@ int server_covered(struct peer *peer, uint32_t page, struct progress *progress);
 /* A ship is always taken. It is for the peer to hold back while the server has no room. */
 int server_ship(struct peer *peer, struct log_mark mark, const struct ship *ship);
 bool server_has_room(const struct server *server);
+
+/* watches.c: as in the link. */
+int server_watch(struct peer *peer, const struct coming *coming, struct watched *watched);
+int server_psns(struct peer *peer, const struct extent_pages *pages, uint8_t *room, uint64_t *psns);
 
 /* report.c */
 

@@ -83,6 +83,9 @@ struct member {
 
     struct map held; /* replayed records that wait for a predecessor, by page */
     uint64_t held_bytes;
+
+    bool watches;            /* for a backup */
+    struct page_set watched; /* granted exclusively to others since it last asked */
 };
 
 struct server {
@@ -106,7 +109,7 @@ struct server {
 
     /* The storage's, as of the last flush: it may be in use by another thread. */
     struct server_facts facts;
-    struct failure failure;
+    struct failure failure, archiving;
 
     uint64_t searches;
     struct map contended; /* of struct contended_page */
@@ -211,6 +214,9 @@ void held_release_all(struct server *server);
 /* placing.c: at the beginning and the end of a flush. */
 void placing_begin(struct server *server);
 void placing_end(struct server *server);
+
+/* watches.c: the writer is about to be granted the run exclusively. */
+int watches_note_grant(const struct member *writer, struct run run);
 
 /* flush.c */
 int flush_note(struct member *member, enum server_record_kind kind, uint32_t extent);

@@ -103,3 +103,14 @@ static inline struct kept_anchor anchor_from_wire(wire_anchor anchor)
     return (struct kept_anchor){anchor.sequence,     anchor.epoch,     anchor.database,
                                 anchor.server_block, anchor.start_lsn, anchor.checkpoint_lsn};
 }
+
+static inline wire_extent_pages pages_to_wire(struct extent_pages pages)
+{
+    return (wire_extent_pages){(u_int)pages.extent,
+                               {pages.bits[0], pages.bits[1], pages.bits[2], pages.bits[3]}};
+}
+
+static inline struct extent_pages pages_from_wire(wire_extent_pages pages)
+{
+    return (struct extent_pages){pages.extent, {pages.bits[0], pages.bits[1], pages.bits[2], pages.bits[3]}};
+}

@@ -12,6 +12,7 @@ const WIRE_LIST_MAX = 256;
 const WIRE_CONTENDED_MAX = 16;
 const WIRE_BYTES_MAX = 262144;
 const WIRE_NODES_MAX = 64;
+const WIRE_COMING_MAX = 16;
 
 /* SHIP calls that may await their replies. The server withholds those while its buffer is full. */
 const WIRE_SHIP_WINDOW = 4;
@@ -249,6 +250,31 @@ struct wire_kept {
     opaque bytes<WIRE_BYTES_MAX>;
 };
 
+/* A bit for each page, from the lowest bit of the first number. */
+struct wire_extent_pages {
+    unsigned int extent;
+    unsigned hyper bits[4];
+};
+
+struct wire_coming {
+    wire_extent_pages extents<WIRE_COMING_MAX>;
+};
+
+struct wire_watched {
+    wire_status status;
+    unsigned hyper log;
+    unsigned hyper log_block;
+    unsigned int page_count;
+    bool has_more;
+    wire_extent_pages extents<WIRE_RUN_MAX>;
+};
+
+/* For each page of an extent; 0 for those that were not asked for. */
+struct wire_psns {
+    wire_status status;
+    unsigned hyper psns[256];
+};
+
 /* A mirror serves only NULL, RENEW and KEEP.
  *
  * ANSWER, CALLBACK and STABLE get no reply. Of the rest, besides SHIP, RENEW and FETCH, one may be waiting at a time. */
@@ -272,6 +298,8 @@ program BESS_SERVER_PROGRAM {
         wire_status WIRE_CHECKOUT(wire_mark) = 15;
         wire_kept WIRE_KEEP(wire_keep) = 16;
         wire_status WIRE_PLACE(wire_place) = 17;
+        wire_watched WIRE_WATCH(wire_coming) = 18;
+        wire_psns WIRE_PSNS(wire_extent_pages) = 19;
     } = 1;
 } = 0x2be55001;
 

@@ -50,7 +50,7 @@ struct disk {
 
     int (*make_folder)(struct disk *disk, int at, const char *name);
     int (*rename)(struct disk *disk, int folder, const char *from, const char *to);
-    int (*remove)(struct disk *disk, int folder, const char *name);
+    int (*remove)(struct disk *disk, int folder, const char *name); /* a file or an empty folder */
 
     /* Visits each name but "." and "..", until `visit` returns other than 0. */
     int (*list)(struct disk *disk, int folder, disk_visitor *visit, void *arg);

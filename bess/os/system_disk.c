@@ -175,7 +175,8 @@ static int system_rename(struct disk *disk, int folder, const char *from, const 
 static int system_remove(struct disk *disk, int folder, const char *name)
 {
     (void)disk;
-    return result_of(unlinkat(folder, name, 0));
+    int result = result_of(unlinkat(folder_of(folder), name, 0));
+    return result == -EISDIR ? result_of(unlinkat(folder_of(folder), name, AT_REMOVEDIR)) : result;
 }
 
 static int system_list(struct disk *disk, int folder, disk_visitor *visit, void *arg)

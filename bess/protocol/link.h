@@ -69,6 +69,13 @@ struct link_calls {
     /* The server durably keeps all the node's locks until its next rejoin. Only over a connection. */
     int (*checkout)(struct link *link, struct log_mark mark);
 
+    /* The pages that other nodes have been granted exclusively since the last such call of this join. */
+    int (*watch)(struct link *link, const struct coming *coming, struct watched *watched);
+
+    /* The PSNs of the server's copies of some pages, by their places in the extent. It may use `room`, which
+     * is for FETCH_PAGES_MAX pages. */
+    int (*psns)(struct link *link, const struct extent_pages *pages, uint8_t *room, uint64_t *psns);
+
     /* The node's DPT is empty: it gives up every lock and write intent. */
     int (*leave)(struct link *link);
 

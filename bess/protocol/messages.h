@@ -4,6 +4,7 @@
 
 #include "bess/format/patch.h"
 #include "bess/protocol/lock_set.h"
+#include "bess/protocol/page_set.h"
 
 enum {
     FETCH_PAGES_MAX = 64,
@@ -100,4 +101,22 @@ struct answer {
     struct page_lock kept;
     bool is_reply;
     uint64_t users; /* as in a fetch: those who are using what remains */
+};
+
+enum { COMING_MAX = 16, WATCHED_MAX = 64 };
+
+/* Pages that a backup is about to read. Their writers are asked for them all at once: one at a time, each
+ * would take as long as a writer's transaction, and the backup would never catch up. */
+struct coming {
+    uint64_t count;
+    struct extent_pages extents[COMING_MAX];
+};
+
+/* Pages that may have changed since a backup last asked. */
+struct watched {
+    uint64_t log, log_block; /* the id of the server's log, and how far that has durably come */
+    uint32_t page_count;     /* of the database; some of the pages may lie beyond it */
+    uint32_t count;
+    bool has_more;
+    struct extent_pages extents[WATCHED_MAX];
 };

@@ -255,6 +255,22 @@ static int attached_truncate(struct port *port)
     return call_for(port, CALL_TRUNCATE);
 }
 
+static int attached_watch(struct port *port, enum watch_step step, const struct coming *coming,
+                          struct watched *watched)
+{
+    struct extras extras = {.body = coming, .result = watched, .result_size = sizeof *watched};
+    return exchange(attached_of(port),
+                    (struct call){.kind = CALL_WATCH, .mode = (uint8_t)step, .body_size = sizeof *coming},
+                    &extras);
+}
+
+static int attached_survey(struct port *port, const struct page_survey *survey, uint64_t *psns)
+{
+    struct extras extras = {.body = survey, .result = psns, .result_size = EXTENT_PAGES * sizeof *psns};
+    return exchange(attached_of(port), (struct call){.kind = CALL_SURVEY, .body_size = sizeof *survey},
+                    &extras);
+}
+
 static int attached_count(struct port *port, uint64_t values[PORT_COUNTERS])
 {
     struct extras extras = {.result = values, .result_size = PORT_COUNTERS * sizeof *values};
@@ -280,5 +296,7 @@ const struct port_calls attached_calls = {
     .flush = attached_flush,
     .place = attached_place,
     .truncate = attached_truncate,
+    .watch = attached_watch,
+    .survey = attached_survey,
     .count = attached_count,
 };

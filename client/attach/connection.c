@@ -186,9 +186,10 @@ bool connection_is_leased(const struct node_connection *connection, uint32_t lea
            (end_ms == UINT64_MAX || now_ms() + (uint64_t)connection->skew_ms < end_ms);
 }
 
-static bool reply_is_sound(const struct reply *reply, size_t size)
+static bool reply_is_sound(const struct call *call, const struct reply *reply, size_t size)
 {
-    return size >= sizeof *reply && reply->status <= 0 &&
+    bool watches = call->kind == CALL_WATCH || call->kind == CALL_SURVEY;
+    return size >= sizeof *reply && reply->status <= (watches ? WATCH_LOST : BESS_OK) &&
            size == sizeof *reply + reply->merged_count * sizeof(struct merge_notice) +
                        ((uint64_t)reply->recalled_count + reply->aging_count) * sizeof(uint32_t) +
                        reply->body_size;
@@ -205,7 +206,7 @@ int connection_call(struct node_connection *connection, const struct call *call,
     size_t size;
     int rc = *sent ? receive(connection, call->wait_ms, descriptors, &size)
                    : fail(BESS_UNAVAILABLE, "it has ended");
-    if (!rc && !reply_is_sound((const void *)connection->reply, size))
+    if (!rc && !reply_is_sound(call, (const void *)connection->reply, size))
         rc = fail(BESS_UNAVAILABLE, "its reply makes no sense");
     return rc ? connection_lose(connection) : BESS_OK;
 }

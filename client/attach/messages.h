@@ -52,12 +52,14 @@ enum call_kind {
     CALL_TRUNCATE,
     CALL_COUNT, /* the reply brings the counters */
     CALL_NEWS,
+    CALL_WATCH, /* brings a coming, with the step in `mode`; the reply brings a watched */
     /* Within a transaction. */
     CALL_ACQUIRE,
     CALL_GUESS,
     CALL_DECLARE,
     CALL_CONFIRM,
-    CALL_PLACE, /* brings a placement */
+    CALL_PLACE,  /* brings a placement */
+    CALL_SURVEY, /* brings a survey; the reply brings the PSNs */
     /* These also bring updates. */
     CALL_SEND,
     CALL_ROLLBACK,

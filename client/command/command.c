@@ -5,6 +5,8 @@
 #include "client/command/progress.h"
 #include "client/engine/options.h"
 
+#include <string.h>
+
 static void begin_complaint(void)
 {
     progress_end();
@@ -25,6 +27,14 @@ int command_misused(const struct command *command)
     begin_complaint();
     (void)fprintf(stderr, "; see \"bess %s%s--help\"\n", command ? command->name : "", command ? " " : "");
     return EXIT_USAGE;
+}
+
+int command_check_path(const struct command *command, const char *path)
+{
+    if (strncmp(path, "bess://", strlen("bess://")) != 0 && strncmp(path, "file:", strlen("file:")) != 0)
+        return BESS_OK;
+    return fail(BESS_INVALID, "%s needs the path of the database's folder, on the machine that has it",
+                command->name);
 }
 
 int command_open(const struct arguments *arguments, unsigned flags, bess_db **db)

@@ -30,13 +30,16 @@ struct command {
 
 extern const struct command check_command, stat_command, log_command, serve_command, node_command,
     mirror_command, keygen_command, recover_command, dump_command, load_command, abandon_command,
-    compact_command, move_command;
+    compact_command, move_command, backup_command, restore_command, archive_command, repair_command;
 
 /* Prints bess_errmsg on standard error, and returns EXIT_FAILED. */
 int command_failed(void);
 
 /* The same for wrong usage, with EXIT_USAGE. `command` is NULL if none was named. */
 int command_misused(const struct command *command);
+
+/* For a command that works on a database's files, and so takes no URI. */
+int command_check_path(const struct command *command, const char *path);
 
 /* Opens the first operand. Returns an exit status, and has said why if it is not EXIT_OK. */
 int command_open(const struct arguments *arguments, unsigned flags, bess_db **db);

@@ -5,13 +5,10 @@
 
 #include <string.h>
 
-static const struct command *const commands[] = {&check_command,   &stat_command,
-                                                 &log_command,     &serve_command,
-                                                 &node_command,    &mirror_command,
-                                                 &keygen_command,  &recover_command,
-                                                 &abandon_command, &dump_command,
-                                                 &load_command,    &compact_command,
-                                                 &move_command,    NULL};
+static const struct command *const commands[] = {
+    &check_command,  &stat_command,    &log_command,     &serve_command,   &node_command,   &mirror_command,
+    &keygen_command, &recover_command, &abandon_command, &dump_command,    &load_command,   &compact_command,
+    &move_command,   &backup_command,  &restore_command, &archive_command, &repair_command, NULL};
 
 static void print_help(void)
 {

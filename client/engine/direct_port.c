@@ -132,6 +132,17 @@ static int direct_truncate(struct port *port)
     return node_truncate(node_of(port));
 }
 
+static int direct_watch(struct port *port, enum watch_step step, const struct coming *coming,
+                        struct watched *watched)
+{
+    return node_watch(node_of(port), port->user, step, coming, watched);
+}
+
+static int direct_survey(struct port *port, const struct page_survey *survey, uint64_t *psns)
+{
+    return node_survey(node_of(port), port->user, survey, psns);
+}
+
 static int direct_count(struct port *port, uint64_t values[PORT_COUNTERS])
 {
     engine_count(engine_of(port), values);
@@ -160,6 +171,8 @@ int direct_port_open(struct disk *disk, const struct options *options, unsigned 
         .abort = direct_abort,
         .flush = direct_flush,
         .truncate = direct_truncate,
+        .watch = direct_watch,
+        .survey = direct_survey,
         .count = direct_count,
     };
     struct direct_port *direct = memory_new(struct direct_port);

@@ -321,6 +321,7 @@ void node_attach(struct node *node, struct node_user *user)
 
 void node_detach(struct node_user *user)
 {
+    watch_end(user);
     list_remove(&user->in_node);
     lock_set_free(&user->granted);
     lock_set_free(&user->used);

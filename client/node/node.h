@@ -76,6 +76,8 @@ struct node_user {
     struct numbers watched;          /* contended pages, which it gives back when the transaction ends */
     struct numbers exclusive;        /* the pages whose locks it is to demote when it ends */
     struct transaction *transaction; /* NULL until it logs something */
+    bool watches;                    /* for a backup */
+    struct page_set changed;         /* since it last looked */
 };
 
 /* An object, as far as it lies on one page. */
@@ -204,6 +206,26 @@ int node_truncate(struct node *node);
 
 /* During a user's transaction, has the server place an extent. */
 int node_place(struct node *node, const struct placement *placement);
+
+enum watch_step {
+    WATCH_BEGIN, /* the first call of a transaction: the user gives up every page, and looks */
+    WATCH_LOOK,  /* which pages may have been changed, by any node, since the user read them or last looked */
+    WATCH_WRITE, /* makes all that has been shipped stable */
+    WATCH_END,   /* the only one that needs no transaction */
+};
+
+/* What these two return once the node has had to rejoin, and so may have missed changes. */
+enum { WATCH_LOST = 1 };
+
+struct page_survey {
+    struct extent_pages pages; /* which the transaction has acquired */
+    bool lets_go;              /* it has read all that it will, and gives up every page */
+};
+
+/* For backups. The second ships the pages, and gives the server's PSNs by the pages' places in the extent. */
+int node_watch(struct node *node, struct node_user *user, enum watch_step step, const struct coming *coming,
+               struct watched *watched);
+int node_survey(struct node *node, struct node_user *user, const struct page_survey *survey, uint64_t *psns);
 
 /* Between these a user rehearses: the node starts afresh, and fetches only what is asked for. */
 int node_begin_rehearsal(struct node *node);

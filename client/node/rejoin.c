@@ -14,6 +14,7 @@ void rejoin_forget_all(struct node *node)
 {
     list_each (at, &node->users)
         cache_recall_all(user_at(at));
+    watches_end(node);
     while (!list_empty(&node->clock))
         cache_drop(node, CONTAINER_OF(node->clock.next, struct frame, in_clock)->page);
     lock_set_free(&node->locks);

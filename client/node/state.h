@@ -73,6 +73,7 @@ struct node {
     struct link_listener listener;
     struct list users;
     struct list requests;
+    bool is_watched; /* some user may be watching */
     uint64_t attached, arrivals_so_far, searches;
     struct lock_set locks;
     uint64_t wait_ms;
@@ -184,7 +185,7 @@ void cache_take(struct node_user *user, struct run run, enum lock_mode keep);
 void cache_take_whole(struct node_user *user, struct run run, enum lock_mode keep);
 void cache_recall(struct node *node, const struct node_user *except, struct run run, enum lock_mode keep);
 
-/* Takes every page away from a user that is not running. */
+/* Takes every page away from a user that is not running, or that has no more use for their locks. */
 void cache_recall_all(struct node_user *user);
 
 /* Drops a page, shipped or not. */
@@ -236,6 +237,11 @@ int confirm_lease(struct node *node);
 
 /* Follows the commit or abort. Gives up what was called back or waited for meanwhile. */
 void end_transaction(struct node_user *user);
+
+/* watches.c */
+int watches_note(struct node *node, struct extent_pages pages);
+void watch_end(struct node_user *user);
+void watches_end(struct node *node);
 
 /* orphan.c */
 void orphan_drop_frames(struct node_user *user);

@@ -33,8 +33,9 @@ static int begin_change(struct node *node, uint32_t page, struct grains grains, 
     change->grains = grains;
     invariant(change->frame && (lock_set_mode(&node->locks, page) == LOCK_EXCLUSIVE ||
                                 grains_include(lock_set_get(&node->locks, page).exclusive, grains)));
-    /* R4: replay will hold the page's later records back until the predecessors' are in place. */
-    int rc = predecessors_log(node, change->frame);
+    int rc = node->is_watched ? watches_note(node, pages_of_run((struct run){page, 1})) : BESS_OK;
+    if (!rc) /* R4: replay will hold the page's later records back until the predecessors' are in place. */
+        rc = predecessors_log(node, change->frame);
     if (!rc)
         rc = log_begin_record(node->share.log, sizeof(struct change_head) + patch_max, &change->body);
     if (rc)

@@ -13,6 +13,8 @@ struct work {
     union {
         struct opened opened;
         uint64_t counters[PORT_COUNTERS];
+        struct watched watched;
+        uint64_t psns[EXTENT_PAGES];
     } result;
     size_t result_size;
     int descriptor;
@@ -162,6 +164,35 @@ static int serve_confirm(struct work *work)
     return node_confirm(node_of(work->proxy), &work->proxy->user);
 }
 
+static int serve_watch(struct work *work)
+{
+    _Static_assert(sizeof work->result == sizeof(struct opened), "a reply has room for no more");
+    struct proxy *proxy = work->proxy;
+    enum watch_step step = work->call->mode;
+    struct coming coming;
+    if (work->call->body_size != sizeof coming || !proxy->user.node || step > WATCH_END ||
+        proxy->user.transaction || (step != WATCH_END && !proxy_runs(proxy)))
+        return fail_nonsense();
+    memcpy(&coming, work->body, sizeof coming);
+    if (coming.count > COMING_MAX)
+        return fail_nonsense();
+    work->result_size = sizeof work->result.watched;
+    return node_watch(node_of(proxy), &proxy->user, step, &coming, &work->result.watched);
+}
+
+static int serve_survey(struct work *work)
+{
+    struct page_survey survey;
+    if (work->call->body_size != sizeof survey || work->proxy->user.transaction ||
+        work->body[offsetof(struct page_survey, lets_go)] > 1)
+        return fail_nonsense();
+    memcpy(&survey, work->body, sizeof survey);
+    if (survey.pages.extent >= extent_of(work->proxy->user.page_count))
+        return fail_nonsense();
+    work->result_size = sizeof work->result.psns;
+    return node_survey(node_of(work->proxy), &work->proxy->user, &survey, work->result.psns);
+}
+
 static int log_updates(struct work *work)
 {
     uint32_t *at = &work->reply->logged_bytes;
@@ -246,7 +277,8 @@ static int (*const handlers[CALL_KINDS])(struct work *work) = {
     [CALL_NEWS] = serve_nothing,      [CALL_ACQUIRE] = serve_acquire, [CALL_GUESS] = serve_acquire,
     [CALL_DECLARE] = serve_declare,   [CALL_CONFIRM] = serve_confirm, [CALL_SEND] = serve_nothing,
     [CALL_ROLLBACK] = serve_rollback, [CALL_COMMIT] = serve_commit,   [CALL_ABORT] = serve_abort,
-    [CALL_TRUNCATE] = serve_truncate, [CALL_PLACE] = serve_place,
+    [CALL_TRUNCATE] = serve_truncate, [CALL_PLACE] = serve_place,     [CALL_WATCH] = serve_watch,
+    [CALL_SURVEY] = serve_survey,
 };
 
 static void take_releases(struct proxy *proxy, const struct call *call)

@@ -237,6 +237,49 @@ static int remote_checkout(struct link *link, struct log_mark mark)
     return rc ? rc : call_for_status(remote_of(link), WIRE_CHECKOUT, RPC_BODY(wire_mark, &arguments));
 }
 
+static int remote_watch(struct link *link, const struct coming *coming, struct watched *watched)
+{
+    struct remote_link *remote = remote_of(link);
+    _Static_assert(WIRE_RUN_MAX == WATCHED_MAX, "whatever arrives fits");
+    wire_extent_pages next[COMING_MAX], extents[WATCHED_MAX];
+    wire_coming arguments = {{(u_int)coming->count, next}};
+    for (size_t i = 0; i < coming->count; i++)
+        next[i] = pages_to_wire(coming->extents[i]);
+    wire_watched results = {.extents.extents_val = extents};
+    int rc = remote_check_joined(remote);
+    if (!rc)
+        rc = call(remote, WIRE_WATCH, RPC_BODY(wire_coming, &arguments), RPC_BODY(wire_watched, &results));
+    if (rc)
+        return rc;
+    if (!results.page_count || results.page_count % EXTENT_PAGES)
+        return caller_break(&remote->caller,
+                            fail(BESS_CORRUPT, "the server's count of pages makes no sense"));
+    link->page_count = max32(link->page_count, results.page_count);
+    *watched = (struct watched){.log = results.log,
+                                .log_block = results.log_block,
+                                .page_count = results.page_count,
+                                .count = results.extents.extents_len,
+                                .has_more = results.has_more};
+    for (uint32_t i = 0; i < watched->count; i++)
+        watched->extents[i] = pages_from_wire(extents[i]);
+    return BESS_OK;
+}
+
+/* NOLINTNEXTLINE(readability-non-const-parameter): the other link writes there */
+static int remote_psns(struct link *link, const struct extent_pages *pages, uint8_t *room, uint64_t *psns)
+{
+    (void)room;
+    wire_extent_pages arguments = pages_to_wire(*pages);
+    wire_psns results;
+    int rc = remote_check_joined(remote_of(link));
+    if (!rc)
+        rc = call(remote_of(link), WIRE_PSNS, RPC_BODY(wire_extent_pages, &arguments),
+                  RPC_BODY(wire_psns, &results));
+    if (!rc)
+        memcpy(psns, results.psns, sizeof results.psns);
+    return rc;
+}
+
 static int remote_leave(struct link *link)
 {
     remote_of(link)->caller.link.lease_end_ms = 0;
@@ -329,6 +372,8 @@ int remote_link_new(struct channel *channel, struct remote_options options, stru
         .write = remote_write,
         .place = remote_place,
         .checkout = remote_checkout,
+        .watch = remote_watch,
+        .psns = remote_psns,
         .leave = remote_leave,
         .poll = remote_poll,
         .keep_alive = remote_keep_alive,

@@ -24,7 +24,7 @@ struct database {
 
     enum job job;
     struct worker worker, journal_worker;
-    bool journal_is_stalled;
+    bool journal_is_stalled, archive_is_stalled;
 };
 
 static struct database *database_at(struct list *link)
@@ -169,6 +169,14 @@ static void end_database(struct database *database)
     }
 }
 
+static void tell_of_archive(struct database *database)
+{
+    bool is_stalled = server_archiving(database->served.server) != BESS_OK;
+    if (is_stalled && !database->archive_is_stalled)
+        daemon_say("the log of \"%s\" will grow until it can be archived: %s", database->name, bess_errmsg());
+    database->archive_is_stalled = is_stalled;
+}
+
 /* Returns whether the database is still there. */
 static bool end_job(struct database *database)
 {
@@ -181,6 +189,7 @@ static bool end_job(struct database *database)
     if (database->job == JOB_FLUSH) {
         server_flush_end(server);
         tell_sessions(database);
+        tell_of_archive(database);
     } else {
         list_each (at, &database->daemon->connections)
             if (connection_at(at)->database == database)

@@ -363,6 +363,8 @@ static const struct procedure {
     [WIRE_CHECKOUT] = {CODE(wire_mark), serve_checkout, false},
     [WIRE_KEEP] = {CODE(wire_keep), serve_keep, true},
     [WIRE_PLACE] = {CODE(wire_place), serve_place, false},
+    [WIRE_WATCH] = {CODE(wire_coming), serve_watch, false},
+    [WIRE_PSNS] = {CODE(wire_extent_pages), serve_psns, false},
 };
 
 static void serve(struct session *session, struct rpc_message *message, const struct procedure *procedure)
@@ -376,6 +378,8 @@ static void serve(struct session *session, struct rpc_message *message, const st
         wire_fetch fetch;
         wire_answers answers;
         wire_risk risk;
+        wire_extent_pages extent;
+        wire_coming coming;
         wire_keep keep;
         wire_place place;
     } arguments;

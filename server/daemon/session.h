@@ -67,6 +67,10 @@ void serve_contended(struct session *session, uint32_t call, const void *argumen
 void serve_risk(struct session *session, uint32_t call, const void *arguments);
 void serve_abandon(struct session *session, uint32_t call, const void *arguments);
 
+/* watching.c */
+void serve_watch(struct session *session, uint32_t call, const void *arguments);
+void serve_psns(struct session *session, uint32_t call, const void *arguments);
+
 /* keeping.c */
 void serve_keep(struct session *session, uint32_t call, const void *arguments);
 void hear_kept(struct keeper_peer *peer, int status, const struct keep_reply *reply);

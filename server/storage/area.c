@@ -131,20 +131,29 @@ int stamp_read(const struct file *file, uint64_t *log_block)
     return label_read(file, STAMP_BLOCK, &data_label, log_block, sizeof *log_block);
 }
 
+void area_encode_label(const struct area *area, uint8_t block[BLOCK_BYTES])
+{
+    label_encode(block, &data_label, &area->label, sizeof area->label);
+}
+
+int area_write_header(const struct area *area)
+{
+    uint8_t label[BLOCK_BYTES];
+    area_encode_label(area, label);
+    int rc = file_write(&area->file, label, sizeof label, 0);
+    return rc ? rc : area_write_stamp(area, 0);
+}
+
 int area_format(struct area *area, uint64_t home)
 {
     struct disk *disk = area->file.disk;
     area->label = (struct area_label){disk->random(disk), home, PAGE_BYTES, EXTENT_PAGES};
-    uint8_t label[BLOCK_BYTES];
-    label_encode(label, &data_label, &area->label, sizeof area->label);
     struct table table;
     area_blank_table(area, 0, &table);
 
     int rc = file_allocate(&area->file, 0, table_position(1));
     if (!rc)
-        rc = file_write(&area->file, label, sizeof label, 0);
-    if (!rc)
-        rc = area_write_stamp(area, 0);
+        rc = area_write_header(area);
     if (!rc)
         rc = area_write_table(area, 0, &table);
     return rc ? rc : file_sync(&area->file);
@@ -218,6 +227,13 @@ int area_read(struct area *area, struct run run, uint64_t *psns, uint8_t *bytes)
     for (uint32_t i = 0; i < run.count; i++)
         psns[i] = entries[i].psn;
     return bytes ? read_pages(area, run, entries, bytes) : BESS_OK;
+}
+
+bool area_has_zeros(const struct area *area, uint32_t page)
+{
+    uint8_t bytes[PAGE_BYTES];
+    return file_read(file_of(area, extent_of(page)), bytes, sizeof bytes, page_position(page)) == BESS_OK &&
+           all_zero(bytes, sizeof bytes);
 }
 
 int area_write(struct area *area, struct run run, const uint8_t *bytes)

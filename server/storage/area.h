@@ -68,6 +68,10 @@ static inline const struct file *area_file(const struct area *area, uint32_t num
 int area_format(struct area *area, uint64_t home);
 int area_read_label(struct area *area);
 
+/* Writes the label that the area has been given, and the stamp of a new log. */
+int area_write_header(const struct area *area);
+void area_encode_label(const struct area *area, uint8_t block[BLOCK_BYTES]);
+
 /* The stamp ties the file to a stretch of the log, so that an older copy of either is refused. */
 int area_write_stamp(const struct area *area, uint64_t log_block);
 int stamp_write(const struct file *file, uint64_t log_block);
@@ -101,6 +105,9 @@ struct table_entry area_entry(const struct area *area, uint32_t page, uint64_t p
 
 /* Reads the PSNs of a run; and unless `bytes` is NULL its pages, which it checks. */
 int area_read(struct area *area, struct run run, uint64_t *psns, uint8_t *bytes);
+
+/* Whatever the table says. */
+bool area_has_zeros(const struct area *area, uint32_t page);
 
 /* The pages' table entries are the caller's to write. */
 int area_write(struct area *area, struct run run, const uint8_t *bytes);

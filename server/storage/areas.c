@@ -107,11 +107,16 @@ int areas_open(struct area *area, uint32_t number)
                : rc;
 }
 
-static int make_file(const struct area *area, const struct annex *annex)
+void annex_encode_label(const struct area *area, const struct annex *annex, uint8_t block[BLOCK_BYTES])
 {
     struct annex_label fields = label_of(area, annex);
+    label_encode(block, &annex_kind, &fields, sizeof fields);
+}
+
+static int make_file(const struct area *area, const struct annex *annex)
+{
     uint8_t label[BLOCK_BYTES];
-    label_encode(label, &annex_kind, &fields, sizeof fields);
+    annex_encode_label(area, annex, label);
     struct file file;
     int rc = file_open(&file, &annex->folder, UNFINISHED_NAME, DISK_WRITE | DISK_CREATE);
     if (!rc)

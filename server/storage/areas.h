@@ -24,6 +24,8 @@ static inline bool areas_in_use(const struct area *area, uint32_t number)
     return number == MAIN_AREA || area->annexes[number].extent_count;
 }
 
+void annex_encode_label(const struct area *area, const struct annex *annex, uint8_t block[BLOCK_BYTES]);
+
 /* Opens the file of an area that has extents. */
 int areas_open(struct area *area, uint32_t number);
 

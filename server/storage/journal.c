@@ -1,6 +1,8 @@
 /* Writing the server's log: write intents, what it knows of each node, and checkpoints. */
 #include "server/storage/storage.h"
 
+#include "server/storage/archive.h"
+
 enum { SMALL_RECORD_BYTES = 32 };
 
 static int append(struct storage *storage, enum server_record_kind kind, const void *body, size_t size)
@@ -99,9 +101,35 @@ static int append_state(struct storage *storage)
     return rc ? rc : journal_append_marks(storage);
 }
 
+bool journal_is_kept(const struct storage *storage)
+{
+    return log_anchor(storage->log)->start_lsn < log_anchor(storage->log)->checkpoint_lsn;
+}
+
+/* Returns where the log may start. A failure is only the archive's, and must not replace the caller's
+ * message. */
+static uint64_t archive_up_to(struct storage *storage, uint64_t lsn)
+{
+    char present[MESSAGE_MAX];
+    error_save(present);
+    int rc = archive_log(&storage->area.folder, storage->log, lsn_block(lsn));
+    failure_keep(&storage->archiving, rc);
+    error_restore(present);
+    return rc ? log_anchor(storage->log)->start_lsn : lsn;
+}
+
+/* This needs no room in the log, which may have filled its disk. */
+static int free_kept_log(struct storage *storage)
+{
+    uint64_t lsn = log_anchor(storage->log)->checkpoint_lsn;
+    return archive_up_to(storage, lsn) == lsn ? log_checkpoint(storage->log, lsn, lsn, false) : BESS_OK;
+}
+
 int journal_checkpoint(struct storage *storage, bool closing)
 {
     int rc = storage_health(storage);
+    if (!rc && journal_is_kept(storage))
+        rc = free_kept_log(storage);
     if (!rc && closing)
         rc = log_shed(storage->log);
     if (!rc)
@@ -112,9 +140,11 @@ int journal_checkpoint(struct storage *storage, bool closing)
         areas_sync(&storage->area, storage->log->synced_block))
         return failure_stick(&storage->failure);
     uint64_t lsn = log_end(storage->log);
+    uint64_t start_lsn =
+        journal_is_kept(storage) ? log_anchor(storage->log)->start_lsn : archive_up_to(storage, lsn);
     rc = append_state(storage);
     if (!rc)
-        rc = log_checkpoint(storage->log, lsn, lsn, closing);
+        rc = log_checkpoint(storage->log, start_lsn, lsn, closing);
     storage->checkpoint_block = rc ? 0 : storage->log->synced_block;
     return rc;
 }
@@ -123,7 +153,7 @@ int journal_make_room(struct storage *storage, uint64_t bytes)
 {
     struct log *log = storage->log;
     uint64_t state = checkpoint_bytes(storage);
-    uint64_t live = log_bytes_since(log, log_anchor(log)->start_lsn);
+    uint64_t live = log_bytes_since(log, log_anchor(log)->checkpoint_lsn);
     bool worth_freeing = live > 2 * state;
     int rc = BESS_OK;
     if (worth_freeing && live > log_budget(log) / 2) {
@@ -132,8 +162,8 @@ int journal_make_room(struct storage *storage, uint64_t bytes)
     }
     if (!rc)
         rc = log_make_room(log, bytes + state);
-    if (rc == BESS_NO_SPACE && worth_freeing) {
-        rc = journal_checkpoint(storage, false);
+    if (rc == BESS_NO_SPACE && (worth_freeing || journal_is_kept(storage))) {
+        rc = worth_freeing ? journal_checkpoint(storage, false) : free_kept_log(storage);
         if (!rc)
             rc = log_make_room(log, bytes + state);
     }

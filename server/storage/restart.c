@@ -214,15 +214,19 @@ static int open_annexes(struct storage *storage)
     return rc;
 }
 
-int restart(struct storage *storage)
+int restart_read_log(struct storage *storage)
 {
     storage->area.extent_count = 1;
     struct restart restart = {.storage = storage};
-    int rc = check_stamp(storage, MAIN_AREA);
-    if (!rc)
-        rc = log_scan(storage->log, log_anchor(storage->log)->checkpoint_lsn, visit, &restart);
+    int rc = log_scan(storage->log, log_anchor(storage->log)->checkpoint_lsn, visit, &restart);
     numbers_free(&restart.writing);
     storage->area.old_extent_count = storage->area.extent_count;
+    return rc;
+}
+
+int restart_check_files(struct storage *storage)
+{
+    int rc = check_stamp(storage, MAIN_AREA);
     if (!rc)
         rc = open_annexes(storage);
     return rc ? rc : area_check_size(&storage->area);

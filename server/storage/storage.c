@@ -13,12 +13,27 @@ int storage_create(const struct file *folder, const char *data_name, uint64_t ho
     return rc ? rc : log_create(folder, SERVER_LOG_NAME, *database);
 }
 
-static int open_log(struct storage *storage, const struct file *folder, bool writable, uint64_t log_bytes)
+static int take_log(struct storage *storage, const struct file *folder, bool writable, uint64_t log_bytes)
 {
+    storage->area.folder = *folder;
+    storage->area.open_flags = writable ? DISK_WRITE : 0;
+    int result =
+        folder->disk->lock(folder->disk, folder->descriptor, SERVER_LOG_NAME "/anchor", &storage->lock);
+    if (result)
+        storage->lock = NULL;
+    if (result == -EWOULDBLOCK)
+        return fail(BESS_BUSY, "\"%s\" is open in another process; stop that, or the server that has it",
+                    folder->path);
     int rc =
         log_open(folder, SERVER_LOG_NAME, writable ? LOG_BATCHES : LOG_INSPECT, log_bytes, &storage->log);
     if (rc == BESS_NOT_FOUND)
         return fail_while(BESS_CORRUPT, "the page server's log is missing");
+    return rc || !result ? rc : fail_errno(-result, "could not lock \"%s\"", storage->log->anchor.file.path);
+}
+
+static int open_log(struct storage *storage, const struct file *folder, bool writable, uint64_t log_bytes)
+{
+    int rc = take_log(storage, folder, writable, log_bytes);
     if (!rc && log_anchor(storage->log)->database != storage->area.label.database)
         rc = fail(BESS_CORRUPT, "\"%s\" and \"%s\" belong to different databases",
                   storage->log->anchor.file.path, storage->area.file.path);
@@ -34,14 +49,20 @@ static int open_log(struct storage *storage, const struct file *folder, bool wri
 int storage_open(struct storage *storage, const struct file *folder, const char *data_name, bool writable,
                  uint64_t log_bytes)
 {
-    storage->area.folder = *folder;
-    storage->area.open_flags = writable ? DISK_WRITE : 0;
-    int rc = file_open(&storage->area.file, folder, data_name, storage->area.open_flags);
+    int rc = file_open(&storage->area.file, folder, data_name, writable ? DISK_WRITE : 0);
     if (!rc)
         rc = area_read_label(&storage->area);
     if (!rc)
         rc = open_log(storage, folder, writable, log_bytes);
-    return rc ? rc : restart(storage);
+    if (!rc)
+        rc = restart_read_log(storage);
+    return rc ? rc : restart_check_files(storage);
+}
+
+int storage_open_log(struct storage *storage, const struct file *folder, uint64_t log_bytes)
+{
+    int rc = take_log(storage, folder, true, log_bytes);
+    return rc ? rc : restart_read_log(storage);
 }
 
 int storage_health(const struct storage *storage)
@@ -82,7 +103,8 @@ void storage_flush(struct storage *storage, struct flush *flush)
 int storage_stop(struct storage *storage)
 {
     int rc = reinstall(storage);
-    return rc || log_anchor(storage->log)->closed ? rc : journal_checkpoint(storage, true);
+    bool owes_archive = journal_is_kept(storage) && storage->log->access != LOG_INSPECT;
+    return rc || (log_anchor(storage->log)->closed && !owes_archive) ? rc : journal_checkpoint(storage, true);
 }
 
 struct recorded_node *storage_enter_node(struct storage *storage, uint64_t id)
@@ -153,6 +175,8 @@ void storage_free(struct storage *storage)
         free_node(entry->value);
     map_free(&storage->nodes, 0);
     log_free(storage->log);
+    if (storage->lock)
+        storage->area.folder.disk->unlock(storage->area.folder.disk, storage->lock);
     areas_free(&storage->area);
     file_close(&storage->area.file);
     memory_free(storage->staging, STAGING_BYTES);

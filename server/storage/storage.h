@@ -39,6 +39,8 @@ struct storage {
     uint64_t checkpoint_block; /* the log's synced block after the last checkpoint that this process took */
     bool has_images;           /* in the log, that are yet to be reinstalled */
     struct failure failure;
+    struct failure archiving; /* why the last checkpoint could not archive the log, and so has kept it */
+    void *lock;               /* on the log, which may be in use when the data file is gone */
 };
 
 /* Something to be recorded about a node. */
@@ -98,6 +100,12 @@ int storage_stop(struct storage *storage);
 void storage_free(struct storage *storage);
 int storage_health(const struct storage *storage);
 
+/* For a repair, in place of storage_open. The first changes no file. The second, in mend.c, needs the area's
+ * label. It gives each area a file with a sound head and its full size, counts those that lacked one, and
+ * reinstalls. */
+int storage_open_log(struct storage *storage, const struct file *folder, uint64_t log_bytes);
+int storage_mend_files(struct storage *storage, const char *data_name, uint32_t *mended);
+
 /* The rest is for this folder. */
 
 enum { STAGING_BYTES = FETCH_PAGES_MAX * PAGE_BYTES };
@@ -119,6 +127,9 @@ int place(struct storage *storage, struct placing *placing);
 
 /* journal.c */
 
+/* Whether the log has kept records from before its checkpoint, which the archive could not take. */
+bool journal_is_kept(const struct storage *storage);
+
 /* Room for `bytes` of records and a checkpoint after them. On a full disk it frees log to find that. */
 int journal_make_room(struct storage *storage, uint64_t bytes);
 int journal_append_marks(struct storage *storage);
@@ -131,6 +142,8 @@ int journal_checkpoint(struct storage *storage, bool closing);
 
 /* restart.c */
 
-/* Reads the log from its checkpoint, and writes nothing. */
-int restart(struct storage *storage);
+/* The first reads the log from its checkpoint, and the second opens the areas that it names. They write
+ * nothing. */
+int restart_read_log(struct storage *storage);
+int restart_check_files(struct storage *storage);
 int reinstall(struct storage *storage);

@@ -72,16 +72,28 @@ static void shoot(struct simulated_disk *disk, void *arg)
     film->scenes[film->count++] = scene_killed(film->source, &(uint64_t){0});
 }
 
+void film_begin(struct film *film, struct scene *scene)
+{
+    *film = (struct film){.source = scene};
+    scene->disk->watch = shoot;
+    scene->disk->watch_arg = film;
+}
+
+void film_end(struct film *film)
+{
+    struct simulated_disk *disk = film->source->disk;
+    shoot(disk, film);
+    disk->watch = NULL;
+    disk->watch_arg = NULL;
+}
+
 struct film scene_film(struct scene *scene, const char *script, uint64_t *random)
 {
-    struct film film = {.source = scene};
+    struct film film;
     struct workload workload = scene_workload(scene, random);
-    scene->disk->watch = shoot;
-    scene->disk->watch_arg = &film;
+    film_begin(&film, scene);
     workload_run(&workload, script);
-    shoot(scene->disk, &film);
-    scene->disk->watch = NULL;
-    scene->disk->watch_arg = NULL;
+    film_end(&film);
     film.tally = workload.tally;
     scene_kill(scene, &workload);
     return film;

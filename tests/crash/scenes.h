@@ -43,6 +43,10 @@ void scene_run(struct scene *scene, const char *script, uint64_t *random);
 /* The same, and keeps a scene from before each change to the disk and one from the end. A crash at a read
  * leaves the same disk as one before the next change, when no less has been promised. */
 struct film scene_film(struct scene *scene, const char *script, uint64_t *random);
+
+/* The same for whatever is done between these two. */
+void film_begin(struct film *film, struct scene *scene);
+void film_end(struct film *film);
 void film_free(struct film *film);
 const struct scene *film_any(const struct film *film, uint64_t *random);
 

@@ -136,7 +136,10 @@ static void share(struct seed *seed)
     answer(seed, A, 5, lock_on_page(LOCK_EXCLUSIVE), true);
     ship(seed, A, (wire_ship){.page = 5, .through = 2, .kind = WIRE_IMAGE});
     answer(seed, A, 5, lock_on_page(LOCK_SHARED), false);
+    call(seed, A, WIRE_WATCH, RPC_BODY(wire_coming, (&(wire_coming){{1, &(wire_extent_pages){1, {3}}}})));
     fetch(seed, B, EXTENT_PAGES, 8, true);
+    call(seed, A, WIRE_WATCH, RPC_BODY(wire_coming, (&(wire_coming){{1, &(wire_extent_pages){1, {3}}}})));
+    call(seed, A, WIRE_PSNS, RPC_BODY(wire_extent_pages, (&(wire_extent_pages){0, {1 << 5}})));
     call(seed, A, WIRE_WRITE, RPC_VOID);
     put(seed, STEP_HALF_FLUSH, 1);
     call(seed, B, WIRE_RENEW, RPC_VOID);

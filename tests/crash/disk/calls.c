@@ -196,9 +196,17 @@ static int simulate_rename(struct disk *disk, int folder, const char *from, cons
     return result;
 }
 
-static int simulate_remove(struct disk *disk, int folder, const char *name)
+static int simulate_remove(struct disk *disk, int folder, const char *path)
 {
-    return simulate_rename(disk, folder, name, "");
+    struct inode **inodes = machine_of(disk)->inodes;
+    char name[NAME_BYTES];
+    int parent, inode = look_up(disk, folder, path, &parent, name);
+    int result = inode < 0                           ? inode
+                 : inodes[inode]->names.cached.count ? -ENOTEMPTY
+                                                     : begin(disk, OPERATION_NAME);
+    if (!result)
+        names_change(&inodes[parent]->names, name, "", inode);
+    return result;
 }
 
 static int simulate_list(struct disk *disk, int folder, disk_visitor *visit, void *arg)

@@ -1,0 +1,13 @@
+add_library(backup_scenes STATIC copies.c)
+target_link_libraries(backup_scenes PUBLIC crash_workload)
+foreach(suite crash media)
+  bess_test(backup_${suite} ${suite}_test.c)
+  target_link_libraries(test_backup_${suite} PRIVATE backup_scenes)
+endforeach()
+
+add_library(backup_purses STATIC purses.c)
+target_link_libraries(backup_purses PUBLIC node_server_support)
+foreach(suite files live repair)
+  bess_test(backup_${suite} ${suite}_test.c)
+  target_link_libraries(test_backup_${suite} PRIVATE backup_purses)
+endforeach()
