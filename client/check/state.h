@@ -128,7 +128,7 @@ bool check_is_arena(struct check *check, uint64_t page);
 void check_files(struct check *check);
 
 /* A catalog entry, on `page`, for a file; the name is empty for a deleted one. */
-void check_file_listing(struct check *check, uint32_t page, const char *name, uint64_t arena);
+void check_file_listing(struct check *check, uint32_t page, const char *name, uint64_t number);
 
 /* segments.c */
 

@@ -25,7 +25,10 @@ static uint64_t pool_id;
 
 static inline part *address_of(part_link link)
 {
-    return pmemobj_direct((PMEMoid){pool_id, link});
+    part *address = pmemobj_direct((PMEMoid){pool_id, link});
+    if (!address) /* the pool is open, and the link is not 0 */
+        __builtin_unreachable();
+    return address;
 }
 
 static inline void *declare(session *self, void *bytes, size_t size)
