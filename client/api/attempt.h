@@ -92,6 +92,10 @@ struct named {
     char name[BESS_NAME_MAX + 1];
 };
 
+/* call_begin for the calls that open one. It checks their flags, and copies the name. */
+bool named_begin_open(bess_db *db, const char *function, const char *name, unsigned flags,
+                      char copy[BESS_NAME_MAX + 1]);
+
 /* Finds or adds one in the handle's `indexes` or `files`, and sets its page; or unwinds. */
 struct named *named_remember(bess_db *db, struct map *names, const char *name, uint32_t page);
 void named_free_all(bess_db *db);

@@ -11,12 +11,9 @@ struct bess_file {
 
 bess_file *bess_file_open(bess_db *db, const char *name, unsigned flags)
 {
-    if (!call_begin(db, __func__))
-        return NULL;
     char copy[BESS_NAME_MAX + 1];
-    call_copy_name(db, name, copy);
-    if (flags & ~(unsigned)BESS_CREATE)
-        attempt_unwind(db, fail(BESS_INVALID, "bess_file_open takes no flag but BESS_CREATE"));
+    if (!named_begin_open(db, __func__, name, flags, copy))
+        return NULL;
     uint32_t arena;
     or_unwind(db, file_find(db, copy, flags & BESS_CREATE, &arena));
     return arena ? (bess_file *)named_remember(db, &db->files, copy, arena) : NULL;

@@ -3,6 +3,17 @@
 
 #include "bess/base/checksum.h"
 
+bool named_begin_open(bess_db *db, const char *function, const char *name, unsigned flags,
+                      char copy[BESS_NAME_MAX + 1])
+{
+    if (!call_begin(db, function))
+        return false;
+    call_copy_name(db, name, copy);
+    if (flags & ~(unsigned)BESS_CREATE)
+        attempt_unwind(db, fail(BESS_INVALID, "%s takes no flag but BESS_CREATE", function));
+    return true;
+}
+
 struct named *named_remember(bess_db *db, struct map *names, const char *name, uint32_t page)
 {
     uint64_t hash = checksum(name, strlen(name), 0);

@@ -82,16 +82,17 @@ static void load_all(session *self, const struct request *request)
 static struct answer change(session *self, const struct request *request)
 {
     struct answer answer = {0};
-    if (request->records)
+    if (request->operation == OPERATION_UPDATE_ALL)
+        return scan(self, true);
+    if (request->operation == OPERATION_LOAD || request->operation == OPERATION_INSERT)
         make_room(self, request->count);
+    if (request->operation == OPERATION_INSERT)
+        return insert(self, request);
     if (request->operation == OPERATION_LOAD)
         load_all(self, request);
-    else if (request->operation == OPERATION_INSERT)
-        answer = insert(self, request);
-    else if (request->operation == OPERATION_UPDATE_ALL)
-        answer = scan(self, true);
-    for (uint32_t i = 0; request->ids && i < request->count; i++)
-        answer_add(&answer, update_part(self, find(self, request->ids[i])));
+    else
+        for (uint32_t i = 0; i < request->count; i++)
+            answer_add(&answer, update_part(self, find(self, request->ids[i])));
     return answer;
 }
 
