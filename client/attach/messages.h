@@ -13,7 +13,7 @@
 
 #define OWNER_SOCKET_NAME ".bess-socket" /* in a folder whose databases a daemon owns */
 
-enum { ATTACH_VERSION = 1, HANDLES_MAX = COMMIT_USERS_MAX };
+enum { ATTACH_VERSION = 2, HANDLES_MAX = COMMIT_USERS_MAX };
 
 /* The node server writes this, and programs can only read it. */
 struct bulletin {
