@@ -29,7 +29,7 @@ static bool greet(struct program *program, int board)
     int rc =
         version == ATTACH_VERSION
             ? BESS_OK
-            : fail(BESS_INVALID, "the program speaks version %u of the protocol, and this bess only up to %d",
+            : fail(BESS_INVALID, "the program speaks version %u of the protocol, and this bess version %d",
                    version, ATTACH_VERSION);
     send_greeting(program->socket, rc, (const int[]){program->server->bulletin_descriptor, board});
     return !rc;
