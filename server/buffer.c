@@ -67,15 +67,29 @@ void buffer_free(struct map *buffer)
     map_free(buffer, 0);
 }
 
-/* A ship of the whole page needs only the PSN of the copy before it. */
-static int load(struct server *server, const struct ship *ship, struct buffered **loaded)
+static bool has_other_writer(const struct member *member, uint32_t page)
 {
+    list_each (at, &member->server->members)
+        if (member_at(at) != member && member_may_be_writing(member_at(at), page))
+            return true;
+    return false;
+}
+
+/* A ship of the whole page needs only the PSN of the copy before it. But only the page's checksum vouches for
+ * that, and a node drops the records that a DCT entry covers. So it goes unchecked only into an entry that
+ * this ship is about to raise. */
+static int load(const struct member *member, const struct ship *ship, struct buffered **loaded)
+{
+    struct server *server = member->server;
     struct buffered *page = *loaded = memory_new(struct buffered);
     if (page)
         page->bytes = memory_alloc(PAGE_BYTES);
     if (!page || !page->bytes)
         return fail_memory();
-    int rc = buffer_read(server, (struct run){ship->page, 1}, &page->psn, ship->image ? NULL : page->bytes);
+    struct run run = {ship->page, 1};
+    int rc = ship->image ? buffer_read(server, run, &page->psn, NULL) : BESS_OK;
+    if (!rc && (!ship->image || page->psn >= ship->through || has_other_writer(member, ship->page)))
+        rc = buffer_read(server, run, &page->psn, page->bytes);
     return rc ? rc : map_put(&server->buffer, ship->page, page);
 }
 
@@ -94,7 +108,7 @@ int buffer_merge(struct member *member, const struct ship *ship)
     struct server *server = member->server;
     struct buffered *page = map_get(&server->buffer, ship->page);
     bool fresh = !page;
-    int rc = fresh ? load(server, ship, &page) : BESS_OK;
+    int rc = fresh ? load(member, ship, &page) : BESS_OK;
     if (!rc)
         rc = enter_writers(server, ship->page, page->psn);
     struct dct_entry *own = rc ? NULL : dct_find(&server->dct, ship->page, member->id);

@@ -216,6 +216,17 @@ static int read_pages(struct area *area, struct run run, const struct table_entr
     return BESS_OK;
 }
 
+/* A node may count on from a PSN that is too high, unless it would wrap round to those that replay skips. */
+static int check_vast_psns(struct area *area, struct run run, const struct table_entry *entries)
+{
+    uint8_t bytes[PAGE_BYTES];
+    int rc = BESS_OK;
+    for (uint32_t i = 0; !rc && i < run.count; i++)
+        if (entries[i].psn > INT64_MAX)
+            rc = read_pages(area, (struct run){run.first + i, 1}, entries + i, bytes);
+    return rc;
+}
+
 int area_read(struct area *area, struct run run, uint64_t *psns, uint8_t *bytes)
 {
     struct table_entry entries[FETCH_PAGES_MAX];
@@ -226,7 +237,7 @@ int area_read(struct area *area, struct run run, uint64_t *psns, uint8_t *bytes)
         return fail_while(rc, "could not read page %u", run.first);
     for (uint32_t i = 0; i < run.count; i++)
         psns[i] = entries[i].psn;
-    return bytes ? read_pages(area, run, entries, bytes) : BESS_OK;
+    return bytes ? read_pages(area, run, entries, bytes) : check_vast_psns(area, run, entries);
 }
 
 bool area_has_zeros(const struct area *area, uint32_t page)

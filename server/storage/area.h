@@ -103,7 +103,8 @@ int area_read_table(const struct area *area, uint32_t extent, struct table *tabl
 int area_write_table(const struct area *area, uint32_t extent, const struct table *table);
 struct table_entry area_entry(const struct area *area, uint32_t page, uint64_t psn, const uint8_t *bytes);
 
-/* Reads the PSNs of a run; and unless `bytes` is NULL its pages, which it checks. */
+/* Reads the PSNs of a run; and unless `bytes` is NULL its pages, which it checks. Without them a PSN may be
+ * damaged, but is safe to count on from. */
 int area_read(struct area *area, struct run run, uint64_t *psns, uint8_t *bytes);
 
 /* Whatever the table says. */
