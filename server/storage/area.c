@@ -240,6 +240,16 @@ int area_read(struct area *area, struct run run, uint64_t *psns, uint8_t *bytes)
     return bytes ? read_pages(area, run, entries, bytes) : check_vast_psns(area, run, entries);
 }
 
+bool area_is_in(const struct area *area, const struct file *file, uint32_t extent)
+{
+    struct table_entry entry;
+    uint8_t bytes[PAGE_BYTES];
+    uint32_t page = extent * EXTENT_PAGES;
+    return file_read(file, &entry, sizeof entry, table_position(extent)) == BESS_OK &&
+           file_read(file, bytes, sizeof bytes, page_position(page)) == BESS_OK &&
+           area_entry(area, page, entry.psn, bytes).checksum == entry.checksum;
+}
+
 bool area_has_zeros(const struct area *area, uint32_t page)
 {
     uint8_t bytes[PAGE_BYTES];

@@ -107,6 +107,9 @@ struct table_entry area_entry(const struct area *area, uint32_t page, uint64_t p
  * damaged, but is safe to count on from. */
 int area_read(struct area *area, struct run run, uint64_t *psns, uint8_t *bytes);
 
+/* Whether a file, whatever its header says, has this extent's first page as this database wrote it. */
+bool area_is_in(const struct area *area, const struct file *file, uint32_t extent);
+
 /* Whatever the table says. */
 bool area_has_zeros(const struct area *area, uint32_t page);
 

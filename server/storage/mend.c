@@ -27,6 +27,31 @@ static int judge_label(const struct file *file, const uint8_t *proper)
                : fail(BESS_CORRUPT, "\"%s\" belongs to another database or area; move it away", file->path);
 }
 
+/* A link may lead to somebody else's file, which has no sound label either. One of this area's shows by its
+ * pages, or by having no more than a label that an earlier repair was writing. */
+static int check_is_own(const struct mending *mending)
+{
+    const struct area *area = &mending->storage->area;
+    struct disk_facts facts;
+    int rc = file_describe(&mending->file, &facts);
+    if (rc || !facts.size || facts.size == BLOCK_BYTES)
+        return rc;
+    for (uint32_t extent = 0; extent < area->extent_count; extent++)
+        if (area_of(area, extent) == mending->number && area_is_in(area, &mending->file, extent))
+            return BESS_OK;
+    return fail(BESS_CORRUPT, "nothing shows that \"%s\" is this database's; move it away to have it rebuilt",
+                mending->file.path);
+}
+
+static int mend_label(struct mending *mending, const uint8_t *label)
+{
+    int rc = check_is_own(mending);
+    if (!rc)
+        rc = file_write(&mending->file, label, BLOCK_BYTES, 0);
+    mending->changed = true;
+    return rc ? rc : file_sync(&mending->file);
+}
+
 static int mend_header(struct mending *mending)
 {
     const struct storage *storage = mending->storage;
@@ -36,10 +61,8 @@ static int mend_header(struct mending *mending)
     else
         annex_encode_label(&storage->area, &storage->area.annexes[mending->number], label);
     int rc = judge_label(&mending->file, label);
-    if (rc == BESS_NOT_FOUND) {
-        mending->changed = true;
-        rc = file_write(&mending->file, label, sizeof label, 0);
-    }
+    if (rc == BESS_NOT_FOUND)
+        rc = mend_label(mending, label);
     if (rc)
         return rc;
     rc = stamp_read(&mending->file, &(uint64_t){0});
