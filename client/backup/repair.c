@@ -46,9 +46,10 @@ static int scan_logs(struct repair *repair, image_visitor *visit)
         struct archive archive;
         rc = archive_open(&archive, &repair->storage.area.folder, log_anchor(log));
         if (rc == BESS_NOT_FOUND)
-            rc =
-                fail(rc, "\"%s\" has changed since backup %u, and has no archive; restore the backup instead",
-                     repair->storage.area.folder.path, repair->backups->label.number);
+            rc = fail(rc,
+                      "\"%s\" has changed since backup %u, and has no archive; if it had one, name that with "
+                      "\"bess archive --to\", or else restore the backup",
+                      repair->storage.area.folder.path, repair->backups->label.number);
         if (!rc)
             rc = archive_scan(&archive, &block, lsn_block(start_lsn), visit, repair);
         file_close(&archive.folder);

@@ -14,7 +14,8 @@
 #include "log/log.h"
 #include "server/storage/records.h"
 
-#define ARCHIVE_SETTING_NAME "archive"
+/* Not "archive", which is what an operator would call a link to it. */
+#define ARCHIVE_SETTING_NAME "archive.path"
 
 enum { ARCHIVE_FORMAT_VERSION = 1, ARCHIVE_PATH_BYTES = 4000, STRETCH_NAME_BYTES = 32 };
 
