@@ -97,7 +97,8 @@ int archive_choose(const struct file *folder, const struct anchor *anchor, const
 
 int archive_open(struct archive *archive, const struct file *folder, const struct anchor *anchor)
 {
-    *archive = (struct archive){.database = anchor->database, .log = anchor->id};
+    *archive = (struct archive){
+        .database = anchor->database, .log = anchor->id, .log_start = lsn_block(anchor->start_lsn)};
     char path[ARCHIVE_PATH_BYTES];
     int rc = load_label(folder, ARCHIVE_SETTING_NAME, &setting_kind, path, sizeof path);
     if (rc)
@@ -143,7 +144,7 @@ static int note_stretch(const char *name, void *firsts)
     return strcmp(name, stretch_name(first, expected)) == 0 ? numbers_add(firsts, first) : BESS_OK;
 }
 
-static int list_stretches(const struct archive *archive, struct numbers *firsts)
+int stretches_list(const struct archive *archive, struct numbers *firsts)
 {
     int rc = folder_list(&archive->folder, note_stretch, firsts);
     numbers_sort(firsts);
@@ -154,7 +155,7 @@ static int list_stretches(const struct archive *archive, struct numbers *firsts)
 static int find_first(const struct archive *archive, uint64_t *block, uint64_t end)
 {
     struct numbers firsts = {0};
-    int rc = list_stretches(archive, &firsts);
+    int rc = stretches_list(archive, &firsts);
     size_t before = firsts.count;
     while (before > 0 && firsts.items[before - 1] > *block)
         before--;
@@ -211,23 +212,16 @@ int archive_scan(const struct archive *archive, uint64_t *block, uint64_t end, i
     return rc;
 }
 
-/* The oldest first, so that what is left never has a gap. */
+/* The oldest first, so that what is left never has a gap. The last stays, to turn away a copy of the
+ * database's folder. So do those that the log has yet to free: after a crash the server goes through them. */
 int archive_prune(const struct archive *archive, uint64_t block, uint64_t *count)
 {
     struct numbers firsts = {0};
     char name[STRETCH_NAME_BYTES];
-    int rc = list_stretches(archive, &firsts);
-    for (*count = 0; !rc && *count < firsts.count; ++*count) {
-        if (*count + 1 == firsts.count || firsts.items[*count + 1] > block) { /* only its label has its end */
-            struct file file;
-            struct stretch_label label;
-            rc = stretch_open(archive, firsts.items[*count], &file, &label);
-            file_close(&file);
-            if (rc || label.end > block)
-                break;
-        }
+    uint64_t end = min64(block, archive->log_start);
+    int rc = stretches_list(archive, &firsts);
+    for (*count = 0; !rc && *count + 1 < firsts.count && firsts.items[*count + 1] <= end; ++*count)
         rc = folder_remove(&archive->folder, stretch_name(firsts.items[*count], name));
-    }
     numbers_free(&firsts);
     return rc;
 }

@@ -38,6 +38,7 @@ typedef int image_visitor(const struct page_image *image, void *arg);
 struct archive {
     struct file folder;
     uint64_t database, log;
+    uint64_t log_start; /* the first block that the log itself has */
 };
 
 /* archive.c */
@@ -55,7 +56,7 @@ int archive_open(struct archive *archive, const struct file *folder, const struc
 int archive_scan(const struct archive *archive, uint64_t *block, uint64_t end, image_visitor *visit,
                  void *arg);
 
-/* Removes the files that have nothing from `block` on, and counts them. */
+/* Removes the files that have nothing from `block` on, but for the last, and counts them. */
 int archive_prune(const struct archive *archive, uint64_t block, uint64_t *count);
 
 /* Visits the images in the log itself, from `lsn` up to block `end`. */
@@ -71,6 +72,9 @@ int archive_log(const struct file *folder, struct log *log, uint64_t end);
 
 extern const struct label_kind stretch_label_kind;
 const char *stretch_name(uint64_t first, char name[STRETCH_NAME_BYTES]);
+
+/* Their first blocks, in order. */
+int stretches_list(const struct archive *archive, struct numbers *firsts);
 
 /* BESS_NOT_FOUND if there is none. Close the file even after a failure. */
 int stretch_open(const struct archive *archive, uint64_t first, struct file *file,

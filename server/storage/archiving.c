@@ -73,6 +73,25 @@ static int write_stretch(const struct archive *archive, struct log *log, uint64_
     return rc;
 }
 
+static int fail_shared(const struct archive *archive, uint64_t first)
+{
+    char name[STRETCH_NAME_BYTES];
+    return fail(BESS_CORRUPT,
+                "\"%s/%s\" was written by another copy of the database; give each an archive of its own",
+                archive->folder.path, stretch_name(first, name));
+}
+
+/* A copy that is behind must not fill in what has been pruned: a repair would take its files for true. */
+static int check_is_last(const struct archive *archive, uint64_t first)
+{
+    struct numbers firsts = {0};
+    int rc = stretches_list(archive, &firsts);
+    if (!rc && firsts.count && firsts.items[firsts.count - 1] > first)
+        rc = fail_shared(archive, firsts.items[firsts.count - 1]);
+    numbers_free(&firsts);
+    return rc;
+}
+
 /* A file may be there from before a crash or a failed sync, and is then written again. Or a copy of the
  * database's folder has written it, and then it must be neither replaced nor built on. */
 static int pass_stretch(const struct archive *archive, struct log *log, uint64_t *first, uint64_t end)
@@ -83,9 +102,7 @@ static int pass_stretch(const struct archive *archive, struct log *log, uint64_t
     if (!rc)
         rc = images_scan(log, first_lsn_of(*first), found.end, count_image, &own);
     if (!rc && (found.end > end || own.count != found.count || own.checksum != found.checksum))
-        rc = fail(BESS_CORRUPT,
-                  "\"%s\" was written by another copy of the database; give each an archive of its own",
-                  file.path);
+        rc = fail_shared(archive, *first);
     file_close(&file);
     if (!rc)
         rc = write_stretch(archive, log, *first, found.end);
@@ -96,11 +113,14 @@ static int pass_stretch(const struct archive *archive, struct log *log, uint64_t
 
 static int copy_log(const struct archive *archive, struct log *log, uint64_t end)
 {
-    uint64_t first = lsn_block(log_anchor(log)->start_lsn);
+    uint64_t first = archive->log_start;
     int rc = BESS_OK;
     while (!rc && first < end)
         rc = pass_stretch(archive, log, &first, end);
-    return rc == BESS_NOT_FOUND ? write_stretch(archive, log, first, end) : rc;
+    if (rc != BESS_NOT_FOUND)
+        return rc;
+    rc = check_is_last(archive, first);
+    return rc ? rc : write_stretch(archive, log, first, end);
 }
 
 int archive_log(const struct file *folder, struct log *log, uint64_t end)

@@ -197,6 +197,39 @@ START_TEST(a_cut_at_any_io_leaves_no_gap)
 }
 END_TEST
 
+/* Leaves the scene as it is at the last moment before a checkpoint frees what it has archived. */
+static struct scene *killed_before_freeing(struct scene *scene, uint64_t *random)
+{
+    uint64_t start_lsn = server_anchor(scene).start_lsn;
+    struct film film = scene_film(scene, "(?d)", random);
+    size_t last = 0;
+    while (server_anchor(film.scenes[last + 1]).start_lsn == start_lsn)
+        last++;
+    struct scene *killed = scene_killed(film.scenes[last], random);
+    film_free(&film);
+    scene_free(scene);
+    return killed;
+}
+
+START_TEST(pruning_spares_the_files_of_checkpoints_that_a_crash_has_cut_short)
+{
+    uint64_t random = test_seed(), count;
+    struct scene *scene = archived_scene(&random);
+    for (int i = 0; i < 2; i++)
+        scene = killed_before_freeing(scene, &random);
+    struct file folder = open_in(scene, "db", DISK_FOLDER);
+    struct anchor anchor = server_anchor(scene);
+    struct archive archive;
+    expect_ok(archive_open(&archive, &folder, &anchor));
+    expect_ok(archive_prune(&archive, UINT64_MAX, &count));
+    file_close(&archive.folder);
+    file_close(&folder);
+    scene_run(scene, "(?d)", &random);
+    require(!is_behind(scene));
+    scene_free(scene);
+}
+END_TEST
+
 /* Every page must be right or refused, so the model's comparison may fail only with a status. */
 static void expect_right_or_refused(const struct scene *scene, uint64_t *random)
 {
@@ -373,6 +406,7 @@ void add_tests(TCase *tests)
                         HARMS * (int)soak());
     tcase_add_test(tests, a_backup_of_what_only_a_cache_had_serves_at_once);
     tcase_add_test(tests, a_cut_at_any_io_leaves_no_gap);
+    tcase_add_test(tests, pruning_spares_the_files_of_checkpoints_that_a_crash_has_cut_short);
     tcase_add_loop_test(tests, a_cut_during_a_repair_leaves_nothing_wrong_and_another_finishes, LOST, TABLE);
     tcase_add_test(tests, the_log_keeps_what_a_missing_archive_cannot_take);
     tcase_add_test(tests, a_disk_that_the_kept_log_has_filled_is_freed_once_the_archive_is_back);
