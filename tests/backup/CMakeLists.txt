@@ -7,7 +7,7 @@ endforeach()
 
 add_library(backup_purses STATIC purses.c)
 target_link_libraries(backup_purses PUBLIC node_server_support)
-foreach(suite files live repair)
+foreach(suite files live mishaps repair)
   bess_test(backup_${suite} ${suite}_test.c)
   target_link_libraries(test_backup_${suite} PRIVATE backup_purses)
 endforeach()
