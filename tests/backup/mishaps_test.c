@@ -119,6 +119,48 @@ static void move_in(const char *path, int from, int to)
     expect_ok(bess_close(db));
 }
 
+static int fill_or_free(bess_db *db, void *unused)
+{
+    (void)unused;
+    static uint8_t bytes[2 * EXTENT_BYTES];
+    void *film = bess_root(db, "film", &bess_large_type);
+    if (!film)
+        bess_set_root(db, "film", film = bess_new(db, &bess_large_type));
+    if (bess_large_size(db, film))
+        bess_large_truncate(db, film, 0);
+    else
+        bess_large_append(db, film, memset(bytes, 1, sizeof bytes), sizeof bytes);
+    return 0;
+}
+
+static int reorganise(void *db, uint64_t done, uint64_t total)
+{
+    (void)total;
+    if (done != 2 * (uint64_t)EXTENT_PAGES)
+        return 0;
+    expect_ok(bess_run(db, 0, fill_or_free, NULL));
+    expect_ok(bess_compact(db, NULL, NULL));
+    expect_ok(bess_file_move(db, "far", BESS_MAIN, NULL, NULL));
+    return 0;
+}
+
+START_TEST(a_backup_during_a_compaction_and_a_move_restores_and_repairs)
+{
+    create_with_area();
+    bess_db *db = open_or_create("db"), *other = open_or_create("db");
+    expect_ok(bess_run(other, 0, fill_or_free, NULL));
+    expect_ok(bess_backup(db, "backups", reorganise, other));
+    require(access("disk/data", F_OK));
+    expect_ok(bess_close(other));
+    expect_ok(bess_close(db));
+    ck_assert_int_eq(audit_last_backup(), 0);
+    move_in("db", 1, 2);
+    shell("mv db/data lost");
+    expect_exit(0, "repair", "db", "backups");
+    shell("cmp -i 8192 lost db/data");
+}
+END_TEST
+
 START_TEST(the_archive_may_be_a_folder_or_link_in_the_databases_own)
 {
     purses_create("db");
@@ -178,6 +220,7 @@ void add_tests(TCase *tests)
                         2 * COUNT_OF(wrong_psns));
     tcase_add_loop_test(tests, a_repair_overwrites_no_file_that_is_not_the_databases, 0, 2);
     tcase_add_test(tests, a_restored_file_goes_back_to_its_area);
+    tcase_add_test(tests, a_backup_during_a_compaction_and_a_move_restores_and_repairs);
     tcase_add_loop_test(tests, the_archive_may_be_a_folder_or_link_in_the_databases_own, 0, 2);
     tcase_add_test(tests, a_lost_folder_is_repaired_from_the_logs_behind_its_links);
     tcase_add_test(tests, a_copy_of_the_folder_cannot_fill_in_what_has_been_pruned);
