@@ -24,28 +24,34 @@ static int judge_label(const struct file *file, const uint8_t *proper)
         return rc == BESS_CORRUPT || rc == BESS_IO ? BESS_NOT_FOUND : rc;
     return memcmp(fields, proper + sizeof(struct label_head), sizeof fields) == 0
                ? BESS_OK
-               : fail(BESS_CORRUPT, "\"%s\" belongs to another database or area; move it away", file->path);
+               : fail(BESS_CORRUPT, "\"%s\" belongs to another database or area", file->path);
 }
 
 /* A link may lead to somebody else's file, which has no sound label either. One of this area's shows by its
- * pages, or by having no more than a label that an earlier repair was writing. */
+ * pages, or is as mend_label leaves it at a power cut: a few zeros, or exactly one block. */
 static int check_is_own(const struct mending *mending)
 {
     const struct area *area = &mending->storage->area;
     struct disk_facts facts;
     int rc = file_describe(&mending->file, &facts);
-    if (rc || !facts.size || facts.size == BLOCK_BYTES)
+    uint8_t bytes[BLOCK_BYTES];
+    if (!rc && facts.size < BLOCK_BYTES)
+        rc = file_read(&mending->file, bytes, facts.size, 0);
+    if (rc || facts.size == BLOCK_BYTES || (facts.size < BLOCK_BYTES && all_zero(bytes, facts.size)))
         return rc;
     for (uint32_t extent = 0; extent < area->extent_count; extent++)
         if (area_of(area, extent) == mending->number && area_is_in(area, &mending->file, extent))
             return BESS_OK;
-    return fail(BESS_CORRUPT, "nothing shows that \"%s\" is this database's; move it away to have it rebuilt",
-                mending->file.path);
+    return fail(BESS_CORRUPT, "nothing shows that \"%s\" is this database's", mending->file.path);
 }
 
 static int mend_label(struct mending *mending, const uint8_t *label)
 {
     int rc = check_is_own(mending);
+    if (!rc)
+        rc = file_allocate(&mending->file, 0, BLOCK_BYTES);
+    if (!rc)
+        rc = file_sync(&mending->file);
     if (!rc)
         rc = file_write(&mending->file, label, BLOCK_BYTES, 0);
     mending->changed = true;
