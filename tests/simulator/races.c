@@ -109,9 +109,9 @@ static void watch_answers(struct connection *connection, struct rpc_message *mes
 uint32_t watch_node_send(struct connection *connection, const uint8_t *record, size_t size)
 {
     static const char *const names[] = {
-        [WIRE_OPEN] = "open",         [WIRE_JOIN] = "join",   [WIRE_COVERED] = "covered?",
-        [WIRE_RESUME] = "resume",     [WIRE_WRITE] = "write", [WIRE_LEAVE] = "leave",
-        [WIRE_CHECKOUT] = "check out"};
+        [WIRE_OPEN] = "open",          [WIRE_JOIN] = "join",   [WIRE_COVERED] = "covered?",
+        [WIRE_RESUME] = "resume",      [WIRE_WRITE] = "write", [WIRE_LEAVE] = "leave",
+        [WIRE_CHECKOUT] = "check out", [WIRE_PLACE] = "place"};
     struct rpc_message message;
     require(rpc_decode_head(record, size, &message));
     if (message.procedure == WIRE_COVERED)
