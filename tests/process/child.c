@@ -1,6 +1,7 @@
 #include "tests/process/child.h"
 
 #include <fcntl.h>
+#include <glob.h>
 #include <grp.h>
 #include <poll.h>
 #include <sys/mman.h>
@@ -11,8 +12,35 @@
 
 enum { NOBODY = 65534, GATE_LIMIT_MS = 200000, ERRORS_MAX = 3500 };
 
+/* The caller is one of them. */
+static size_t count_running_threads(void)
+{
+    glob_t threads;
+    size_t count = 0;
+    if (glob("/proc/self/task/*/stat", 0, NULL, &threads) != 0)
+        return 0;
+    for (size_t i = 0; i < threads.gl_pathc; i++) {
+        char line[512] = "";
+        FILE *file = fopen(threads.gl_pathv[i], "r");
+        count += file && fgets(line, sizeof line, file) && !strstr(line, ") S ");
+        if (file)
+            fclose(file);
+    }
+    globfree(&threads);
+    return count;
+}
+
+/* A thread that is starting takes the address sanitizer's allocator lock, and a fork leaves that taken for
+ * good. */
+static void let_threads_settle(void)
+{
+    for (int polls = 0; SANITIZED && polls < 1000 && count_running_threads() > 1; polls++)
+        usleep(1000);
+}
+
 pid_t child_fork(void)
 {
+    let_threads_settle();
     require(fflush(NULL) == 0);
     pid_t child = fork();
     require(child >= 0);
