@@ -173,6 +173,35 @@ START_TEST(a_converter_does_the_rest)
 }
 END_TEST
 
+static int die_half_way(bess_db *db, const bess_type *from, const void *before, void *after, void *arg)
+{
+    (void)from, (void)before, (void)after, (void)arg;
+    static int converted;
+    if (++converted > PARTS / 2 && counter(db, "pages_written") > 100)
+        raise(SIGKILL);
+    return 0;
+}
+
+static void migrate_and_die(bess_db *db)
+{
+    bess_run(db, 0, migrate, &(struct request){&new_type, die_half_way, 0, 0});
+    _exit(1);
+}
+
+/* The cache is small, so the data file has converted pages by then. */
+START_TEST(a_crash_midway_loses_nothing)
+{
+    close_all(begin("db", 0));
+    crash_after("file:db?cache=256K", migrate_and_die);
+    bess_db *db = open_or_create("db");
+    expect_ok(bess_run(db, 0, read_old, NULL));
+    expect_sound(db);
+    expect_ok(bess_run(db, 0, migrate, &(struct request){&new_type, NULL, 0, 0}));
+    expect_ok(bess_run(db, 0, read_new, NULL));
+    expect_ok(bess_close(db));
+}
+END_TEST
+
 static int make_full(bess_db *db, void *arg)
 {
     const bess_type *type = arg;
@@ -368,6 +397,7 @@ void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, fields_are_matched_by_name, 0, PLACES);
     tcase_add_loop_test(tests, a_converter_does_the_rest, 0, PLACES);
+    tcase_add_test(tests, a_crash_midway_loses_nothing);
     tcase_add_loop_test(tests, what_would_be_lost_is_refused, 0, sizeof lossy / sizeof *lossy);
     tcase_add_test(tests, padding_may_hold_anything_and_built_in_types_stay);
     tcase_add_loop_test(tests, a_union_is_carried_only_if_its_members_move_together, 0, 3);
