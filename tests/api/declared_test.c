@@ -54,13 +54,13 @@ START_TEST(overlapping_and_adjacent_ranges_are_logged_as_one)
 }
 END_TEST
 
-/* Random stores through both views, each checked through the other. */
+/* Random stores through both views, each checked through the other. Byte 0 counts the rounds. */
 static int mix_views(bess_db *db, void *arg)
 {
     uint8_t *expected = arg, *plain = stored_bytes(db);
     uint64_t random = test_seed() + expected[0];
     for (int i = 0; i < 30; i++) {
-        size_t offset = random_below(&random, BYTES - 300), size = 1 + random_below(&random, 300);
+        size_t offset = 1 + random_below(&random, BYTES - 300), size = 1 + random_below(&random, 300);
         int value = (int)random_below(&random, 256);
         bool declared = random_below(&random, 4);
         memset(declared ? bess_write(db, plain + offset, size) : plain + offset, value, size);
