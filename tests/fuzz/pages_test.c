@@ -1,30 +1,16 @@
 /* Edits to any page of the sample, under valid checksums; then the checker and the public calls. */
-#include "tests/fuzz/extras.h"
+#include "tests/fuzz/pages.h"
 
 #include "bess/format/segment.h"
 #include "bess/format/tree_page.h"
 #include "client/check/check.h"
 #include "server/storage/area.h"
 
-enum { RELOCATED = 1, ROLLED_BACK = 2, SAVEPOINT = 4, CHECKED = 8, EXTRA = 16 };
-enum { STEPS_MAX = 32, REPEATS_MAX = 48, UNDO = 1, VALUE_IS_PAGE = 32 };
-
-/* The input is a list of these. All the edits come first, then each action is a transaction. */
-struct step {
-    uint8_t kind, which; /* of the pages of that kind; PAGE_FREE edits nothing */
-    uint16_t at;
-    uint8_t how; /* for edit_bytes. With VALUE_IS_PAGE, the value's two low bytes are a kind and which. */
-    uint64_t value;
-    struct action action;
-    uint8_t manner;
-} PACKED;
-
-/* The sample's pages by kind, and then those of the extras' file. */
-enum { EXTRAS = PAGE_INDEX + 1 };
+enum { REPEATS_MAX = 48, UNDO = 1 };
 
 static struct {
     uint32_t count, numbers[UINT8_MAX];
-} pages[EXTRAS + PAGE_KINDS];
+} pages[PAGE_LISTS];
 
 static struct area open_area(struct simulated_disk *disk)
 {
