@@ -23,7 +23,7 @@ struct dpt_entry *dpt_enter(struct dpt *dpt, uint32_t page, uint64_t lsn)
     }
     entry = map_add_new(&dpt->pages, page, sizeof *entry);
     if (entry) {
-        *entry = (struct dpt_entry){.page = page, .since_lsn = lsn, .redo_lsn = lsn};
+        *entry = (struct dpt_entry){.page = page, .redo_lsn = lsn};
         list_append(&dpt->order, &entry->order);
     }
     return entry;

@@ -7,9 +7,8 @@
 struct dpt_entry {
     struct list order;
     uint32_t page;
-    uint64_t since_lsn; /* when the entry was made */
-    uint64_t redo_lsn;  /* no record for the page before this one is needed */
-    uint64_t through;   /* one more than the PSN of the page's last record */
+    uint64_t redo_lsn; /* no record for the page before this one is needed */
+    uint64_t through;  /* one more than the PSN of the page's last record */
 
     /* The last ship that is not known to be on disk: the PSN that it covered, and the log's end then. */
     uint64_t shipped_through, shipped_lsn;
@@ -17,7 +16,7 @@ struct dpt_entry {
 
 struct dpt {
     struct map pages;
-    struct list order; /* by since_lsn, except that recovery's entries come in any order */
+    struct list order; /* of entry */
 };
 
 void dpt_init(struct dpt *dpt);

@@ -1,5 +1,6 @@
 /* A link made of function calls, for a node in the server's own process. The server's work is done in the
- * node's calls, so a call has its reply when it returns. */
+ * node's calls, so a call has its reply when it returns. Only the flush of a start_write outlasts its call.
+ */
 #include "server/state.h"
 
 #include "bess/base/memory.h"
@@ -11,6 +12,7 @@ struct local_link {
     struct peer peer;
     struct server *server;
     struct clock *clock;
+    struct sideline *sideline;
     struct introduction node;
     uint64_t paused_ms;
     struct link_listener *listener;
@@ -84,10 +86,26 @@ static void local_pause(struct link *link, uint64_t ms)
     server_tick(local->server, local->paused_ms);
 }
 
+static void finish_writing(struct local_link *local)
+{
+    if (!local->link.writing)
+        return;
+    if (local->sideline)
+        local->sideline->await(local->sideline);
+    local->link.writing = false;
+    server_flush_end(local->server);
+}
+
+static int flush_now(struct local_link *local)
+{
+    finish_writing(local);
+    return server_flush_now(local->server);
+}
+
 static int await_reply(struct local_link *local)
 {
     while (!local->replied) {
-        (void)server_flush_now(local->server);
+        (void)flush_now(local);
         if (!local->replied)
             local_pause(&local->link, TICK_MS);
     }
@@ -151,7 +169,7 @@ static int local_ship(struct link *link, struct log_mark mark, const struct ship
 {
     struct local_link *local = local_of(link);
     local->server->pages_wanted |= !server_has_room(local->server);
-    int rc = server_has_room(local->server) ? BESS_OK : server_flush_now(local->server);
+    int rc = server_has_room(local->server) ? BESS_OK : flush_now(local);
     return rc ? rc : server_ship(&local->peer, mark, ship);
 }
 
@@ -164,6 +182,22 @@ static int local_write(struct link *link)
 {
     server_write(&local_of(link)->peer, 0);
     return await_reply(local_of(link));
+}
+
+static void run_flush(void *server)
+{
+    server_flush_run(server);
+}
+
+static void local_start_write(struct link *link)
+{
+    struct local_link *local = local_of(link);
+    finish_writing(local);
+    local->server->pages_wanted = true;
+    link->writing = server_flush_begin(local->server);
+    if (link->writing &&
+        !(local->sideline && local->sideline->start(local->sideline, run_flush, local->server)))
+        server_flush_run(local->server);
 }
 
 static int local_place(struct link *link, const struct placement *placement)
@@ -190,6 +224,13 @@ static int local_leave(struct link *link)
 
 static void local_poll(struct link *link)
 {
+    struct local_link *local = local_of(link);
+    if (link->writing && !(local->sideline && local->sideline->busy))
+        finish_writing(local);
+}
+
+static void local_keep_alive(struct link *link)
+{
     (void)link;
 }
 
@@ -201,6 +242,7 @@ static int local_confirm(struct link *link)
 static void local_drop(struct link *link)
 {
     server_disconnect(&local_of(link)->peer);
+    finish_writing(local_of(link));
     link->joined = false;
 }
 
@@ -210,7 +252,8 @@ static void local_close(struct link *link)
     memory_delete(local_of(link));
 }
 
-int server_connect(struct server *server, struct introduction node, struct clock *clock, struct link **link)
+int server_connect(struct server *server, struct introduction node, struct clock *clock,
+                   struct sideline *sideline, struct link **link)
 {
     static const struct link_calls calls = {
         .connect = local_connect,
@@ -221,12 +264,13 @@ int server_connect(struct server *server, struct introduction node, struct clock
         .ship = local_ship,
         .answer = local_answer,
         .write = local_write,
+        .start_write = local_start_write,
         .place = local_place,
         .watch = local_watch,
         .psns = local_psns,
         .leave = local_leave,
         .poll = local_poll,
-        .keep_alive = local_poll,
+        .keep_alive = local_keep_alive,
         .pause = local_pause,
         .now_ms = local_now_ms,
         .confirm = local_confirm,
@@ -242,6 +286,7 @@ int server_connect(struct server *server, struct introduction node, struct clock
                                 hear_nothing, hear_nothing, NULL,          NULL};
     local->server = server;
     local->clock = clock;
+    local->sideline = sideline;
     local->node = node;
     *link = &local->link;
     return BESS_OK;

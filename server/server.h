@@ -8,6 +8,7 @@
 
 #include "bess/os/clock.h"
 #include "bess/os/file.h"
+#include "bess/os/sideline.h"
 #include "bess/protocol/link.h"
 #include "log/keeper/keeper.h"
 
@@ -170,5 +171,7 @@ int server_abandon(struct server *server, uint64_t node);
 bool server_abandon_ended(const struct server *server, uint64_t node, int *status);
 
 /* local_link.c: a link of function calls for a node without a lease, whose strings it borrows. It runs the
- * server's flushes itself, and waits only if it has a clock. */
-int server_connect(struct server *server, struct introduction node, struct clock *clock, struct link **link);
+ * server's flushes itself, but for those of start_write if it has a sideline. It waits only if it has a
+ * clock. */
+int server_connect(struct server *server, struct introduction node, struct clock *clock,
+                   struct sideline *sideline, struct link **link);

@@ -33,7 +33,8 @@ struct aside {
 struct link {
     const struct link_calls *calls;
     bool joined;
-    bool leased; /* the last poll found the lease good, which spares a begin the clock; never for a commit */
+    bool leased;  /* the last poll found the lease good, which spares a begin the clock; never for a commit */
+    bool writing; /* a start_write has yet to bring its notices */
     uint64_t lease_end_ms; /* by now_ms; UINT64_MAX if it needs no lease */
     uint64_t renamed;      /* for the node to set: unless it is 0, the id that it now joins with */
     uint32_t page_count;   /* as of the last grant */
@@ -63,7 +64,10 @@ struct link_calls {
     /* Makes all that the node has shipped stable. */
     int (*write)(struct link *link);
 
-    /* Does that too, and then places an extent durably. BESS_NOT_FOUND if there is no such area. */
+    /* The same without waiting: the notices come during a later call. NULL if the link cannot. */
+    void (*start_write)(struct link *link);
+
+    /* Does as `write` does, and then places an extent durably. BESS_NOT_FOUND if there is no such area. */
     int (*place)(struct link *link, const struct placement *placement);
 
     /* The server durably keeps all the node's locks until its next rejoin. Only over a connection. */

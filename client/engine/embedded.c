@@ -72,7 +72,9 @@ static int open_parts(struct engine *engine)
     /* The server need not be told where the folder's own log is. */
     struct introduction node = {engine->self.node, 0, 0, *options->log ? engine->self.host : "",
                                 engine->self.log};
-    rc = server_connect(engine->server, node, system_clock(), &engine->link);
+    /* Only the system's disk may be used by two threads at once. */
+    struct sideline *writer = engine->folder.disk == system_disk() ? &engine->writer.sideline : NULL;
+    rc = server_connect(engine->server, node, system_clock(), writer, &engine->link);
     return rc ? rc : engine_open_node(engine);
 }
 

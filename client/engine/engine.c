@@ -78,6 +78,7 @@ static void free_engine(struct engine *engine)
 {
     node_log_put(engine->node_log);
     file_close(&engine->folder);
+    system_sideline_destroy(&engine->writer);
     system_latch_destroy(&engine->latch);
     system_latch_destroy(&engine->tender_latch);
     memory_delete(engine);
@@ -177,6 +178,7 @@ static int prepare(struct engine *engine, struct disk *disk, const struct option
     engine->cache_pages = (uint32_t)(options->cache_bytes / PAGE_BYTES);
     engine->options = *options;
     options_name(options, engine->name);
+    system_sideline_init(&engine->writer);
     system_latch_init(&engine->latch);
     system_latch_init(&engine->tender_latch);
     int rc = find_log(disk, options, flags, &engine->node_log);

@@ -24,7 +24,8 @@ struct engine {
     bool writable;
     bool has_home; /* its log is at the server or at mirrors, and is its alone */
 
-    struct server *server; /* NULL with a connection */
+    struct server *server;         /* NULL with a connection */
+    struct system_sideline writer; /* for that server's flushes */
     struct channel *channel;
     struct remote_link *remote;
     struct remote_identity self;

@@ -1,9 +1,10 @@
 /* Keeping the log within its limit, a little at each commit.
  *
  * When the live log passes half its budget a round of cleaning begins. It ships the pages that were dirty
- * then, oldest first, and has them written, at a pace that ends the round before five eighths. A checkpoint
- * then frees all the log from before the round. The other three eighths are for the transaction that
- * crosses the line, the room kept for its rollback, and partly used segments. */
+ * then, in the order of their numbers, and has them written, at a pace that ends the round a little before
+ * five eighths. Only there does a commit wait for the writing, if the link can do that meanwhile. A
+ * checkpoint then frees all the log from before the round. The other three eighths are for the transaction
+ * that crosses the line, the room kept for its rollback, and partly used segments. */
 #include "client/node/state.h"
 
 #include "recovery/checkpoint.h"
@@ -32,35 +33,75 @@ static const struct dpt_entry *entry_at(struct list *link)
     return CONTAINER_OF(link, struct dpt_entry, order);
 }
 
-static bool dirty_before(const struct node *node, uint64_t lsn)
+/* A page that has changed since its last ship stays in the DPT when that is written, with a later RedoLSN. */
+/* Lists the DPT by page, since neighbours share their writes and their table. */
+static int begin_round(struct node *node, struct cleaning *round)
 {
-    return !list_empty(&node->dpt.order) && entry_at(node->dpt.order.next)->since_lsn < lsn;
+    round->pages.count = round->done = 0;
+    int rc = numbers_reserve(&round->pages, node->dpt.pages.count);
+    if (rc)
+        return rc;
+    list_each (at, &node->dpt.order)
+        round->pages.items[round->pages.count++] = entry_at(at)->page;
+    numbers_sort(&round->pages);
+    round->to_lsn = share_end(&node->share);
+    round->stepped_at_bytes = node->share.live_bytes;
+    return BESS_OK;
 }
 
-/* Makes stable up to `most` of the pages that became dirty before `lsn`. */
-static int clean(struct node *node, uint64_t lsn, uint64_t most)
+/* A page that has changed since its ship stays in the DPT when that is written, with a later RedoLSN. */
+static bool is_left(const struct node *node, const struct cleaning *round, uint64_t page)
 {
-    /* Flush notices change the DPT during a ship, so take the page numbers first. */
-    struct numbers pages = {0};
-    int rc = BESS_OK;
-    list_each (at, &node->dpt.order) {
-        if (rc || pages.count == most || entry_at(at)->since_lsn >= lsn)
-            break;
-        if (!cache_is_being_changed(node, entry_at(at)->page))
-            rc = numbers_add(&pages, entry_at(at)->page);
+    const struct dpt_entry *entry = dpt_find(&node->dpt, (uint32_t)page);
+    return entry && entry->redo_lsn < round->to_lsn;
+}
+
+/* Starts the list again, with the pages that were in use, are being written, or could not be. */
+static void review(const struct node *node, struct cleaning *round)
+{
+    size_t count = round->pages.count;
+    round->pages.count = round->done = 0;
+    for (size_t i = 0; i < count; i++)
+        if (is_left(node, round, round->pages.items[i]))
+            round->pages.items[round->pages.count++] = round->pages.items[i];
+}
+
+/* Has the next `count` pages written, but for those that running users will free when they end. */
+static int step(struct node *node, struct cleaning *round, uint64_t count, bool waits)
+{
+    bool has_shipped = !count;
+    for (; count && round->done < round->pages.count; count--) {
+        uint32_t page = (uint32_t)round->pages.items[round->done++];
+        if (!is_left(node, round, page) || cache_is_being_changed(node, page))
+            continue;
+        int rc = cache_ship(node, page);
+        if (rc)
+            return rc;
+        has_shipped = true;
     }
-    if (!rc && !pages.count && dirty_before(node, lsn))
-        return BESS_OK; /* their users will, when they end */
-    numbers_sort(&pages);
-    for (size_t i = 0; !rc && i < pages.count; i++)
-        rc = cache_ship(node, (uint32_t)pages.items[i]);
-    numbers_free(&pages);
-    return rc ? rc : node->link->calls->write(node->link);
+    struct link *link = node->link;
+    if (!has_shipped)
+        return BESS_OK;
+    if (waits || !link->calls->start_write)
+        return link->calls->write(link);
+    link->calls->start_write(link);
+    return BESS_OK;
+}
+
+static int clean_everything(struct node *node)
+{
+    struct cleaning all = {0};
+    int rc = begin_round(node, &all);
+    all.to_lsn = UINT64_MAX;
+    if (!rc)
+        rc = step(node, &all, all.pages.count, true);
+    numbers_free(&all.pages);
+    return rc;
 }
 
 int log_space_clean_all(struct node *node)
 {
-    int rc = clean(node, UINT64_MAX, UINT64_MAX);
+    int rc = clean_everything(node);
     if (!rc && node->dpt.pages.count)
         return fail_behind(node, entry_at(node->dpt.order.next)->page);
     return rc;
@@ -70,19 +111,17 @@ int log_space_truncate(struct node *node)
 {
     int rc = log_force_together(node->share.log, LSN_END);
     if (!rc)
-        rc = clean(node, UINT64_MAX, UINT64_MAX);
+        rc = clean_everything(node);
     return rc ? rc : log_space_checkpoint(node);
 }
 
-/* The dirty pages' share of the way that the log has come, since the last step, towards the round's end. */
-static uint64_t pages_owed(const struct node *node)
+/* The remaining pages' share of the way that the log has come, since the last step, towards the round's end.
+ */
+static uint64_t pages_owed(const struct node *node, uint64_t left)
 {
-    uint64_t live = node->share.live_bytes;
-    uint64_t deadline = log_budget(node->share.log) / 8 * 5;
-    if (live >= deadline)
-        return UINT64_MAX;
-    uint64_t grown = live - min64(live, node->cleaned_at_bytes);
-    return node->dpt.pages.count * grown / (grown + deadline - live);
+    uint64_t live = node->share.live_bytes, goal = log_budget(node->share.log) / 32 * 19;
+    uint64_t grown = live - min64(live, node->cleaning.stepped_at_bytes);
+    return live >= goal ? left : left * grown / (grown + goal - live);
 }
 
 bool log_space_is_short(const struct node *node)
@@ -94,21 +133,27 @@ bool log_space_is_short(const struct node *node)
 /* The transaction has ended whatever happens here. A failure that lasts is reported by the next one. */
 void log_space_keep(struct node *node)
 {
-    uint64_t end = share_end(&node->share);
+    struct cleaning *round = &node->cleaning;
+    (void)share_end(&node->share); /* which counts what other databases have added to the live log */
     if (!log_space_is_short(node) || !node->link->joined) {
-        node->clean_to_lsn = 0;
+        round->to_lsn = 0;
         return;
     }
-    if (!node->clean_to_lsn) {
-        node->clean_to_lsn = end;
-        node->cleaned_at_bytes = node->share.live_bytes;
-    }
-    uint64_t owed = pages_owed(node);
-    if (owed < min64(STEP_PAGES_MIN, node->dpt.pages.count))
+    bool is_late = node->share.live_bytes >= log_budget(node->share.log) / 8 * 5;
+    if (node->link->writing && !is_late)
         return;
-    node->cleaned_at_bytes = node->share.live_bytes;
-    if (clean(node, node->clean_to_lsn, owed) || dirty_before(node, node->clean_to_lsn))
+    if (!round->to_lsn && begin_round(node, round))
         return;
-    if (log_space_checkpoint(node) == BESS_OK)
-        node->clean_to_lsn = 0;
+    if (is_late || round->done == round->pages.count)
+        review(node, round);
+    uint64_t left = round->pages.count - round->done, owed = pages_owed(node, left);
+    if (owed < min64(STEP_PAGES_MIN, left))
+        return;
+    round->stepped_at_bytes = node->share.live_bytes;
+    if (left && step(node, round, owed, is_late))
+        return;
+    if (round->done == round->pages.count && !node->link->writing)
+        review(node, round);
+    if (!round->pages.count && log_space_checkpoint(node) == BESS_OK)
+        round->to_lsn = 0;
 }

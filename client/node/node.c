@@ -296,6 +296,7 @@ void node_free(struct node *node)
     replay_free(&node->replay);
     dpt_free(&node->dpt);
     numbers_free(&node->recent);
+    numbers_free(&node->cleaning.pages);
     lock_set_free(&node->locks);
     lock_set_free(&node->claims);
     map_free(&node->deferred, sizeof(struct deferred_callback));

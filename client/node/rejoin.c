@@ -25,7 +25,7 @@ void rejoin_forget_all(struct node *node)
     dpt_free(&node->dpt);
     transactions_free(&node->transactions);
     node->unclaimed_loser = false;
-    node->clean_to_lsn = 0;
+    node->cleaning.to_lsn = 0;
 }
 
 static int claim_locks(struct node *node)

@@ -86,7 +86,6 @@ static void note_move(struct frame *frame, struct dpt_entry *entry, uint64_t fro
 {
     frame->first_lsn = frame->first_lsn == from_lsn ? to_lsn : frame->first_lsn;
     entry->redo_lsn = entry->redo_lsn == from_lsn ? to_lsn : entry->redo_lsn;
-    entry->since_lsn = entry->since_lsn == from_lsn ? to_lsn : entry->since_lsn;
 }
 
 static void remember(struct node *node, struct frame *frame, union recent recent, uint32_t offset)

@@ -66,6 +66,15 @@ struct deferred_callback {
     uint64_t users; /* as the server was last told */
 };
 
+/* A round of cleaning makes stable the pages that need the log from before `to_lsn`, which is 0 between
+ * rounds. */
+struct cleaning {
+    uint64_t to_lsn;
+    struct numbers pages;
+    size_t done;               /* of those, by the steps so far */
+    uint64_t stepped_at_bytes; /* of live log */
+};
+
 struct node {
     uint64_t database;
     struct latch *latch;
@@ -108,9 +117,7 @@ struct node {
     struct numbers recent; /* lazy commits' records in the log's present frame; see savings.c */
     uint64_t recent_block;
 
-    /* A round of cleaning makes stable the pages dirtied before `clean_to_lsn`; 0 between rounds. */
-    uint64_t clean_to_lsn;
-    uint64_t cleaned_at_bytes; /* of live log, at its last step */
+    struct cleaning cleaning;
 
     uint64_t evictions, commits, checkpoints, callbacks, rejoins, waits;
     struct share share;

@@ -156,7 +156,7 @@ int journal_make_room(struct storage *storage, uint64_t bytes)
     uint64_t live = log_bytes_since(log, log_anchor(log)->checkpoint_lsn);
     bool worth_freeing = live > 2 * state;
     int rc = BESS_OK;
-    if (worth_freeing && live > log_budget(log) / 2) {
+    if (worth_freeing && live > log_budget(log) / 2 && live + 2 * bytes > log_budget(log) / 4 * 3) {
         rc = journal_checkpoint(storage, false);
         worth_freeing = false;
     }

@@ -174,7 +174,7 @@ START_TEST(a_node_has_one_link_and_must_join_on_it)
 {
     struct link *link;
     expect_ok(server_connect(the_server(), (struct introduction){log_anchor(ann.log)->id, 0, 0, "", ""}, NULL,
-                             &link));
+                             NULL, &link));
     expect_status(link->calls->join(link, share_mark(&ann.node->share), false, NULL), BESS_BUSY);
     struct fetch fetch = {.run = {P, 1}, .mode = LOCK_SHARED};
     expect_status(link->calls->fetch(link, (struct log_mark){0}, &fetch, NULL, &(struct granted){0}),

@@ -64,7 +64,7 @@ int actor_start(struct actor *actor)
     actor->store = (struct frame_store){malloc(page_offset(STAGE_PAGES)), install, discard};
     actor->user = idle_user();
     int rc = server_connect(server, (struct introduction){log_anchor(actor->log)->id, 0, 0, "", ""}, NULL,
-                            &actor->link);
+                            NULL, &actor->link);
     if (!rc)
         rc = node_open(&(struct node_parts){actor->log, actor->link, &actor->store,
                                             server_facts(server).database, CACHE_PAGES, 0, NULL},
