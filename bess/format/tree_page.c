@@ -36,11 +36,12 @@ static uint64_t head_of(struct key key)
     return word & ~(key.size < WORD_BYTES ? UINT64_MAX >> (8 * key.size) : 0);
 }
 
-uint32_t tree_page_search(const struct tree_page *page, struct key key, bool *equal)
+/* Among `count` cells from `low` on. */
+static uint32_t bisect(const struct tree_page *page, struct key key, uint32_t low, uint32_t count,
+                       bool *equal)
 {
     /* The first word decides most steps, by a conditional move: a branch would be wrong half the time. */
     uint64_t head = head_of(key);
-    uint32_t low = 0, count = page->count;
     while (count) {
         uint32_t half = count / 2;
         struct key middle = tree_page_key(page, low + half);
@@ -59,6 +60,42 @@ uint32_t tree_page_search(const struct tree_page *page, struct key key, bool *eq
     }
     *equal = false;
     return low;
+}
+
+static uint64_t head_at(const struct tree_page *page, uint32_t index)
+{
+    return head_of(tree_page_key(page, index));
+}
+
+/* Where the first word would lie among `steps` even steps from `low` to `high`, which are on either side. */
+static uint32_t interpolate(uint64_t low, uint64_t head, uint64_t high, uint32_t steps)
+{
+    uint32_t shift = max32(highest_bit(high - low), 47) - 47; /* so that the product fits */
+    return (uint32_t)(((head - low) >> shift) * steps / ((high - low) >> shift));
+}
+
+/* Ids and times often rise by even steps, which the middle key shows. Then the place can be worked out. */
+uint32_t tree_page_search(const struct tree_page *page, struct key key, bool *equal)
+{
+    enum { CELLS_MIN = 8, TOLERANCE = 256 };
+    uint32_t count = page->count, half = (count - 1) / 2;
+    if (count < CELLS_MIN)
+        return bisect(page, key, 0, count, equal);
+    uint64_t head = head_of(key), low = head_at(page, 0), middle = head_at(page, half),
+             high = head_at(page, 2 * half);
+    uint64_t unevenness = max64(high - middle, middle - low) - min64(high - middle, middle - low);
+    if (head > high)
+        return bisect(page, key, 2 * half + 1, count - (2 * half + 1), equal);
+    if (head <= low || head == high || unevenness > (high - low) / TOLERANCE + 1)
+        return bisect(page, key, 0, count, equal);
+
+    uint32_t guess = min32(interpolate(low, head, high, 2 * half), 2 * half - 1);
+    int order = key_compare(tree_page_key(page, guess), key);
+    *equal = order == 0;
+    if (order >= 0)
+        return order ? bisect(page, key, 0, guess, equal) : guess;
+    return head_at(page, guess + 1) > head ? guess + 1
+                                           : bisect(page, key, guess + 1, count - guess - 1, equal);
 }
 
 void tree_page_init(struct tree_page *page, uint32_t level)
