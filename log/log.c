@@ -10,6 +10,7 @@ enum {
     FIRST_SEGMENT_BLOCKS = 16,
     RING_SEGMENTS = 4, /* with fewer, a checkpoint may find too little to free behind the present one */
     SMALL_FRAME_BLOCKS = FRAME_BLOCKS_MAX / 3, /* zeros pay for themselves if they serve two more forces */
+    PRIMED_FORCES_MAX = 32,                    /* or the commit that carries them would stand out */
     /* A frame cut short at the end of a segment, its padding, and the block that invariant 4 asks for. */
     MARGIN_BYTES = LOG_BODY_MAX + 3 * BLOCK_BYTES,
 };
@@ -188,7 +189,7 @@ static bool has_room(const struct log *log, uint64_t bytes)
     return (segments_end(&log->segments) - log->block) * BLOCK_BYTES >= needed;
 }
 
-int log_make_room(struct log *log, uint64_t bytes)
+static __attribute__((noinline)) int add_room(struct log *log, uint64_t bytes)
 {
     int rc = log_start(log);
     if (log->home)
@@ -208,6 +209,16 @@ int log_make_room(struct log *log, uint64_t bytes)
     return rc;
 }
 
+static inline bool is_ready(const struct log *log, uint64_t bytes)
+{
+    return log->started && !log->failure.status && !log->home && has_room(log, bytes);
+}
+
+int log_make_room(struct log *log, uint64_t bytes)
+{
+    return is_ready(log, bytes) ? BESS_OK : add_room(log, bytes);
+}
+
 int log_make_ring(struct log *log)
 {
     int rc = log_start(log);
@@ -224,7 +235,8 @@ static uint64_t blocks_to_write(struct log *log, uint64_t blocks)
         log->block >= log->segments.fresh_end)
         return blocks;
     /* No more than this opening has written, so that a program which commits once does not pay. */
-    uint64_t wanted = min64(FRAME_BLOCKS_MAX, blocks + log->written_bytes / BLOCK_BYTES);
+    uint64_t most = min64(FRAME_BLOCKS_MAX, blocks * PRIMED_FORCES_MAX);
+    uint64_t wanted = min64(most, blocks + log->written_bytes / BLOCK_BYTES);
     log->primed_end = min64(log->block + wanted, log->target.segment.end);
     return log->primed_end - log->block;
 }
@@ -302,7 +314,14 @@ static int write_frame(struct log *log, bool force, bool to_segment_end)
     return failure_report(&log->failure);
 }
 
-static int fit_record(struct log *log, size_t size)
+static inline bool frame_has_room(const struct log *log, size_t size)
+{
+    return log->target.file.path && log->block < log->target.segment.end &&
+           log->frame_size + size <=
+               min64((log->target.segment.end - log->block) * BLOCK_BYTES, FRAME_BYTES_MAX);
+}
+
+static __attribute__((noinline)) int fit_record(struct log *log, size_t size)
 {
     for (;;) {
         if (log->block >= log->target.segment.end)
@@ -311,9 +330,9 @@ static int fit_record(struct log *log, size_t size)
                                      : segments_open(&log->segments, log->block, &log->target);
         if (rc)
             return rc;
-        uint64_t in_segment = (log->target.segment.end - log->block) * BLOCK_BYTES;
-        if (log->frame_size + size <= min64(in_segment, FRAME_BYTES_MAX))
+        if (frame_has_room(log, size))
             return BESS_OK;
+        uint64_t in_segment = (log->target.segment.end - log->block) * BLOCK_BYTES;
         rc = write_frame(log, false, log->frame_size + size > in_segment);
         if (rc)
             return rc;
@@ -325,8 +344,10 @@ int log_begin_record(struct log *log, size_t size_max, uint8_t **body)
     invariant(size_max <= LOG_BODY_MAX);
     size_t size = sizeof(struct record_head) + size_max;
     int rc = log_make_room(log, size);
-    if (!rc)
-        rc = log->home ? home_fit_record(log, size) : fit_record(log, size);
+    if (!rc && log->home)
+        rc = home_fit_record(log, size);
+    else if (!rc && !frame_has_room(log, size))
+        rc = fit_record(log, size);
     if (!rc)
         *body = (uint8_t *)log->frame + log->frame_size + sizeof(struct record_head);
     return rc;

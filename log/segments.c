@@ -90,11 +90,6 @@ void segments_free(struct segments *segments)
     numbers_free(&segments->bounds);
 }
 
-uint64_t segments_end(const struct segments *segments)
-{
-    return segments->bounds.count ? segments->bounds.items[segments->bounds.count - 1] : 0;
-}
-
 static int check_seal(const struct segments *segments, const struct segment_file *file)
 {
     uint64_t offset = (file->segment.end - file->segment.first) * BLOCK_BYTES;

@@ -44,7 +44,10 @@ void segments_free(struct segments *segments);
 int segments_wipe(struct segments *segments);
 
 /* The block after the last one that has a file. */
-uint64_t segments_end(const struct segments *segments);
+static inline uint64_t segments_end(const struct segments *segments)
+{
+    return segments->bounds.count ? segments->bounds.items[segments->bounds.count - 1] : 0;
+}
 
 /* Makes `file` the open segment that holds `block`. */
 int segments_open(const struct segments *segments, uint64_t block, struct segment_file *file);

@@ -30,18 +30,14 @@ static inline __attribute__((always_inline)) bool diff_by(line_step *line_words,
                                                           uint64_t lines, struct words *changed)
 {
     uint64_t any = 0;
-    for (size_t group = 0; group < PAGE_BYTES / GROUP_BYTES; group++) {
-        const uint8_t *a = before + group * GROUP_BYTES, *b = after + group * GROUP_BYTES;
-        uint64_t wanted = lines >> (group * GROUP_LINES) & 0xff, words = 0;
-        if (wanted != 0xff) {
-            for (; wanted; wanted &= wanted - 1) {
-                size_t line = lowest_bit(wanted);
-                words |= (uint64_t)line_words(a + line * LINE_BYTES, b + line * LINE_BYTES) << (line * 8);
-            }
-        } else {
-            words = group_words(a, b);
-        }
-        changed->bits[group] = words;
+    *changed = (struct words){0};
+    while (lines) {
+        size_t line = lowest_bit(lines), group = line / GROUP_LINES, shift = line % GROUP_LINES * 8;
+        const uint8_t *a = before + line * LINE_BYTES, *b = after + line * LINE_BYTES;
+        bool whole = !shift && (lines >> line & 0xff) == 0xff;
+        uint64_t words = whole ? group_words(a, b) : (uint64_t)line_words(a, b) << shift;
+        lines ^= (whole ? UINT64_C(0xff) : 1) << line;
+        changed->bits[group] |= words;
         any |= words;
     }
     return any != 0;

@@ -22,6 +22,14 @@ struct words {
     uint64_t bits[PAGE_WORDS / 64];
 };
 
+static inline bool words_any(const struct words *words)
+{
+    uint64_t any = 0;
+    for (size_t i = 0; i < COUNT_OF(words->bits); i++)
+        any |= words->bits[i];
+    return any != 0;
+}
+
 /* Consecutive pages of one extent. */
 struct run {
     uint32_t first, count;

@@ -71,6 +71,8 @@ size_t patch_encode(uint8_t out[PATCH_MAX], const uint8_t *before, const uint8_t
         /* A range starts at a changed word with none before it. Most are that word alone, and need no loops.
          */
         uint64_t bits = changed->bits[group];
+        if (!bits)
+            continue;
         uint64_t firsts = bits & ~(bits << 1 | (group > 0 ? changed->bits[group - 1] >> 63 : 0));
         uint64_t lasts =
             bits & ~(bits >> 1 | (group + 1 < COUNT_OF(changed->bits) ? changed->bits[group + 1] << 63 : 0));
@@ -93,24 +95,6 @@ size_t patch_of_grains(uint8_t out[PATCH_MAX], const uint8_t *page, struct grain
     for (uint32_t offset, size; grains_take(&set, &offset, &size);)
         at = mempcpy(put_head(at, offset, size, false, true), page + offset, size);
     return (size_t)(at - out);
-}
-
-bool patch_take(struct patch *rest, struct patch_range *range)
-{
-    if (rest->size < PATCH_RANGE_HEAD)
-        return false;
-    uint32_t offset = load16(rest->bytes), coded = load16(rest->bytes + 2);
-    uint32_t size = coded & ~(uint32_t)(PATCH_NO_BEFORE | PATCH_NO_AFTER);
-    size_t before_size = coded & PATCH_NO_BEFORE ? 0 : size, after_size = coded & PATCH_NO_AFTER ? 0 : size;
-    size_t total = PATCH_RANGE_HEAD + before_size + after_size;
-    if (!size || offset + size > PAGE_BYTES || total > rest->size)
-        return false;
-    const uint8_t *images = rest->bytes + PATCH_RANGE_HEAD;
-    *range = (struct patch_range){offset, size, before_size ? images : NULL,
-                                  after_size ? images + before_size : NULL};
-    rest->bytes += total;
-    rest->size -= total;
-    return true;
 }
 
 bool patch_valid(struct patch patch)

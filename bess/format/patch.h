@@ -41,7 +41,23 @@ size_t patch_invert(uint8_t out[PATCH_MAX], struct patch patch);
 size_t patch_of_grains(uint8_t out[PATCH_MAX], const uint8_t *page, struct grains set);
 
 /* Takes the first range off `rest`. False at the end, or at a range that does not fit the page or patch. */
-bool patch_take(struct patch *rest, struct patch_range *range);
+static inline bool patch_take(struct patch *rest, struct patch_range *range)
+{
+    if (rest->size < PATCH_RANGE_HEAD)
+        return false;
+    uint32_t offset = load16(rest->bytes), coded = load16(rest->bytes + 2);
+    uint32_t size = coded & ~(uint32_t)(PATCH_NO_BEFORE | PATCH_NO_AFTER);
+    size_t before_size = coded & PATCH_NO_BEFORE ? 0 : size, after_size = coded & PATCH_NO_AFTER ? 0 : size;
+    size_t total = PATCH_RANGE_HEAD + before_size + after_size;
+    if (!size || offset + size > PAGE_BYTES || total > rest->size)
+        return false;
+    const uint8_t *images = rest->bytes + PATCH_RANGE_HEAD;
+    *range = (struct patch_range){offset, size, before_size ? images : NULL,
+                                  after_size ? images + before_size : NULL};
+    rest->bytes += total;
+    rest->size -= total;
+    return true;
+}
 
 /* Whether bytes from a file or another process are a patch. The calls that follow assume so. */
 bool patch_valid(struct patch patch);

@@ -144,6 +144,8 @@ static void *declare(bess_db *db, const void *data, size_t size, enum lock_mode 
     struct range object = {0};
     void *address = (void *)(uintptr_t)data;
     int rc = find_data(db, data, &offset);
+    if (!rc) /* the wait for it overlaps those for its segment */
+        __builtin_prefetch(open_at(db, offset));
     if (!rc && size)
         rc = layout_check_range(db, (struct range){offset, size}, &object);
     char place[PLACE_MAX];

@@ -86,6 +86,12 @@ static int check_locked(bess_db *db, const struct page *page, const struct words
                       "lies outside every object declared with bess_write");
 }
 
+static uint32_t count_bits(uint64_t bits)
+{
+    return bits & (bits - 1) ? (uint32_t)__builtin_popcountll(bits)
+                             : 1; /* which is a call, on plain x86-64 */
+}
+
 /* By whole words, so it errs on the low side. */
 static void count_savings(bess_db *db, struct page *page, const struct words *changed)
 {
@@ -93,14 +99,34 @@ static void count_savings(bess_db *db, struct page *page, const struct words *ch
     for (size_t i = 0; changed && i < COUNT_OF(changed->bits); i++) {
         uint64_t bits = changed->bits[i];
         if (bits)
-            needed += (uint32_t)(__builtin_popcountll(bits) * 2 * WORD_BYTES +
-                                 __builtin_popcountll(bits & ~(bits << 1)) * PATCH_RANGE_HEAD);
+            needed += count_bits(bits) * 2 * WORD_BYTES + count_bits(bits & ~(bits << 1)) * PATCH_RANGE_HEAD;
     }
     db->saved_within_bytes += page->asked_bytes - min32(page->asked_bytes, needed);
     page->asked_bytes = 0;
 }
 
-static int log_page(bess_db *db, struct page *page)
+static int inspect(bess_db *db, const struct page *page, const uint8_t *before, const struct words *changed)
+{
+    int rc;
+    enum page_kind kind;
+    const struct slotted_page *segment = layout_segment(db, page->number, &kind, &rc);
+    if (!segment)
+        return kind == PAGE_LARGE_TREE ? large_inspect_node(db, page->number) : rc;
+    rc = links_inspect(db, page, segment, changed);
+    return rc ? rc : large_inspect_data(db, segment, page->number, before, changed);
+}
+
+static bool stays_tracked(const bess_db *db, const struct page *page, bool spilling)
+{
+    if (page_held(db, page))
+        return true;
+    if (spilling || page->access != ACCESS_WRITE)
+        return false;
+    return db->tick - max64(page->changed_at, page->opened_at) < page->patience;
+}
+
+/* Unless it fails, the page must then be retired if it does not stay tracked. */
+static int log_page(bess_db *db, struct page *page, bool spilling)
 {
     const uint8_t *before = page->twin, *after = page_bytes(db, page);
     uint8_t image[PAGE_BYTES];
@@ -123,9 +149,7 @@ static int log_page(bess_db *db, struct page *page)
     if (!rc)
         rc = check_locked(db, page, &changed);
     if (!rc)
-        rc = links_inspect(db, page, &changed);
-    if (!rc)
-        rc = large_inspect(db, page->number, before, &changed);
+        rc = inspect(db, page, before, &changed);
     if (rc)
         return rc;
     if (db->user.in_place)
@@ -133,19 +157,10 @@ static int log_page(bess_db *db, struct page *page)
     rc = db->port->calls->update(db->port, page->number, before, after, &changed);
     if (rc)
         return rc;
-    if (page->twin)
-        copy_words(page->twin, after, &changed);
     note_changed(db, page);
+    if (page->twin && stays_tracked(db, page, spilling))
+        copy_words(page->twin, after, &changed);
     return BESS_OK;
-}
-
-static bool stays_tracked(const bess_db *db, const struct page *page, bool spilling)
-{
-    if (page_held(db, page))
-        return true;
-    if (spilling || page->access != ACCESS_WRITE)
-        return false;
-    return db->tick - max64(page->changed_at, page->opened_at) < page->patience;
 }
 
 static void retire(bess_db *db, struct page *page)
@@ -161,7 +176,7 @@ static int log_tracked(bess_db *db, bool spilling)
     list_each_safe (at, &db->tracked) {
         struct page *page = CONTAINER_OF(at, struct page, in_tracked);
         pages_unpin(db);
-        rc = log_page(db, page);
+        rc = log_page(db, page, spilling);
         if (rc)
             break;
         if (!stays_tracked(db, page, spilling))

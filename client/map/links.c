@@ -51,18 +51,23 @@ static int is_sound(bess_db *db, uint64_t link, bool *sound)
     return rc;
 }
 
-int links_inspect(bess_db *db, const struct page *page, const struct words *changed)
+int links_inspect(bess_db *db, const struct page *page, const struct slotted_page *segment,
+                  const struct words *changed)
 {
     struct words links = *changed;
-    enum page_kind kind;
-    int rc = layout_keep_links(db, page->number, &links, &kind);
-    if (rc || kind != PAGE_DATA)
+    int rc = layout_keep_data_links(db, segment, page->number, &links);
+    if (rc || !words_any(&links))
         return rc;
+    uint32_t last_target = 0; /* a slotted or forward page; neighbours' links often share one */
     struct word_walk walk = {.words = &links};
     for (uint32_t i; !rc && word_walk_next(&walk, &i);) {
         size_t at = (size_t)i * WORD_BYTES;
         bool sound;
-        rc = is_sound(db, load64(page_bytes(db, page) + at), &sound);
+        uint64_t link = load64(page_bytes(db, page) + at), offset = link - (db->home + db->shift);
+        if (last_target && offset / PAGE_BYTES == last_target && is_slot_offset(offset))
+            continue;
+        rc = is_sound(db, link, &sound);
+        last_target = sound && link ? page_at(offset) : last_target;
         if (!rc && !sound)
             rc = numbers_add(&db->suspects, page_offset(page->number) + at);
     }

@@ -28,7 +28,7 @@ static int find_namer(bess_db *db, uint64_t page, uint64_t *data)
 }
 
 /* A root that is new since the last log record may have lost its name without any trace in the data. */
-static int inspect_node(bess_db *db, uint32_t page)
+int large_inspect_node(bess_db *db, uint32_t page)
 {
     uint64_t data;
     int rc = find_namer(db, page, &data);
@@ -48,14 +48,11 @@ static int inspect_data(bess_db *db, uint64_t data, uint64_t old_root)
     return old_namer == data || (new_root && new_namer != data) ? large_fail_overwritten() : BESS_OK;
 }
 
-int large_inspect(bess_db *db, uint32_t page, const uint8_t *before, const struct words *changed)
+int large_inspect_data(bess_db *db, const struct slotted_page *segment, uint32_t page, const uint8_t *before,
+                       const struct words *changed)
 {
-    int rc;
-    enum page_kind kind;
-    const struct slotted_page *segment = layout_segment(db, page, &kind, &rc);
-    if (kind == PAGE_LARGE_TREE)
-        return inspect_node(db, page);
-    if (!segment || segment->size_class != size_class_of(sizeof(struct large_object)))
+    int rc = BESS_OK;
+    if (segment->size_class != size_class_of(sizeof(struct large_object)))
         return rc;
     struct word_walk walk = {.words = changed};
     for (uint32_t word; !rc && word_walk_next(&walk, &word);) {

@@ -62,7 +62,7 @@ struct occupant {
     uint64_t start;
 };
 
-static struct occupant cell_at(const struct slotted_page *segment, uint64_t offset)
+static inline struct occupant cell_at(const struct slotted_page *segment, uint64_t offset)
 {
     uint32_t index = cell_index(segment, offset);
     bool live = index < segment->cell_count && slot_fills_cell(&segment->slots[index]);
@@ -112,8 +112,17 @@ static uint32_t count_alike(const struct slot *first, const struct slot *end)
     return (uint32_t)(slot - first);
 }
 
-static int keep_object_links(bess_db *db, const struct slotted_page *segment, uint32_t page,
-                             struct words *words)
+static int is_link(bess_db *db, const struct slotted_page *segment, uint64_t offset, bool *link)
+{
+    struct occupant cell = cell_at(segment, offset);
+    const struct stored_type *type = NULL;
+    uint32_t at = (uint32_t)(offset - cell.start);
+    int rc = cell.slot && at < cell.slot->size ? type_by_id(db, cell.slot->type, &type) : BESS_OK;
+    *link = type && type->has_links && type_has_link_at(type, at < type->size ? at : at % type->size);
+    return rc;
+}
+
+static int keep_by_cells(bess_db *db, const struct slotted_page *segment, uint32_t page, struct words *words)
 {
     int64_t first = bits_find(words->bits, 0, PAGE_WORDS, true), last = -1;
     for (uint32_t group = 0; group < COUNT_OF(words->bits); group++)
@@ -148,12 +157,31 @@ static int keep_object_links(bess_db *db, const struct slotted_page *segment, ui
     return BESS_OK;
 }
 
+/* Most small transactions change a word or two of a page. */
+int layout_keep_data_links(bess_db *db, const struct slotted_page *segment, uint32_t page,
+                           struct words *words)
+{
+    enum { FEW_WORDS = 3 };
+    uint32_t few[FEW_WORDS + 1], count = 0;
+    for (struct word_walk walk = {.words = words}; word_walk_next(&walk, &few[count]);)
+        if (++count > FEW_WORDS)
+            return keep_by_cells(db, segment, page, words);
+    int rc = BESS_OK;
+    for (uint32_t i = 0; !rc && i < count; i++) {
+        bool link;
+        rc = is_link(db, segment, page_offset(page) + (uint64_t)few[i] * WORD_BYTES, &link);
+        if (!link)
+            bit_clear(words->bits, few[i]);
+    }
+    return rc;
+}
+
 int layout_keep_links(bess_db *db, uint32_t page, struct words *words, enum page_kind *kind)
 {
     int rc;
     const struct slotted_page *segment = layout_segment(db, page, kind, &rc);
     if (segment)
-        return keep_object_links(db, segment, page, words);
+        return layout_keep_data_links(db, segment, page, words);
     for (size_t i = 0; i < COUNT_OF(words->bits); i++)
         words->bits[i] &= *kind == PAGE_SLOTTED ? UINT64_C(0x5555555555555555) : 0;
     words->bits[0] &= ~bit_span(0, offsetof(struct slotted_page, slots) / WORD_BYTES);

@@ -19,6 +19,10 @@ const struct slotted_page *layout_segment(bess_db *db, uint32_t page, enum page_
  */
 int layout_keep_links(bess_db *db, uint32_t page, struct words *words, enum page_kind *kind);
 
+/* The same for a data page whose segment is known. */
+int layout_keep_data_links(bess_db *db, const struct slotted_page *segment, uint32_t page,
+                           struct words *words);
+
 /* BESS_INVALID unless the range lies inside one live object, which *object is set to. */
 int layout_check_range(bess_db *db, struct range range, struct range *object);
 

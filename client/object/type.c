@@ -134,11 +134,7 @@ const char *kind_name(int kind)
 /* For short names this is several times quicker than a call to strcmp. */
 static bool same_name(const char *stored, const char *described)
 {
-    if (!described)
-        return false;
-    for (; *stored && *stored == *described; stored++)
-        described++;
-    return *stored == *described;
+    return described && strcmp(stored, described) == 0;
 }
 
 bool type_is(const struct stored_type *type, const bess_type *described)
