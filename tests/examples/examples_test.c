@@ -3,6 +3,7 @@
 
 #define SAMPLE "\"$SOURCE_DIR/tests/examples/status\""
 #define CRASH "bash \"$SOURCE_DIR/docs/examples/crash.sh\""
+#define PAGE "bash \"$SOURCE_DIR/tests/examples/page.sh\" "
 #define INSTALLED "Status: install ok installed\\n"
 
 static void expect_sample_answers(void)
@@ -43,6 +44,21 @@ static struct check_totals checked_totals(void)
 START_TEST(people_counts_its_runs)
 {
     ck_assert_str_eq(output_of("people && people && people"), "visit 1\nvisit 2\nvisit 3\n");
+}
+END_TEST
+
+START_TEST(the_readme_shows_the_real_example)
+{
+    ck_assert_str_eq(output_of(PAGE "\"$SOURCE_DIR/README.md\" \"$SOURCE_DIR/docs/examples/people.c\""),
+                     "0\n");
+}
+END_TEST
+
+START_TEST(the_tutorial_shows_the_real_code_and_output)
+{
+    ck_assert_str_eq(output_of("ln -s \"$BIN_DIR/staff\" . && " PAGE
+                               "\"$SOURCE_DIR/docs/tutorial.md\" \"$SOURCE_DIR/docs/examples/staff.c\""),
+                     "16\n");
 }
 END_TEST
 
@@ -199,6 +215,8 @@ END_TEST
 void add_tests(TCase *tests)
 {
     tcase_add_test(tests, people_counts_its_runs);
+    tcase_add_test(tests, the_readme_shows_the_real_example);
+    tcase_add_test(tests, the_tutorial_shows_the_real_code_and_output);
     tcase_add_loop_test(tests, a_second_process_answers_without_the_file, 0,
                         sizeof sample_forms / sizeof *sample_forms);
     tcase_add_test(tests, a_load_replaces_the_last_and_leaks_nothing);
