@@ -130,8 +130,8 @@ extern const bess_type bess_byte_type, bess_ref_type;
  * "bess://HOST:PORT/NAME?a=1&b=2" for one that a page server has:
  *
  *   log=DIR       with a server, where this node keeps its log; by default the server keeps it
- *   mirror=HOST:PORT,...  commit to these machines' memory; with log= too, that disk follows in the
- * background node=SOCKET   in place of log=, go through a node server, which has the cache and the log
+ *   mirror=HOST:PORT,...  commit to these machines' memory; with log= too, that disk follows later
+ *   node=SOCKET   in place of log=, go through a node server, which has the cache and the log
  *   access=copy   work on private copies of pages; by default, shared, a handle works on the cache itself
  *   key=FILE      with a server, the key that it was started with
  *   callback=read with a server, send changed pages and give up the right to write them at each commit; by

@@ -62,6 +62,14 @@ START_TEST(the_tutorial_shows_the_real_code_and_output)
 }
 END_TEST
 
+START_TEST(the_man_pages_have_every_call_command_and_option)
+{
+    ck_assert_str_eq(output_of("bash \"$SOURCE_DIR/tests/examples/man_pages.sh\" "
+                               "\"$SOURCE_DIR/bess/bess.h\" \"$SOURCE_DIR/docs/man\""),
+                     "");
+}
+END_TEST
+
 static const char *const sample_forms[] = {
     "cat " SAMPLE,
     "printf '\\357\\273\\277'; sed 's/$/\\r/' " SAMPLE,
@@ -217,6 +225,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, people_counts_its_runs);
     tcase_add_test(tests, the_readme_shows_the_real_example);
     tcase_add_test(tests, the_tutorial_shows_the_real_code_and_output);
+    tcase_add_test(tests, the_man_pages_have_every_call_command_and_option);
     tcase_add_loop_test(tests, a_second_process_answers_without_the_file, 0,
                         sizeof sample_forms / sizeof *sample_forms);
     tcase_add_test(tests, a_load_replaces_the_last_and_leaks_nothing);
