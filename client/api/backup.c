@@ -11,6 +11,7 @@
 
 #include "bess/base/memory.h"
 #include "client/api/attempt.h"
+#include "client/api/bulk.h"
 #include "client/api/open.h"
 #include "client/backup/backups.h"
 
@@ -75,17 +76,15 @@ static int look(struct backup *backup)
     return fail(BESS_BUSY, "\"%s\" changes faster than a backup can follow", backup->db->port->name);
 }
 
-/* From the node's frames, which have the pages as they are stored, wherever this handle has mapped them. */
 static int read_pages(struct backup *backup)
 {
     struct port *port = backup->db->port;
-    uint32_t most = min32(FETCH_PAGES_MAX, 1U << highest_bit(backup->db->cache_pages / 4));
+    uint32_t most = bulk_run_pages(backup->db);
     for (struct run run = {0, 0}; pages_next_run(&backup->survey.pages, most, &run);) {
-        int rc = port->calls->acquire(port, run, LOCK_SHARED, false);
+        struct range range = {page_offset(run.first), page_offset(run.count)};
+        int rc = bulk_read(backup->db, run, range, backup->bytes + page_offset(run.first % EXTENT_PAGES));
         if (rc)
             return rc;
-        memcpy(backup->bytes + page_offset(run.first % EXTENT_PAGES),
-               port->cache->store.base + page_offset(run.first), page_offset(run.count));
     }
     return note_loss(backup, port->calls->survey(port, &backup->survey, backup->psns));
 }
@@ -171,10 +170,10 @@ static int copy_fuzzily(struct backup *backup)
     return rc ? rc : in_transaction(backup, look);
 }
 
-/* Each round locks more, so the writers run out of pages that it lacks. In a deadlock they give way. */
+/* Each round locks more, so the writers run out of pages that it lacks. */
 static int cut(struct backup *backup)
 {
-    backup->db->user.retries = UINT32_MAX - 1;
+    bulk_take_precedence(backup->db);
     page_set_free(&backup->locked);
     int rc;
     do {

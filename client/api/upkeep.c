@@ -2,6 +2,7 @@
 #include "client/api/attempt.h"
 
 #include "client/api/open.h"
+#include "client/backup/progress.h"
 #include "client/map/pages.h"
 #include "client/object/compaction.h"
 #include "client/object/space.h"
@@ -9,8 +10,7 @@
 
 struct upkeep {
     bess_db *db;
-    bess_progress *progress;
-    void *arg;
+    struct progress_hook hook;
     uint64_t done; /* extents, once for each pass */
     uint32_t passes;
 };
@@ -26,7 +26,7 @@ static int step(struct upkeep *upkeep, int (*body)(bess_db *db, void *arg), void
             rc = bess_run(upkeep->db, BESS_LAZY | BESS_NO_RESTORE, body, arg);
     }
     uint64_t total = (uint64_t)extent_of(upkeep->db->page_count) * upkeep->passes;
-    return rc || !upkeep->progress ? rc : upkeep->progress(upkeep->arg, min64(upkeep->done, total), total);
+    return rc ? rc : tell_progress(upkeep->hook, min64(upkeep->done, total), total);
 }
 
 static int check_may_work(const bess_db *db, const char *function)
@@ -121,7 +121,7 @@ int bess_compact(bess_db *db, bess_progress *progress, void *arg)
     int rc = check_may_work(db, __func__);
     if (rc)
         return rc;
-    struct upkeep upkeep = {db, progress, arg, 0, 3};
+    struct upkeep upkeep = {db, {progress, arg}, 0, 3};
     rc = pack_files(&upkeep);
     if (!rc)
         rc = for_each_extent(&upkeep, wipe);
@@ -202,7 +202,7 @@ int bess_file_move(bess_db *db, const char *file, const char *area, bess_progres
         rc = areas_check_name(area ? area : "");
     if (rc)
         return rc;
-    struct upkeep upkeep = {db, progress, arg, 0, 1};
+    struct upkeep upkeep = {db, {progress, arg}, 0, 1};
     struct move_step move = {.file = file, .area = area};
     rc = finish(db, step(&upkeep, begin_move, &move)); /* after a crash, the file must name the area */
     while (!rc && move.next != NO_EXTENT) {

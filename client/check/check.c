@@ -3,6 +3,7 @@
 
 #include "bess/base/memory.h"
 #include "client/api/attempt.h"
+#include "client/api/bulk.h"
 
 #include <inttypes.h>
 #include <stdarg.h>
@@ -61,13 +62,8 @@ static int tell_progress(struct check *check, uint32_t pages)
  * maps, slots and types that are in question here. */
 static int fetch(struct check *check, struct run run, uint64_t offset, void *bytes, size_t size)
 {
-    bess_db *db = check->db;
     int rc = tell_progress(check, run.count);
-    if (!rc)
-        rc = db->port->calls->acquire(db->port, run, LOCK_SHARED, false);
-    if (!rc && size)
-        memcpy(bytes, db->port->cache->store.base + offset, size);
-    return rc;
+    return rc ? rc : bulk_read(check->db, run, (struct range){offset, size}, bytes);
 }
 
 bool check_read(struct check *check, uint64_t offset, void *bytes, size_t size)
@@ -89,7 +85,7 @@ bool check_read(struct check *check, uint64_t offset, void *bytes, size_t size)
 /* The page server tests each checksum as it reads. A run that fails is read again page by page. */
 static void check_checksums(struct check *check)
 {
-    uint32_t step = min32(FETCH_PAGES_MAX, 1U << highest_bit(check->db->cache_pages / 4));
+    uint32_t step = bulk_run_pages(check->db);
     for (struct run run = {0, step}; run.first < check->page_count && check_going(check); run.first += step) {
         int rc = fetch(check, run, 0, NULL, 0);
         if (rc && rc != BESS_CORRUPT)
@@ -129,8 +125,8 @@ static int run_passes(bess_db *db, void *arg)
     if (check->pages && start_again(check))
         return BESS_CONFLICT;
 
-    /* On a live database others give way in a deadlock, and with the header locked it cannot grow. */
-    db->user.retries = UINT32_MAX - 1;
+    bulk_take_precedence(db);
+    /* With the header locked, a live database cannot grow. */
     int rc = fetch(check, (struct run){HEADER_PAGE, 1}, 0, NULL, 0);
     check->totals.pages = check->page_count = db->user.page_count;
     if (rc && rc != BESS_CORRUPT)

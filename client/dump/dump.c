@@ -3,6 +3,7 @@
 
 #include "bess/base/memory.h"
 #include "client/api/attempt.h"
+#include "client/api/bulk.h"
 #include "client/dump/dumper.h"
 #include "client/dump/format.h"
 #include "client/map/pages.h"
@@ -171,7 +172,7 @@ static int dump_all(bess_db *db, void *arg)
 {
     struct dumper *dumper = arg;
     forget_attempt(dumper);
-    db->user.retries = UINT32_MAX - 1; /* in a deadlock, others give way */
+    bulk_take_precedence(db);
     dump_begin(dumper, "bess-dump");
     write_member(&dumper->writer, "version", DUMP_VERSION);
     or_unwind(db, dump_end(dumper));
