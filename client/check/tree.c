@@ -9,19 +9,6 @@ struct place {
     struct key low, high;
 };
 
-static bool cells_overlap(const struct tree_page *node)
-{
-    uint64_t taken[PAGE_BYTES / 64] = {0};
-    for (uint32_t i = 0; i < node->count; i++) {
-        uint32_t size = (uint32_t)tree_page_key(node, i).size + TREE_CELL_OVERHEAD - 2;
-        uint32_t offset = node->offsets[i];
-        if (bits_find(taken, offset, (uint32_t)divide_up(offset + size, 64) * 64, true) < offset + size)
-            return true;
-        bits_set(taken, offset, size);
-    }
-    return false;
-}
-
 static void check_keys(struct check *check, uint32_t page, const struct tree_page *node, struct place place)
 {
     if (!node->count)
@@ -46,7 +33,7 @@ static bool read_node(struct check *check, uint32_t page, struct place place, st
 {
     if (!check_read(check, page_offset(page), node, sizeof *node))
         return false;
-    if (!tree_page_sound(node) || cells_overlap(node))
+    if (!tree_page_sound(node))
         check_damage(check, page, "its cells do not make a page of a tree");
     else if (!place.parent && node->level >= TREE_DEPTH_MAX)
         check_damage(check, page, "it has level %u, which no tree reaches", node->level);
