@@ -19,17 +19,10 @@ struct target {
 
 static int open_target(struct target *target, const char *path)
 {
-    struct file log = {0};
-    struct anchor_file anchor = {0};
     int rc = folder_find(system_disk(), path, false, &target->folder);
     if (rc)
         return rc;
-    rc = file_open(&log, &target->folder, SERVER_LOG_NAME, DISK_FOLDER);
-    if (!rc)
-        rc = anchor_open(&anchor, &log, false);
-    target->anchor = anchor.anchor;
-    file_close(&anchor.file);
-    file_close(&log);
+    rc = command_read_anchor(&target->folder, SERVER_LOG_NAME, &target->anchor);
     return rc == BESS_NOT_FOUND ? fail(rc, "there is no database in \"%s\"", path) : rc;
 }
 

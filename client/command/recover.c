@@ -41,17 +41,12 @@ static int check_nobody_is_absent(const struct options *options, uint64_t *absen
 
 static int read_anchor(const struct options *options, struct anchor *anchor)
 {
-    struct file here = current_folder(system_disk()), database = {0}, folder = {0};
-    struct anchor_file file = {0};
-    int rc = options->networked ? BESS_OK : file_open(&database, &here, options->path, DISK_FOLDER);
+    struct file here = current_folder(system_disk()), database;
+    if (options->networked)
+        return command_read_anchor(&here, options->log, anchor);
+    int rc = file_open(&database, &here, options->path, DISK_FOLDER);
     if (!rc)
-        rc = file_open(&folder, options->networked ? &here : &database,
-                       options->networked ? options->log : NODE_LOG_NAME, DISK_FOLDER);
-    if (!rc)
-        rc = anchor_open(&file, &folder, false);
-    *anchor = file.anchor;
-    file_close(&file.file);
-    file_close(&folder);
+        rc = command_read_anchor(&database, NODE_LOG_NAME, anchor);
     file_close(&database);
     return rc;
 }

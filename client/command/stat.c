@@ -116,19 +116,13 @@ static int add_log_file(const char *name, void *arg)
     return BESS_OK;
 }
 
-static int inspect_log(const struct file *database, const char *name, struct anchor *anchor, uint64_t *bytes)
+static int size_of_log(const struct file *database, const char *name, uint64_t *bytes)
 {
     struct log_files files = {0};
-    struct anchor_file file = {0};
     int rc = file_open(&files.folder, database, name, DISK_FOLDER);
     if (!rc)
-        rc = anchor_open(&file, &files.folder, false);
-    if (!rc && bytes) {
         rc = folder_list(&files.folder, add_log_file, &files);
-        *bytes = files.bytes;
-    }
-    *anchor = file.anchor;
-    file_close(&file.file);
+    *bytes = files.bytes;
     file_close(&files.folder);
     return rc;
 }
@@ -143,10 +137,8 @@ static bool needs_recovery(const char *uri)
     if (options_parse(uri, &options) || file_open(&folder, &here, options.path, DISK_FOLDER))
         return false;
     bool needed = false;
-    for (size_t i = 0; i < COUNT_OF(log_names); i++) {
-        struct anchor anchor;
-        needed |= inspect_log(&folder, log_names[i], &anchor, NULL) == BESS_OK && !anchor.closed;
-    }
+    for (size_t i = 0; i < COUNT_OF(log_names); i++)
+        needed |= anchor_is_open(&folder, log_names[i]);
     file_close(&folder);
     return needed;
 }
@@ -191,7 +183,9 @@ static int gather_files(const struct file *folder, json_t *facts)
     for (size_t i = 0; !rc && i < COUNT_OF(log_names); i++) {
         struct anchor anchor;
         uint64_t bytes = 0;
-        rc = inspect_log(folder, log_names[i], &anchor, &bytes);
+        rc = command_read_anchor(folder, log_names[i], &anchor);
+        if (!rc)
+            rc = size_of_log(folder, log_names[i], &bytes);
         json_t *row = add_row(logs);
         put(row, "name", text_value(log_names[i]));
         put(row, "id", id_value(anchor.id));
