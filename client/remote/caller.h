@@ -9,6 +9,13 @@
 #include "bess/protocol/link.h"
 #include "client/remote/channel.h"
 
+enum {
+    /* These calls wait for the server's disk and for no other node, so the wait limit is only their least. */
+    CALLER_OPEN_WAIT_MIN_MS = 2000,
+    CALLER_DISK_WAIT_MIN_MS = 30000,
+    CALLER_RETRY_MS = 20, /* after a connection has broken */
+};
+
 /* A call that is waiting for its reply. `status` is the first member of `results`. */
 struct awaited {
     struct list in_caller;

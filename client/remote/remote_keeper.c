@@ -4,7 +4,7 @@
 
 #include <stdio.h>
 
-enum { MIRROR_ANSWER_MS = 1000, OPEN_WAIT_MIN_MS = 2000, DISK_WAIT_MIN_MS = 30000, RETRY_MS = 20 };
+enum { MIRROR_ANSWER_MS = 1000 };
 
 static uint64_t left_ms(const struct remote_keeper *keeper)
 {
@@ -17,7 +17,7 @@ static int open_database(struct remote_keeper *keeper)
     wire_open open = {(char *)(uintptr_t)keeper->database_name, false};
     wire_opened opened;
     int rc = caller_call(caller, WIRE_OPEN, RPC_BODY(wire_open, &open), RPC_BODY(wire_opened, &opened),
-                         max64(left_ms(keeper), OPEN_WAIT_MIN_MS));
+                         max64(left_ms(keeper), CALLER_OPEN_WAIT_MIN_MS));
     if (!rc && opened.database != keeper->database)
         rc = fail(BESS_CORRUPT, "\"%s\" is now another database", keeper->database_name);
     if (!rc)
@@ -68,7 +68,7 @@ static int await_reply(struct remote_keeper *keeper)
     struct caller *caller = &keeper->caller;
     uint64_t deadline_ms =
         max64(keeper->deadline_ms,
-              caller->renew_sent_ms + (keeper->database_name ? DISK_WAIT_MIN_MS : MIRROR_ANSWER_MS));
+              caller->renew_sent_ms + (keeper->database_name ? CALLER_DISK_WAIT_MIN_MS : MIRROR_ANSWER_MS));
     return caller_await(caller, &keeper->awaited, deadline_ms);
 }
 
@@ -91,7 +91,7 @@ static int remote_finish(struct keeper_link *link, struct keep_reply *reply)
         error_restore(keeper->awaited.message);
     int rc;
     while ((rc = keeper->status ? keeper->status : await_reply(keeper)) == BESS_CONFLICT && left_ms(keeper)) {
-        clock->sleep_ms(clock, min64(RETRY_MS, left_ms(keeper)));
+        clock->sleep_ms(clock, min64(CALLER_RETRY_MS, left_ms(keeper)));
         send_call(keeper);
     }
     const wire_kept *results = &keeper->results;
@@ -119,7 +119,7 @@ int remote_keeper_new(struct channel *channel, const char *address, const char *
     made->caller.channel = channel;
     made->caller.noun = database_name ? "page server" : "mirror";
     made->caller.server = address;
-    made->caller.lease_ms = database_name ? OPEN_WAIT_MIN_MS : MIRROR_ANSWER_MS;
+    made->caller.lease_ms = database_name ? CALLER_OPEN_WAIT_MIN_MS : MIRROR_ANSWER_MS;
     list_init(&made->caller.awaited);
     made->database_name = database_name;
     made->database = database;

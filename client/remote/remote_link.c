@@ -2,13 +2,7 @@
 
 #include "bess/base/memory.h"
 
-enum {
-    FIRST_LEASE_MS = 3000, /* for heartbeats, until the server has named its own */
-    /* These calls wait for the server's disk and for no other node, so the wait limit is only their least. */
-    OPEN_WAIT_MIN_MS = 2000,
-    DISK_WAIT_MIN_MS = 30000,
-    RETRY_MS = 20,
-};
+enum { FIRST_LEASE_MS = 3000 }; /* for heartbeats, until the server has named its own */
 
 static void forget_put_off(struct remote_link *remote)
 {
@@ -19,7 +13,7 @@ static void forget_put_off(struct remote_link *remote)
 
 static uint64_t disk_wait_ms(const struct remote_link *remote)
 {
-    return max64(remote->options.wait_ms, remote->options.impatient ? 0 : DISK_WAIT_MIN_MS);
+    return max64(remote->options.wait_ms, remote->options.impatient ? 0 : CALLER_DISK_WAIT_MIN_MS);
 }
 
 static void send_ships(struct remote_link *remote)
@@ -75,7 +69,7 @@ static int open_database(struct remote_link *remote, uint64_t wait_ms)
     wire_open open = {(char *)(uintptr_t)remote->options.name, remote->options.create && !remote->database};
     wire_opened opened;
     int rc = caller_call(caller, WIRE_OPEN, RPC_BODY(wire_open, &open), RPC_BODY(wire_opened, &opened),
-                         max64(wait_ms, OPEN_WAIT_MIN_MS));
+                         max64(wait_ms, CALLER_OPEN_WAIT_MIN_MS));
     if (!rc && remote->database && (opened.database != remote->database || opened.home != remote->home))
         rc = fail(BESS_CORRUPT, "\"%s\" is now another database", remote->options.name);
     if (!rc &&
@@ -108,7 +102,7 @@ static int remote_connect(struct link *link, uint64_t wait_ms)
             return rc;
         if (caller_now_ms(caller) >= deadline_ms)
             return BESS_UNAVAILABLE;
-        caller->channel->clock.sleep_ms(&caller->channel->clock, RETRY_MS);
+        caller->channel->clock.sleep_ms(&caller->channel->clock, CALLER_RETRY_MS);
     }
     return BESS_OK;
 }
