@@ -60,6 +60,22 @@ void session_flush_ended(struct session *session);
 void session_reply(struct session *session, uint32_t call, struct rpc_body results);
 void session_reply_status(struct session *session, uint32_t call, int status);
 wire_status session_status(int status);
+void session_call_node(struct session *session, uint32_t procedure, struct rpc_body arguments);
+void session_hang_up(struct session *session);
+
+/* paging.c */
+void paging_begin(struct session *session);
+void paging_end(struct session *session);
+void serve_join(struct session *session, uint32_t call, const void *arguments);
+void serve_covered(struct session *session, uint32_t call, const void *arguments);
+void serve_ship(struct session *session, uint32_t call, const void *arguments);
+void serve_resume(struct session *session, uint32_t call, const void *arguments);
+void serve_fetch(struct session *session, uint32_t call, const void *arguments);
+void serve_answer(struct session *session, uint32_t call, const void *arguments);
+void serve_write(struct session *session, uint32_t call, const void *arguments);
+void serve_place(struct session *session, uint32_t call, const void *arguments);
+void serve_checkout(struct session *session, uint32_t call, const void *arguments);
+void serve_leave(struct session *session, uint32_t call, const void *arguments);
 
 /* admin.c */
 void serve_nodes(struct session *session, uint32_t call, const void *arguments);
