@@ -71,8 +71,11 @@ int group_catch_up(struct log *log, struct keeper_group *group, bool probes, uin
 /* Any other call to a member of a group that has been acquired. */
 int follower_call(struct log *log, struct follower *follower, struct keep_call call, uint64_t wait_ms);
 
-/* home.c */
+/* forces.c */
 void home_note_reach(struct log *log, struct reach *known, struct reach reach);
 
 /* The log has been taken, with the frames before `kept_block`. */
 int home_note_fenced(struct log *log, uint64_t kept_block);
+
+/* Has a member of a group that has been acquired give up its copy. */
+int follower_drop(struct log *log, struct follower *follower, uint64_t wait_ms);

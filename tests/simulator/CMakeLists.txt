@@ -82,8 +82,8 @@ break_rule(asking_again the_server_is_told_of client/node/fetch.c "return ASK_AG
 
 set(set homes)
 break_rule(k1 k1 log/keeper/keeper.c "call->size && !work->standing.expected" "false")
-break_rule(k6 k6 log/home/home.c "home->uses_server |= rc != BESS_OK;" "")
-break_rule(k7 k7 log/home/home.c "drop(log, home->server.members, 0) == BESS_OK" "true")
+break_rule(k6 k6 log/home/forces.c "home->uses_server |= rc != BESS_OK;" "")
+break_rule(k7 k7 log/home/forces.c "follower_drop(log, home->server.members, 0) == BESS_OK" "true")
 break_rule(k8 k8 log/home/takeover.c "source == parts->disk && missed.status" "false")
 break_rule(disk_first the_disk_alone log/group.c "lsn, !is_commit)" "lsn, false)")
 break_rule(doubts two_phases recovery/doubts.c "    rc = share_start(share);" "    return BESS_OK;")
