@@ -3,7 +3,7 @@ add_library(simulator OBJECT client.c fibers.c handle.c history.c keepers.c latc
 target_link_libraries(simulator PUBLIC simulated_disk bess_daemon)
 target_link_options(simulator PUBLIC -Wl,--wrap=memory_alloc,--wrap=memory_free)
 
-bess_test(simulator_random random_test.c)
+bess_test(simulator_random random_test.c storm.c work.c)
 target_link_libraries(test_simulator_random PRIVATE simulator)
 add_test(NAME simulator_random_homes COMMAND test_simulator_random)
 set_tests_properties(simulator_random_homes PROPERTIES TIMEOUT 600 ENVIRONMENT BESS_HOMES=1)
