@@ -25,7 +25,7 @@ struct check_totals {
     uint64_t objects, object_bytes, links; /* links that are not NULL */
     uint64_t forwards;                     /* not among the objects, unless they are unreachable */
     uint64_t large_objects, large_bytes;   /* they are among the objects, but their bytes are not */
-    uint64_t types, files, roots, indexes, index_entries;
+    uint64_t types, roots, indexes, index_entries;
     uint64_t dangling_links, dangling_entries;
     uint64_t unreachable_objects; /* counted only where there is no damage */
 };

@@ -75,7 +75,6 @@ static void check_name(struct check *check, uint32_t number, const struct arena_
         check_damage(check, number, "leaked: the catalog does not list this file");
     if (deleted && extents.objects)
         check_damage(check, number, "the file has been deleted, but has objects");
-    check->totals.files += !deleted;
     if (check->census && !deleted)
         check->census->file(check->census, *arena->name ? arena->name : BESS_MAIN,
                             *arena->area ? arena->area : BESS_MAIN, extents.objects, extents.count);

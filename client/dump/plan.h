@@ -10,7 +10,6 @@
 #include <jansson.h>
 
 struct plan_type {
-    uint32_t number;
     struct stored_type *layout;
     struct cover *cover;
     json_t *places; /* from each field's name, as it is spelt, to its place in the layout */

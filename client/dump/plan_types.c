@@ -20,7 +20,7 @@ static int add_type(struct plan *plan, struct stored_type *layout)
         type_free(layout);
         return fail_memory();
     }
-    *type = (struct plan_type){number, layout, cover_of(layout), json_object()};
+    *type = (struct plan_type){layout, cover_of(layout), json_object()};
     bool failed =
         !type->cover || json_object_set_new_nocheck(plan->type_numbers, layout->name, json_integer(number));
     for (uint32_t i = 0; !failed && i < layout->field_count; i++) {
