@@ -20,13 +20,6 @@ static int set_number(bess_db *db, void *number)
     return 0;
 }
 
-static int do_nothing(bess_db *db, void *unused)
-{
-    (void)db;
-    (void)unused;
-    return 0;
-}
-
 static int set_number_and_give_up(bess_db *db, void *number)
 {
     set_number(db, number);

@@ -91,13 +91,6 @@ static int change_large_item(bess_db *db, void *arg)
     return ROLL_BACK;
 }
 
-static int do_nothing(bess_db *db, void *arg)
-{
-    (void)db;
-    (void)arg;
-    return BESS_OK;
-}
-
 /* Declared pages stay in the cache however often they change. A savepoint has each pass logged. */
 static void stamp_and_log(bess_db *db, struct work *work, int id)
 {

@@ -4,14 +4,6 @@
 
 static struct job a, b;
 
-static void start(enum layout layout)
-{
-    served.lease = "1h";
-    both_start(layout);
-    for (int i = 0; i < 2; i++)
-        cells_create(both_uri(i, "log=maker"));
-}
-
 static void open_both(struct job *job, const char *options)
 {
     job_open(job, both_uri(0, options), both_uri(1, options));
@@ -35,7 +27,7 @@ static uint64_t messages(void)
 
 START_TEST(a_warm_commit_is_one_force_and_no_message)
 {
-    start(_i);
+    both_start_with_cells(_i);
     job_open(&a, both_uri(0, "log=log"), both_uri(1, ""));
     expect_ok(job_run(&a, 0, "w0 r4 d4"));
     uint64_t forces = counter(a.db, "log_forces"), sent = messages();
@@ -51,7 +43,7 @@ START_TEST(a_warm_commit_is_one_force_and_no_message)
 
 START_TEST(rollback_and_savepoints_cover_both)
 {
-    start(_i);
+    both_start_with_cells(_i);
     open_both(&a, "log=log");
     expect_status(job_run(&a, 0, "w0 (d0 w4) d4 !"), GIVEN_UP);
     expect_ok(job_run(&a, 0, "w0 (w0 w4 !) (d4) w4 (d0 d4 !)"));
@@ -61,7 +53,7 @@ START_TEST(rollback_and_savepoints_cover_both)
 
 START_TEST(databases_with_different_logs_are_not_changed_together)
 {
-    start(_i);
+    both_start_with_cells(_i);
     job_open(&a, both_uri(0, "log=log"), both_uri(1, "log=other"));
     expect_status(job_run(&a, 0, "w0 w4"), BESS_INVALID);
     expect_message("different logs");
@@ -74,7 +66,7 @@ START_TEST(databases_with_different_logs_are_not_changed_together)
 START_TEST(a_server_that_is_down_stops_only_what_uses_it)
 {
     second_server.lease = "300ms";
-    start(TWO_SERVERS);
+    both_start_with_cells(TWO_SERVERS);
     open_both(&a, "log=log");
     job_open(&b, both_uri(0, "log=log&wait=100ms"), both_uri(1, "wait=100ms"));
     expect_ok(job_run(&a, 0, "w0 w4"));
@@ -105,7 +97,7 @@ START_TEST(a_server_that_is_down_stops_only_what_uses_it)
 /* Between two nodes, and between two threads of one. */
 START_TEST(a_deadlock_across_databases_ends_by_timeout_and_retry)
 {
-    start(_i ? _i - 1 : TWO_SERVERS);
+    both_start_with_cells(_i ? _i - 1 : TWO_SERVERS);
     open_both(&a, "log=log");
     open_both(&b, _i ? "log=log" : "log=other");
     job_hold(&a, 0, "w0 | w4");
@@ -120,7 +112,7 @@ START_TEST(a_deadlock_across_databases_ends_by_timeout_and_retry)
 
 START_TEST(a_wait_that_is_no_deadlock_fails_as_it_would_with_one_database)
 {
-    start(ONE_SERVER);
+    both_start_with_cells(ONE_SERVER);
     die_after_adding("dead", 1, 1);
     await(node_is("dead", "absent"));
     open_both(&a, "log=log");
@@ -145,7 +137,7 @@ static const char *by_host_name(void)
 
 START_TEST(two_names_of_a_database_lead_to_one_node)
 {
-    start(ONE_SERVER);
+    both_start_with_cells(ONE_SERVER);
     open_both(&a, "log=log");
     job_open(&b, by_host_name(), NULL);
     expect_ok(job_run(&a, 0, "w0"));
@@ -175,7 +167,7 @@ static void *come_and_go(void *by_name)
 
 START_TEST(one_name_may_be_opened_while_the_other_closes)
 {
-    start(ONE_SERVER);
+    both_start_with_cells(ONE_SERVER);
     pthread_t thread;
     require(pthread_create(&thread, NULL, come_and_go, &(bool){true}) == 0);
     come_and_go(NULL);

@@ -35,3 +35,11 @@ const char *both_uri(int which, const char *options)
              *options && !strstr(options, "wait=") ? "&" : "", strstr(options, "wait=") ? "" : "wait=60s");
     return text;
 }
+
+void both_start_with_cells(enum layout layout)
+{
+    served.lease = "1h";
+    both_start(layout);
+    for (int i = 0; i < 2; i++)
+        cells_create(both_uri(i, "log=maker"));
+}

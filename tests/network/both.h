@@ -10,6 +10,9 @@ enum { SERVED_LAYOUTS = FOLDERS, LAYOUTS };
 void both_start(enum layout layout);
 void both_end(void);
 
+/* Starts them with a lease that never runs out, and has cells_create fill both databases. */
+void both_start_with_cells(enum layout layout);
+
 /* For database 0 or 1, with a wait limit that no sound run reaches unless `options` gives one. A folder has
  * its own log, so a first option "log" is left out for it. The text lasts as those of uri() do. */
 const char *both_uri(int which, const char *options);

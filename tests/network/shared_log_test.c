@@ -5,14 +5,6 @@
 
 static struct job job;
 
-static void start(enum layout layout)
-{
-    served.lease = "1h";
-    both_start(layout);
-    for (int i = 0; i < 2; i++)
-        cells_create(both_uri(i, "log=maker"));
-}
-
 /* Leaves two commits to cell 0 of each in the log "dead", and a transaction on cell 1 of each unfinished. */
 static void work_and_die(int unused)
 {
@@ -28,7 +20,7 @@ static void work_and_die(int unused)
 
 static void start_and_crash(enum layout layout)
 {
-    start(layout);
+    both_start_with_cells(layout);
     expect_end(child_start(work_and_die, 0), -SIGKILL);
 }
 
@@ -63,7 +55,7 @@ static uint64_t churn(bess_db *db, int times)
 
 START_TEST(the_log_keeps_its_size_while_a_database_is_idle)
 {
-    start(_i);
+    both_start_with_cells(_i);
     bess_db *handles[2];
     for (int i = 0; i < 2; i++)
         handles[i] = open_or_create(both_uri(i, "log=log&log_size=1M"));
@@ -82,7 +74,7 @@ START_TEST(the_log_keeps_its_size_while_a_database_is_idle)
 START_TEST(the_log_grows_while_a_server_is_silent_and_shrinks_afterwards)
 {
     second_server.lease = "300ms";
-    start(TWO_SERVERS);
+    both_start_with_cells(TWO_SERVERS);
     bess_db *busy = open_or_create(both_uri(0, "log=log&log_size=1M"));
     bess_db *idle = open_or_create(both_uri(1, "log=log"));
     expect_ok(cell_try_add(idle, 0, 1));
@@ -170,7 +162,7 @@ static void change_a_folder_and_die(int unused)
 
 START_TEST(recover_does_a_folder_that_has_used_the_log)
 {
-    start(ONE_SERVER);
+    both_start_with_cells(ONE_SERVER);
     cells_create("folder");
     expect_end(child_start(change_a_folder_and_die, 0), -SIGKILL);
     bess_db *db = open_or_create("file:folder?wait=20ms");

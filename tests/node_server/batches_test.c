@@ -79,13 +79,6 @@ START_TEST(one_force_answers_a_batch_though_a_program_in_it_is_killed)
 }
 END_TEST
 
-static int do_nothing(bess_db *db, void *unused)
-{
-    (void)db;
-    (void)unused;
-    return 0;
-}
-
 START_TEST(a_stop_waits_for_the_answers)
 {
     line_up();

@@ -3,13 +3,6 @@
 
 static struct gate reached;
 
-static int do_nothing(bess_db *db, void *unused)
-{
-    (void)db;
-    (void)unused;
-    return 0;
-}
-
 static void wait_to_be_killed(void)
 {
     gate_open(reached);

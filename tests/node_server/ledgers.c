@@ -156,13 +156,6 @@ static void post(const struct session *session, enum ledger ledger, int64_t numb
         fill_sheet(db, session, SHEET_WORDS, number);
 }
 
-static int do_nothing(bess_db *db, void *unused)
-{
-    (void)db;
-    (void)unused;
-    return 0;
-}
-
 /* The inner savepoint has the first part logged, and the rest is not. */
 static int blunder(bess_db *db, void *arg)
 {

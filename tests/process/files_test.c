@@ -47,17 +47,10 @@ START_TEST(read_only_files_open_with_bess_read_only_and_nothing_is_written)
 }
 END_TEST
 
-static void commit_and_die(int unused)
-{
-    (void)unused;
-    tally_add(open_or_create("db"));
-    require(raise(SIGKILL) == 0);
-}
-
 static void read_only_after_crash(int protection)
 {
     become_ordinary_user();
-    expect_end(child_start(commit_and_die, 0), -SIGKILL);
+    expect_end(child_start(tally_add_and_die, 0), -SIGKILL);
     shell(protections[protection]);
     shell(DESCRIBE " >before");
     bess_db *db;

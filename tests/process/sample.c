@@ -1,5 +1,7 @@
 #include "tests/process/sample.h"
 
+#include <signal.h>
+
 static const bess_field tally_fields[] = {BESS_FIELD(tally, count), BESS_LINK(tally, self)};
 static const bess_type tally_type = BESS_TYPE(tally, tally_fields);
 
@@ -25,7 +27,7 @@ int tally_bump(bess_db *db, void *unused)
     return 0;
 }
 
-int tally_get(bess_db *db, void *count)
+static int tally_get(bess_db *db, void *count)
 {
     BESS_REF(tally) found = bess_root(db, "tally", &tally_type);
     require(!found || (*found)->self == found);
@@ -87,4 +89,11 @@ pads sheets_find(bess_db *db)
     pads all = bess_root(db, "sheets", &bess_ref_type);
     require(all);
     return all;
+}
+
+void tally_add_and_die(int unused)
+{
+    (void)unused;
+    tally_add(open_or_create("db"));
+    require(raise(SIGKILL) == 0);
 }

@@ -15,9 +15,11 @@ struct tally {
 /* In a body. The tally is made at its first use. */
 tally *tally_find(bess_db *db);
 
-/* Bodies. One adds 1 with a plain store; the other sets the int64_t at `count`. */
+/* A body that adds 1 with a plain store. */
 int tally_bump(bess_db *db, void *unused);
-int tally_get(bess_db *db, void *count);
+
+/* For a child: adds 1 in "db", and is killed before it closes that. */
+void tally_add_and_die(int unused);
 
 /* Each is a transaction. The count is 0 if there is no tally. */
 void tally_add(bess_db *db);

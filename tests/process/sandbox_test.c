@@ -36,13 +36,6 @@ static int mark_sheets(bess_db *db, void *count)
     return 0;
 }
 
-static void commit_and_die(int unused)
-{
-    (void)unused;
-    tally_add(open_or_create("db"));
-    require(raise(SIGKILL) == 0);
-}
-
 /* Creation, recovery, relocation, eviction, a rollback and a lazy commit. */
 static void work_confined(int older_sandbox)
 {
@@ -52,7 +45,7 @@ static void work_confined(int older_sandbox)
         return;
     if (older_sandbox)
         require(refuse(SYS_getrandom, ENOSYS) && refuse(SYS_pwritev2, ENOSYS));
-    expect_end(child_start(commit_and_die, 0), -SIGKILL);
+    expect_end(child_start(tally_add_and_die, 0), -SIGKILL);
     bess_db *db = open_or_create("file:db?cache=256K"), *second = open_or_create("db");
     size_t sheets = SHEETS_PER_MIB;
     expect_ok(bess_run(db, 0, sheets_make, &sheets));

@@ -49,6 +49,13 @@ bess_db *open_or_create(const char *uri)
     return db;
 }
 
+int do_nothing(bess_db *db, void *unused)
+{
+    (void)db;
+    (void)unused;
+    return 0;
+}
+
 uint64_t counter(bess_db *db, const char *name)
 {
     uint64_t value = 0;

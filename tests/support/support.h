@@ -38,3 +38,6 @@ void expect_status_at(int status, int wanted, const char *call, const char *file
 /* Opens with BESS_CREATE, or fails the test. */
 bess_db *open_or_create(const char *uri);
 uint64_t counter(bess_db *db, const char *name);
+
+/* A body that commits at once. */
+int do_nothing(bess_db *db, void *unused);
