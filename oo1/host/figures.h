@@ -5,6 +5,11 @@
 
 #include <stdio.h>
 
+static inline double figure_ratio(double over, double under)
+{
+    return over > 0 && under > 0 ? over / under : -1;
+}
+
 static inline void print_figure(int width, double value)
 {
     if (value < 0)

@@ -7,6 +7,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -60,4 +62,19 @@ double disk_written_bytes(pid_t pid)
     char path[64], line[LINE_BYTES];
     snprintf(path, sizeof path, "/proc/%d/io", pid);
     return strtod(find_line(path, "write_bytes:", line), NULL);
+}
+
+double device_written_bytes(void)
+{
+    enum { SECTORS_WRITTEN = 6, SECTOR_BYTES = 512 }; /* a column, as in the kernel's block/stat.rst */
+    struct stat status;
+    if (stat(".", &status) != 0)
+        return -1;
+    char path[64], line[LINE_BYTES];
+    snprintf(path, sizeof path, "/sys/dev/block/%u:%u/stat", major(status.st_dev), minor(status.st_dev));
+    char *at = find_line(path, "", line);
+    double sectors = 0;
+    for (int column = 0; column <= SECTORS_WRITTEN; column++)
+        sectors = strtod(at, &at);
+    return *line ? sectors * SECTOR_BYTES : -1;
 }

@@ -76,6 +76,16 @@ bool workspace_remove(const struct workspace *workspace)
     return for_each_file(workspace->name, remove_file, "remove");
 }
 
+bool files_remove(const char *path)
+{
+    if (!for_each_file(path, remove_file, "remove"))
+        return false;
+    int folder = open(".", O_RDONLY | O_CLOEXEC), error = folder < 0 || fsync(folder) ? errno : 0;
+    if (folder >= 0)
+        close(folder);
+    return !error || complain("could not sync the removal of \"%s\": %s", path, strerror(error));
+}
+
 bool files_evict(const char *path)
 {
     return for_each_file(path, evict_file, "drop the cached pages of");

@@ -5,16 +5,18 @@
 
 enum { ROWS_MAX = 32 };
 
+#define COLD_VISIT "open, traverse, close"
+
 struct speed_row {
     const char *measure, *state;
     double us[STORES_MAX]; /* negative for a store to which the row does not apply */
+    double force_us;       /* a bare log force in the same rounds; negative if they had none */
 };
 
 struct speed_results {
     const struct store_kind *const *kinds;
     size_t store_count, row_count;
     struct speed_row rows[ROWS_MAX];
-    double force_us;
     struct answer audit; /* of the final state, which was the same in every store */
 };
 

@@ -1,5 +1,5 @@
-/* LMDB, as fast as it goes: one table with integer keys, parts read in place, one read
- * transaction and cursor renewed for each use, appends for new parts, and updates at the cursor.
+/* LMDB, as fast as it goes for one thread: no locks, one table with integer keys, parts read in place, one
+ * read transaction and cursor renewed for each use, appends for new parts, and updates at the cursor.
  *
  * Whether MDB_WRITEMAP helps depends on the measure and the file system, so both set-ups run.
  * MDB_NOMEMINIT is left off: with it, LMDB 0.9.24 can follow an uninitialised offset in a commit and crash.
@@ -192,8 +192,9 @@ static bool open_with(struct store *store, unsigned flags)
     if (!status)
         status = mdb_env_set_mapsize(self->environment, map_mebibytes << 20);
     if (!status)
-        status = mdb_env_open(self->environment, store->kind->name,
-                              flags | MDB_NOTLS | (store->settings->lazy ? MDB_NOSYNC : 0), 0666);
+        status =
+            mdb_env_open(self->environment, store->kind->name,
+                         flags | MDB_NOLOCK | MDB_NOTLS | (store->settings->lazy ? MDB_NOSYNC : 0), 0666);
     if (!status)
         status = open_table(self);
     return succeeded(store, status ? status : prepare_reader(self));

@@ -21,6 +21,9 @@ typedef struct {
 
 #include "oo1/stores/pointers.h"
 
+/* Up to so many parts, one snapshot of them all is quicker than an insert's one for each target. */
+enum { SNAPSHOT_PARTS_MAX = 100000 };
+
 static uint64_t pool_id;
 
 static inline part *address_of(part_link link)
@@ -58,11 +61,18 @@ static void make_room(session *self, uint32_t count)
                    pmemobj_tx_xadd_range_direct(first, (size_t)count * PART_BYTES, POBJ_XADD_NO_SNAPSHOT);
 }
 
+/* Each snapshot takes a sync, and a range that lies within an earlier one takes none. */
+static void declare_all(session *self)
+{
+    if (*self->count)
+        declare(self, address_of(find(self, 1)), (size_t)*self->count * PART_BYTES);
+}
+
 static struct answer scan(session *self, bool updating)
 {
     struct answer answer = {0};
-    if (updating && *self->count) /* each snapshot takes a sync */
-        declare(self, address_of(find(self, 1)), (size_t)*self->count * PART_BYTES);
+    if (updating)
+        declare_all(self);
     for (uint32_t id = 1; id <= *self->count; id++) {
         struct attributes *attributes = &address_of(find(self, id))->attributes;
         answer_add(&answer, updating ? update(attributes) : visit(attributes));
@@ -84,6 +94,8 @@ static struct answer change(session *self, const struct request *request)
     struct answer answer = {0};
     if (request->operation == OPERATION_UPDATE_ALL)
         return scan(self, true);
+    if (request->operation == OPERATION_INSERT && *self->count <= SNAPSHOT_PARTS_MAX)
+        declare_all(self);
     if (request->operation == OPERATION_LOAD || request->operation == OPERATION_INSERT)
         make_room(self, request->count);
     if (request->operation == OPERATION_INSERT)

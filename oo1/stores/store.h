@@ -4,7 +4,7 @@
 #include "oo1/settings.h"
 #include "oo1/workload/workload.h"
 
-enum { STORES_MAX = 8 };
+enum { STORES_MAX = 8, INSERTS_PER_RUN_MAX = 4 };
 
 struct store {
     const struct store_kind *kind;
@@ -53,5 +53,5 @@ bool answers_agree(const char *work, const struct store_kind *one, struct answer
 /* With every insert made. */
 static inline uint32_t most_parts(const struct settings *settings)
 {
-    return settings->parts + settings->runs * INSERT_PARTS;
+    return settings->parts + settings->runs * INSERTS_PER_RUN_MAX * INSERT_PARTS;
 }

@@ -7,8 +7,6 @@
 #include "oo1/speed/median.h"
 #include "oo1/workload/draw.h"
 
-#include <unistd.h>
-
 /* A turn has one transfer for so many accounts. */
 enum { ACCOUNTS_PER_DURABLE = 64, ACCOUNTS_PER_LAZY = 2 };
 
@@ -19,7 +17,7 @@ struct trial {
     struct store stores[STORES_MAX];
     size_t store_count;
     uint32_t turn; /* transfers in each */
-    double means[STORES_MAX][RUNS_MAX];
+    double means[STORES_MAX][RUNS_MAX], forces[RUNS_MAX];
     double *singles; /* by store, run and transfer */
     struct answer answers[STORES_MAX];
 };
@@ -34,7 +32,7 @@ static bool take_turn(struct trial *trial, size_t store, uint32_t run)
 {
     uint64_t random = trial->settings->seed + run;
     double *singles = singles_of(trial, store) + (size_t)run * trial->turn;
-    double written = disk_written_bytes(getpid()), start = clock_us(), last = start;
+    double written = device_written_bytes(), start = clock_us(), last = start;
     for (uint32_t i = 0; i < trial->turn; i++) {
         uint32_t ids[TRANSFER_PARTS] = {FIRST_ACCOUNT + draw_below(&random, trial->settings->accounts),
                                         2 + draw_below(&random, TELLERS), 1, 2 + TELLERS + i % HISTORY_PARTS};
@@ -50,8 +48,8 @@ static bool take_turn(struct trial *trial, size_t store, uint32_t run)
         last = now;
     }
     trial->means[store][run] = (clock_us() - start) / trial->turn;
-    trial->results->written_bytes[store] +=
-        (disk_written_bytes(getpid()) - written) / (double)trial->results->count;
+    double *each = &trial->results->written_bytes[store];
+    *each = written < 0 ? -1 : *each + (device_written_bytes() - written) / (double)trial->results->count;
     return true;
 }
 
@@ -81,10 +79,16 @@ static bool in_each_store(struct trial *trial, enum operation operation, bool re
 static bool take_turns(struct trial *trial)
 {
     struct transfers_results *results = trial->results;
-    for (uint32_t run = 0; run < trial->settings->runs; run++)
-        for (size_t i = 0; i < trial->store_count; i++)
-            if (!take_turn(trial, (run + i) % trial->store_count, run))
+    size_t places = trial->store_count + !trial->settings->lazy; /* bare log forces take the last */
+    for (uint32_t run = 0; run < trial->settings->runs; run++) {
+        for (size_t i = 0; i < places; i++) {
+            size_t place = (run + i) % places;
+            if (!(place < trial->store_count ? take_turn(trial, place, run)
+                                             : force_measure(&trial->forces[run])))
                 return false;
+        }
+    }
+    results->force_us = trial->settings->lazy ? -1 : median(trial->forces, trial->settings->runs);
     for (size_t i = 0; i < trial->store_count; i++) {
         const struct store_kind *kind = trial->stores[i].kind;
         results->us[i] = median(trial->means[i], trial->settings->runs);
@@ -93,7 +97,7 @@ static bool take_turns(struct trial *trial)
         if (!kind->in_memory && !files_measure(kind->name, &results->disk_bytes[i]))
             return false;
     }
-    return all_agree(trial, OPERATION_TRANSFER) && force_measure(&results->force_us);
+    return all_agree(trial, OPERATION_TRANSFER);
 }
 
 bool transfers_measure(const struct settings *settings, const struct store_kind *const *kinds,

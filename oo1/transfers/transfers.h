@@ -19,9 +19,9 @@ struct transfers_results {
     double us[STORES_MAX]; /* the median of the turns' means, so with all upkeep */
     double median_us[STORES_MAX],
         rare_us[STORES_MAX];          /* of single durable ones; the second is the 99.9th percentile */
-    double written_bytes[STORES_MAX]; /* for each transfer */
+    double written_bytes[STORES_MAX]; /* to the device, for each transfer; negative if there is none */
     uint64_t disk_bytes[STORES_MAX];  /* while it is open */
-    double force_us;
+    double force_us;                  /* a bare log force in the same runs; negative if they are lazy */
 };
 
 /* `kinds` has up to STORES_MAX, then NULL. Fails if any two stores answer differently. */

@@ -11,19 +11,21 @@ START_TEST(the_table_has_every_row_and_the_folder_is_left_as_it_was)
 {
     static const char *const rows[] = {
         "lmdb/bess  bess/heap\n",
-        "create, load, close once ",
-        "lookup              cold ",
-        "lookup              warm ",
-        "\ntraversal           cold ",
-        "\ntraversal           warm ",
-        "\ntraversal           cached ",
-        "\ntraversal           repeated ",
-        "reverse traversal   warm ",
-        "update one part     warm ",
-        "update every part   warm ",
-        "insert              warm ",
-        "bare log force ",
-        "the same 500 parts",
+        "create, load, close   new ",
+        "open, traverse, close cold ",
+        "lookup                cold ",
+        "lookup                warm ",
+        "\ntraversal             cold ",
+        "\ntraversal             warm ",
+        "\ntraversal             cached ",
+        "\ntraversal             repeated ",
+        "reverse traversal     warm ",
+        "update one part       warm ",
+        "update every part     warm ",
+        "insert                warm ",
+        "insert                cached ",
+        "bare force bess/force\nupdate one part       cached ",
+        "the same 1000 parts",
     };
     output_of("mkdir -p 'a b?%/bess' && echo mine >'a b?%/bess/data'");
     const char *table = output_of(SMALL " --dir 'a b?%'");
@@ -37,18 +39,26 @@ END_TEST
 START_TEST(the_ratios_in_json_follow_from_its_times)
 {
     json_t *report = report_of(SMALL " --json --cache 256k"), *rows = json_object_get(report, "rows");
-    ck_assert(number(report, "parts") == 300 && number(report, "final_parts") == 500);
-    ck_assert(number(report, "cache_bytes") == 262144 && number(report, "log_force_us") > 0);
-    ck_assert_uint_eq(json_array_size(rows), 23);
+    ck_assert(number(report, "parts") == 300 && number(report, "final_parts") == 1000);
+    ck_assert(number(report, "cache_bytes") == 262144);
+    ck_assert_uint_eq(json_array_size(rows), 25);
+    int with_forces = 0;
     for (size_t i = 0; i < json_array_size(rows); i++) {
         const json_t *row = json_array_get(rows, i), *us = json_object_get(row, "us");
         expect_ratio(number(row, "lmdb_over_bess"), fmin(number(us, "lmdb"), number(us, "lmdb-writemap")),
                      number(us, "bess"));
-        if (!strcmp(json_string_value(json_object_get(row, "measure")), "open"))
+        const char *measure = json_string_value(json_object_get(row, "measure"));
+        if (!json_is_null(json_object_get(row, "log_force_us"))) {
+            ck_assert_str_eq(measure, "update one part");
+            expect_ratio(number(row, "bess_over_force"), number(us, "bess"), number(row, "log_force_us"));
+            with_forces++;
+        }
+        if (!strncmp(measure, "open", strlen("open")))
             ck_assert(json_is_null(json_object_get(us, "heap")));
         else if (number(us, "heap") > 0) /* a coarse clock may not see it */
             expect_ratio(number(row, "bess_over_heap"), number(us, "bess"), number(us, "heap"));
     }
+    ck_assert_int_eq(with_forces, 2);
     json_decref(report);
 }
 END_TEST
@@ -65,6 +75,11 @@ START_TEST(transfers_run_in_every_store)
     ck_assert(number(own, "disk_bytes") > 1024 * 128);
     ck_assert(_i ? json_is_null(json_object_get(own, "p999_us"))
                  : number(own, "p999_us") >= number(own, "median_us"));
+    if (_i)
+        ck_assert(json_is_null(json_object_get(own, "median_over_force")));
+    else
+        expect_ratio(number(own, "median_over_force"), number(own, "median_us"),
+                     number(report, "log_force_us"));
     json_decref(report);
 
     const char *table = output_of(TRANSFERS " --stores sqlite,bess");

@@ -139,11 +139,14 @@ static const struct lie lies[] = {
     {OPERATION_LOOKUP, 0, {.sum = 1}},
     {OPERATION_LOOKUP, 1, {.visits = 1}},
     {OPERATION_LOOKUP, 3, {.sum = 1}} /* a repeat */,
+    {OPERATION_TRAVERSE, 1, {.sum = 1}} /* between an open and a close */,
     {OPERATION_TRAVERSE, 2, {.sum = 1}},
+    {OPERATION_TRAVERSE, 4, {.sum = 1}} /* cached */,
     {OPERATION_REVERSE, 0, {.sum = 1}},
     {OPERATION_UPDATE_ONE, 0, {.sum = 1}},
     {OPERATION_UPDATE_ALL, 1, {.sum = 1}},
     {OPERATION_INSERT, 1, {.sum = 1}},
+    {OPERATION_INSERT, 6, {.sum = 1}} /* the last cached one */,
 };
 
 static bool tell_lie(struct store *store, const struct request *request, struct answer *answer)
