@@ -4,6 +4,7 @@
  *   stores/    BeSS and its peers, behind one table of functions
  *   speed/     OO1 and the update measures
  *   transfers/ debit-credit on the same stores
+ *   scale/     the same work at three sizes, with a kill and recovery
  *   memory/    resident memory under a small cache
  *   network/   commits, fetches and many nodes through a page server
  *   node/      traversals and group commit through a node server
@@ -20,6 +21,7 @@
 #include "oo1/memory/memory.h"
 #include "oo1/network/network.h"
 #include "oo1/node/node.h"
+#include "oo1/scale/scale.h"
 #include "oo1/speed/speed.h"
 #include "oo1/study/study.h"
 #include "oo1/transfers/transfers.h"
@@ -37,6 +39,7 @@ union results {
     struct debit_credit_results bank;
     struct large_results large;
     struct transfers_results transfers;
+    struct scale_results scale;
 };
 
 static bool measure(const struct settings *settings, union results *results)
@@ -59,6 +62,8 @@ static bool measure(const struct settings *settings, union results *results)
         return large_measure(settings, &results->large);
     case BENCHMARK_TRANSFERS:
         return transfers_measure(settings, stores, &results->transfers);
+    case BENCHMARK_SCALE:
+        return scale_measure(settings, stores, &results->scale);
     default:
         return speed_measure(settings, stores, &results->speed);
     }
@@ -83,6 +88,8 @@ static bool report(const struct settings *settings, const union results *results
         return large_report(settings, &results->large);
     case BENCHMARK_TRANSFERS:
         return transfers_report(settings, &results->transfers);
+    case BENCHMARK_SCALE:
+        return scale_report(settings, &results->scale);
     default:
         return speed_report(settings, &results->speed);
     }

@@ -1,6 +1,7 @@
 #include "oo1/settings.h"
 
 #include "oo1/host/host.h"
+#include "oo1/scale/scale.h"
 #include "oo1/study/study.h"
 #include "oo1/transfers/transfers.h"
 #include "oo1/workload/part.h"
@@ -21,6 +22,7 @@ enum { MODULE_PARTS_MAX = 1000000, TURN_MS_MAX = 60000, ACCOUNTS_MIN = 1024, ACC
 const char settings_usage[] =
     "usage: bess-oo1 [OPTION...]          OO1 on BeSS, its peers and plain heap pointers\n"
     "       bess-oo1 transfers [OPTION...]         debit-credit on the same stores, embedded\n"
+    "       bess-oo1 scale [OPTION...]    time, memory, disk and recovery at three sizes, beside LMDB\n"
     "       bess-oo1 memory [OPTION...]   resident memory, with a database ten times the cache\n"
     "       bess-oo1 network [OPTION...]  a page server on loopback, beside embedded use and bare TCP\n"
     "       bess-oo1 node [OPTION...]     programs that share a node server, beside embedded use\n"
@@ -30,9 +32,10 @@ const char settings_usage[] =
     "       bess-oo1 large [OPTION...]    a large object: streams beside a plain file, and inserts\n"
     "\n"
     "  --parts N     parts in the database (20000; OO1's large size is 200000); for OO1 and node;\n"
-    "                for study, in a small module, which is a tenth of a large one\n"
+    "                for study, in a small module, which is a tenth of a large one;\n"
+    "                for scale, the largest size (2000000), with a tenth and a hundredth of it\n"
     "  --runs N      runs of each measure (10; for study 5, and a fifth on the large database)\n"
-    "  --cache SIZE  BeSS's cache (64M; 16M for memory; 8M for study); not for network or node\n"
+    "  --cache SIZE  BeSS's cache (64M; 16M for memory; 8M for study); not for network, node or scale\n"
     "  --scan SIZE   objects that network fetches (64M)\n"
     "  --size SIZE   the object that large makes (1G)\n"
     "  --nodes N     nodes that network connects at once (256)\n"
@@ -87,6 +90,7 @@ static const struct benchmark_syntax {
         [BENCHMARK_BANK] = {"debit-credit", "rscdjah"},
         [BENCHMARK_LARGE] = {"large", "rscdjzh"},
         [BENCHMARK_TRANSFERS] = {"transfers", "rscdjaklh"},
+        [BENCHMARK_SCALE] = {"scale", "prsdjh"},
 },
   saved_study = {"study --from", "fjh"};
 
@@ -220,6 +224,16 @@ static bool fill_study_defaults(struct settings *settings)
                     MODULE_PARTS_MAX);
 }
 
+static bool fill_scale_defaults(struct settings *settings)
+{
+    settings->stores = "lmdb";
+    if (!settings->parts)
+        settings->parts = 2000000;
+    return settings->parts >= PARTS_MIN * SCALE_SPAN ||
+           complain("scale takes --parts from %d, since its smallest size is a hundredth of that",
+                    PARTS_MIN * SCALE_SPAN);
+}
+
 static bool fill_defaults(struct settings *settings)
 {
     bool transfers = settings->benchmark == BENCHMARK_TRANSFERS;
@@ -235,6 +249,8 @@ static bool fill_defaults(struct settings *settings)
         settings->runs = settings->benchmark == BENCHMARK_STUDY ? 5 : 10;
     if (settings->benchmark == BENCHMARK_STUDY)
         return fill_study_defaults(settings);
+    if (settings->benchmark == BENCHMARK_SCALE)
+        return fill_scale_defaults(settings);
     if (settings->benchmark == BENCHMARK_CHARTS)
         return settings->help || (settings->from && settings->to) ||
                complain("charts needs --from FILE and --to DIR; see bess-oo1 --help");

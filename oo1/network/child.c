@@ -41,16 +41,31 @@ void child_dismiss(const struct child *child)
         shutdown(child->socket, SHUT_WR);
 }
 
+static bool reap(struct child *child, int *status)
+{
+    int error = waitpid(child->pid, status, 0) < 0 ? errno : 0;
+    close(child->socket);
+    child->pid = 0;
+    return !error || complain("could not wait for %s: %s", child->name, strerror(error));
+}
+
+bool child_kill(struct child *child)
+{
+    int status;
+    if (!child->pid || kill(child->pid, SIGKILL) != 0)
+        return complain("could not kill %s", child->name);
+    return reap(child, &status) && ((WIFSIGNALED(status) && WTERMSIG(status) == SIGKILL) ||
+                                    complain("%s ended before it was killed", child->name));
+}
+
 bool child_finish(struct child *child)
 {
     if (!child->pid)
         return true;
     child_dismiss(child);
-    int status, error = waitpid(child->pid, &status, 0) < 0 ? errno : 0;
-    close(child->socket);
-    child->pid = 0;
-    if (error)
-        return complain("could not wait for %s: %s", child->name, strerror(error));
+    int status;
+    if (!reap(child, &status))
+        return false;
     if (WIFSIGNALED(status))
         return complain("%s died: %s", child->name, strsignal(WTERMSIG(status)));
     return WEXITSTATUS(status) == 0 || complain("%s failed", child->name);

@@ -24,6 +24,9 @@ void child_dismiss(const struct child *child);
 /* Dismisses it and waits for it. True if it succeeded, or was not running. */
 bool child_finish(struct child *child);
 
+/* Ends it as a crash would, and waits for it. False if it had ended in another way. */
+bool child_kill(struct child *child);
+
 /* All of the bytes or false, without a message: the other end's going is not always a failure. */
 bool send_whole(int socket, const void *data, size_t size);
 bool receive_whole(int socket, void *data, size_t size);

@@ -4,6 +4,8 @@
 #include <bess/bess.h>
 #include <inttypes.h>
 
+enum { COLUMN_WIDTH = 9 };
+
 static const char legend[] =
     "new       the median of several rounds, each from no files at all\n"
     "cold      the first run after reopening, with the store's files dropped from the kernel's cache;\n"
@@ -27,17 +29,11 @@ static double bess_over_force(const struct speed_results *results, const struct 
     return figure_ratio(stores_fastest(results->kinds, row->us, "bess"), row->force_us);
 }
 
-static int column_width(const struct store_kind *kind)
-{
-    int width = (int)strlen(kind->name);
-    return width > 9 ? width : 9;
-}
-
 static void print_row(const struct speed_results *results, const struct speed_row *row)
 {
     printf("%-21s %-8s", row->measure, row->state);
     for (size_t i = 0; i < results->store_count; i++)
-        print_figure(column_width(results->kinds[i]), row->us[i]);
+        print_figure(store_width(results->kinds[i], COLUMN_WIDTH), row->us[i]);
     print_figure(10, ratio(results, row, NULL, "bess"));
     print_figure(10, ratio(results, row, "lmdb", "bess"));
     print_figure(10, ratio(results, row, "bess", "heap"));
@@ -63,7 +59,7 @@ static void print_table(const struct settings *settings, const struct speed_resu
            settings->parts, settings->runs, settings->seed, (double)settings->cache_bytes / (1 << 20));
     printf("%-30s", "");
     for (size_t i = 0; i < results->store_count; i++)
-        printf(" %*s", column_width(results->kinds[i]), results->kinds[i]->name);
+        printf(" %*s", store_width(results->kinds[i], COLUMN_WIDTH), results->kinds[i]->name);
     printf(" %10s %10s %10s\n", "peer/bess", "lmdb/bess", "bess/heap");
     for (size_t i = 0; i < results->row_count; i++)
         print_row(results, &results->rows[i]);

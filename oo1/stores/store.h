@@ -50,6 +50,13 @@ bool store_close(struct store *store);
 bool answers_agree(const char *work, const struct store_kind *one, struct answer ones,
                    const struct store_kind *other, struct answer others);
 
+/* Of its column in a table. */
+static inline int store_width(const struct store_kind *kind, int least)
+{
+    int width = (int)strlen(kind->name);
+    return width > least ? width : least;
+}
+
 /* With every insert made. */
 static inline uint32_t most_parts(const struct settings *settings)
 {

@@ -5,6 +5,7 @@
 
 #define SMALL "bess-oo1 --parts 300 --runs 2"
 #define TRANSFERS "bess-oo1 transfers --accounts 1024 --runs 2"
+#define SCALE "bess-oo1 scale --parts 12800 --runs 2"
 #define NETWORK "bess-oo1 network --scan 256K --nodes 3 --runs 2"
 
 START_TEST(the_table_has_every_row_and_the_folder_is_left_as_it_was)
@@ -85,6 +86,43 @@ START_TEST(transfers_run_in_every_store)
     const char *table = output_of(TRANSFERS " --stores sqlite,bess");
     ck_assert(strstr(table, "\nbess ") && strstr(table, "\nsqlite ") && !strstr(table, "\nlmdb"));
     ck_assert(strstr(output_of(TRANSFERS " --stores bess,lmbd 2>&1; test $? = 2"), "not \"lmbd\""));
+}
+END_TEST
+
+static void expect_scale_figures(json_t *figures)
+{
+    const char *name;
+    const json_t *row;
+    ck_assert_uint_eq(json_object_size(figures), 14);
+    json_object_foreach(figures, name, row)
+    {
+        if (strstr(name, "_use_") || strstr(name, "resident") || strstr(name, "written"))
+            continue; /* a small run may need no new memory, and have no device */
+        double lmdb = fmin(number(row, "lmdb"), number(row, "lmdb-writemap"));
+        expect_ratio(number(row, "lmdb_over_bess"), lmdb, number(row, "bess"));
+        expect_ratio(number(row, "lmdb_over_tenth"), lmdb, number(row, "bess-tenth"));
+    }
+}
+
+START_TEST(scale_reports_three_sizes_and_recovers_every_insert)
+{
+    json_t *report = report_of(SCALE " --json"), *sizes = json_object_get(report, "sizes");
+    ck_assert_uint_eq(json_array_size(sizes), 3);
+    for (size_t i = 0, parts = 128; i < 3; i++, parts *= 10) {
+        json_t *size = json_array_get(sizes, i), *figures = json_object_get(size, "figures");
+        double bytes = 128 * (double)parts;
+        ck_assert(number(size, "parts") == parts && number(size, "recovered_parts") == parts + 400);
+        ck_assert(number(size, "cache_bytes") >= 2 * bytes);
+        ck_assert(number(size, "tenth_cache_bytes") == fmax(bytes / 10, 65536));
+        ck_assert(number(json_object_get(figures, "loaded_disk_mib"), "bess") * (1 << 20) > bytes);
+        expect_scale_figures(figures);
+    }
+    json_decref(report);
+
+    const char *table = output_of(SCALE);
+    ck_assert(strstr(table, "\n1280 parts, ") && strstr(table, "\nopen after a kill: us ") &&
+              strstr(table, " at 12800 parts over that at 128\n"));
+    ck_assert_str_eq(output_of("ls"), "");
 }
 END_TEST
 
@@ -219,6 +257,8 @@ START_TEST(wrong_usage_exits_2)
         {"--cache 17179869185G", "such as 16M"},
         {"--dir ''", "--dir needs"},
         {"memory --parts 1000", "takes no --parts"},
+        {"scale --parts 9999", "from 10000"},
+        {"scale --cache 1M", "scale takes no --cache"},
         {"network --cache 1M", "takes no --parts or --cache"},
         {"network --nodes 1", "from 2 to 1000"},
         {"network --scan 1", "--scan needs"},
@@ -254,6 +294,7 @@ START_TEST(a_failure_exits_1_and_leaves_nothing)
     expect_refusal(SMALL " --dir missing", 1, "scratch folder in \"missing\": No such file");
     expect_refusal("trap '' XFSZ; ulimit -f 16; " SMALL, 1, "bess-oo1: bess: ");
     expect_refusal("trap '' XFSZ; ulimit -f 16; bess-oo1 memory --cache 64K", 1, "bess-oo1: bess: ");
+    expect_refusal("trap '' XFSZ; ulimit -f 16; " SCALE, 1, "bess-oo1: bess: ");
     expect_refusal("bess-oo1 --help >/dev/full", 1, "standard output");
     ck_assert_str_eq(output_of("ls"), "");
 }
@@ -281,6 +322,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, the_table_has_every_row_and_the_folder_is_left_as_it_was);
     tcase_add_test(tests, the_ratios_in_json_follow_from_its_times);
     tcase_add_loop_test(tests, transfers_run_in_every_store, 0, 2);
+    tcase_add_test(tests, scale_reports_three_sizes_and_recovers_every_insert);
     tcase_add_test(tests, the_seed_decides_the_final_state);
     tcase_add_test(tests, the_memory_benchmark_reports_each_store);
     tcase_add_test(tests, the_network_benchmark_counts_messages_and_its_ratios_follow);

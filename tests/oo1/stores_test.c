@@ -1,6 +1,7 @@
 /* The stores share their traversal code, so agreeing with each other proves too little. Here they face a
  * reference that works another way; then the benchmarks face stores that are wrong on purpose. */
 #include "oo1/memory/memory.h"
+#include "oo1/scale/scale.h"
 #include "oo1/speed/speed.h"
 #include "tests/support/support.h"
 
@@ -209,6 +210,40 @@ START_TEST(the_memory_benchmark_catches_a_lost_commit)
 }
 END_TEST
 
+/* Its updates of one part are whole after a close, and a kill loses them. */
+static uint32_t unsaved[1000], unsaved_count;
+
+static bool put_off_updates(struct store *store, const struct request *request, struct answer *answer)
+{
+    if (request->operation != OPERATION_UPDATE_ONE)
+        return store_lmdb.perform(store, request, answer);
+    require(unsaved_count < sizeof unsaved / sizeof *unsaved);
+    unsaved[unsaved_count++] = request->ids[0];
+    bool ok = store_lmdb.perform(store, &(struct request){OPERATION_LOOKUP, 1, .ids = request->ids}, answer);
+    for (uint32_t i = 0; i < unsaved_count; i++)
+        answer->sum += unsaved[i] == request->ids[0];
+    return ok;
+}
+
+static bool save_and_close(struct store *store)
+{
+    struct request request = {OPERATION_TRANSFER, unsaved_count, .ids = unsaved};
+    unsaved_count = 0;
+    return store_lmdb.perform(store, &request, &(struct answer){0}) && store_lmdb.close(store);
+}
+
+START_TEST(the_scale_benchmark_catches_a_commit_that_a_kill_loses)
+{
+    static struct scale_results results;
+    struct store_kind kind = *faulty(put_off_updates);
+    kind.close = save_and_close;
+    struct settings sizes = settings;
+    sizes.parts = PARTS * SCALE_SPAN;
+    ck_assert(!scale_measure(&sizes, (const struct store_kind *[]){&kind, NULL}, &results));
+    expect_disagreement("recovered parts");
+}
+END_TEST
+
 /* The margins allow for the kernel's lazy counters and a sanitizer's own memory. */
 START_TEST(the_gauge_counts_a_page_in_two_views_once_and_keeps_its_peak)
 {
@@ -241,5 +276,6 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, one_wrong_answer_is_caught, 0, sizeof lies / sizeof *lies);
     tcase_add_test(tests, a_field_that_was_stored_wrongly_is_caught);
     tcase_add_test(tests, the_memory_benchmark_catches_a_lost_commit);
+    tcase_add_test(tests, the_scale_benchmark_catches_a_commit_that_a_kill_loses);
     tcase_add_test(tests, the_gauge_counts_a_page_in_two_views_once_and_keeps_its_peak);
 }
