@@ -9,7 +9,7 @@
  *   network/   commits, fetches and many nodes through a page server
  *   node/      traversals and group commit through a node server
  *   study/     the thesis's study of logging schemes, and its queueing model
- *   charts/    that study as SVG
+ *   charts/    that study, and the stores beside LMDB, as SVG
  *   bank/      RVM's debit-credit
  *   large/     a large object beside a plain file
  *   host/      messages, the clock, the scratch folder */
@@ -80,8 +80,6 @@ static bool report(const struct settings *settings, const union results *results
         return node_report(settings, &results->node);
     case BENCHMARK_STUDY:
         return study_report(settings, &results->study);
-    case BENCHMARK_CHARTS:
-        return charts_write(&results->study, settings->to);
     case BENCHMARK_BANK:
         return debit_credit_report(settings, &results->bank);
     case BENCHMARK_LARGE:
@@ -98,8 +96,10 @@ static bool report(const struct settings *settings, const union results *results
 static bool run_benchmark(const struct settings *settings)
 {
     static union results results;
-    if (settings->from)
-        return study_load(settings->from, &results.study) && report(settings, &results);
+    if (settings->benchmark == BENCHMARK_CHARTS)
+        return charts_draw(settings);
+    if (settings->from_count)
+        return study_load(settings->from[0], &results.study) && report(settings, &results);
 
     struct workspace workspace;
     stop_signals_catch();

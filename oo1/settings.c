@@ -27,7 +27,7 @@ const char settings_usage[] =
     "       bess-oo1 network [OPTION...]  a page server on loopback, beside embedded use and bare TCP\n"
     "       bess-oo1 node [OPTION...]     programs that share a node server, beside embedded use\n"
     "       bess-oo1 study [OPTION...]    the thesis's study: three homes for a log, with 1 to 6 clients\n"
-    "       bess-oo1 charts --from FILE --to DIR   SVG charts of a study that was saved with --json\n"
+    "       bess-oo1 charts --from FILE --to DIR   SVG charts of runs that were saved with --json\n"
     "       bess-oo1 debit-credit [OPTION...]      RVM's bank, with durable, lazy and mirrored commits\n"
     "       bess-oo1 large [OPTION...]    a large object: streams beside a plain file, and inserts\n"
     "\n"
@@ -42,7 +42,8 @@ const char settings_usage[] =
     "  --clients N   the most clients in the study (6)\n"
     "  --turn MS     how long the study's clients keep starting transactions in a run (150)\n"
     "  --only LIST   part of the study, such as small,UpdateAll,SL-WCB,CL-WCB\n"
-    "  --from FILE   a saved study, to print or draw without measuring\n"
+    "  --from FILE   a saved study, to print or draw without measuring; charts takes several,\n"
+    "                and draws those of OO1 and transfers as each store's speed over LMDB's\n"
     "  --to DIR      where charts writes its files\n"
     "  --accounts N  accounts in debit-credit (32768) and transfers (131072)\n"
     "  --stores LIST for OO1 and transfers, some of " ALL_STORES "\n"
@@ -171,7 +172,9 @@ static bool take_option(struct settings *settings, int option, const char *word)
     case 'o':
         return study_select(optarg, &settings->only);
     case 'f':
-        settings->from = optarg;
+        if (settings->from_count == SAVED_MAX)
+            return complain("--from can be given up to %d times", SAVED_MAX);
+        settings->from[settings->from_count++] = optarg;
         return *optarg || complain("--from needs the name of a file");
     case 't':
         settings->to = optarg;
@@ -215,6 +218,8 @@ static bool fill_network_defaults(struct settings *settings)
 
 static bool fill_study_defaults(struct settings *settings)
 {
+    if (settings->from_count > 1)
+        return complain("study takes one --from");
     if (!settings->parts)
         settings->parts = 20000;
     if (!settings->cache_bytes)
@@ -252,7 +257,7 @@ static bool fill_defaults(struct settings *settings)
     if (settings->benchmark == BENCHMARK_SCALE)
         return fill_scale_defaults(settings);
     if (settings->benchmark == BENCHMARK_CHARTS)
-        return settings->help || (settings->from && settings->to) ||
+        return settings->help || (settings->from_count && settings->to) ||
                complain("charts needs --from FILE and --to DIR; see bess-oo1 --help");
     if (settings->benchmark == BENCHMARK_NETWORK)
         return fill_network_defaults(settings);
@@ -273,7 +278,7 @@ static bool fill_defaults(struct settings *settings)
 
 static bool check_given(const struct settings *settings, const bool given[UCHAR_MAX + 1])
 {
-    const struct benchmark_syntax *syntax = settings->benchmark == BENCHMARK_STUDY && settings->from
+    const struct benchmark_syntax *syntax = settings->benchmark == BENCHMARK_STUDY && settings->from_count
                                                 ? &saved_study
                                                 : &benchmarks[settings->benchmark];
     for (const struct option *option = options; option->name; option++)

@@ -4,7 +4,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-enum { RUNS_MAX = 1000, NODES_MAX = 1000, CLIENTS_MAX = 6 };
+enum { RUNS_MAX = 1000, NODES_MAX = 1000, CLIENTS_MAX = 6, SAVED_MAX = 16 };
 
 #define ALL_STORES "bess,declared,lmdb,bdb,sqlite,pmemobj,heap"
 
@@ -24,8 +24,8 @@ enum benchmark {
 
 struct settings {
     enum benchmark benchmark;
-    const char *dir, *from, *to, *stores;
-    uint32_t parts, runs, nodes, clients, turn_ms, accounts;
+    const char *dir, *from[SAVED_MAX], *to, *stores;
+    uint32_t parts, runs, nodes, clients, turn_ms, accounts, from_count;
     uint32_t only; /* the parts of the study that were named; see study_select */
     uint64_t seed, cache_bytes, scan_bytes, object_bytes;
     bool json, help, lazy;

@@ -1,7 +1,8 @@
-/* The study's charts: one panel for each database and traversal, and one colour for each scheme. */
+/* bess-oo1 charts: SVG from saved runs. */
 #pragma once
 
-#include "oo1/study/study.h"
+#include "oo1/settings.h"
 
-/* Makes the folder if need be, replaces its four charts, and prints their paths. */
-bool charts_write(const struct study_results *results, const char *folder);
+/* Reads every saved run, makes the folder if need be, replaces the charts of those runs, and prints their
+ * paths. */
+bool charts_draw(const struct settings *settings);

@@ -1,28 +1,15 @@
 #include "oo1/charts/plot.h"
 
-#include "oo1/host/host.h"
-
 #undef NDEBUG /* assertions stay on */
 #include <assert.h>
-#include <errno.h>
 #include <math.h>
 #include <stdio.h>
-#include <string.h>
 
 enum { COLUMNS = 3, TICKS_MAX = 7 };
 
-/* In pixels. The head has the title and the legend, and a panel's area is what lies between its axes. */
-enum { HEAD_HEIGHT = 56, LEGEND_STEP = 100, PANEL_WIDTH = 310, PANEL_HEIGHT = 260 };
-enum { AREA_LEFT = 62, AREA_TOP = 28, AREA_WIDTH = 230, AREA_HEIGHT = 190 };
-
-/* They differ in shape too, for readers who cannot tell the colours apart. */
-static const struct {
-    const char *colour, *mark;
-} inks[INKS_MAX] = {
-    {"#e69f00", "m-3,-3h6v6h-6z"},        {"#d55e00", "m0,-4l4,7h-8z"},
-    {"#56b4e9", "m0,-4l4,4l-4,4l-4,-4z"}, {"#0072b2", "m-3.5,0a3.5,3.5 0 1 0 7,0a3.5,3.5 0 1 0 -7,0z"},
-    {"#009e73", "m0,4l4,-7h-8z"},
-};
+/* In pixels. A panel's area is what lies between its axes. */
+enum { PANEL_WIDTH = 310, PANEL_HEIGHT = 260 };
+enum { AREA_LEFT = HEAD_LEFT, AREA_TOP = 28, AREA_WIDTH = 230, AREA_HEIGHT = 190 };
 
 /* From `low`, so many steps. On a logarithmic axis these are exponents. */
 struct axis {
@@ -138,35 +125,21 @@ static void write_panel(FILE *file, const struct plot *plot, uint32_t place)
 
 static void write_legend(FILE *file, const struct plot *plot)
 {
-    bool used[INKS_MAX] = {0};
+    const char *names[INKS_MAX] = {0};
     for (const struct panel *panel = plot->panels; panel < plot->panels + plot->count; panel++)
         for (uint32_t i = 0; i < panel->count; i++)
-            used[panel->lines[i].ink] = true;
-    for (int ink = 0, x = AREA_LEFT; ink < INKS_MAX; x += used[ink++] ? LEGEND_STEP : 0)
-        if (used[ink])
-            fprintf(file,
-                    "<path d='M%d,42h24m-12,0%s' stroke='%s' fill='%s'/><text x='%d' y='46' "
-                    "text-anchor='start'>%s</text>\n",
-                    x, inks[ink].mark, inks[ink].colour, inks[ink].colour, x + 30, plot->ink_names[ink]);
+            names[panel->lines[i].ink] = plot->ink_names[panel->lines[i].ink];
+    svg_legend(file, names, true);
 }
 
 bool plot_write(const struct plot *plot, const char *path)
 {
-    FILE *file = fopen(path, "we");
+    FILE *file = svg_begin(path, plot->title, COLUMNS * PANEL_WIDTH,
+                           HEAD_HEIGHT + (plot->count + COLUMNS - 1) / COLUMNS * PANEL_HEIGHT);
     if (!file)
-        return complain("could not make \"%s\": %s", path, strerror(errno));
-    uint32_t width = COLUMNS * PANEL_WIDTH,
-             height = HEAD_HEIGHT + (plot->count + COLUMNS - 1) / COLUMNS * PANEL_HEIGHT;
-    fprintf(file,
-            "<svg xmlns='http://www.w3.org/2000/svg' width='%u' height='%u' viewBox='0 0 %u %u' "
-            "font-family='sans-serif' font-size='11' text-anchor='middle' fill='#222'>\n"
-            "<title>%s</title>\n<rect width='%u' height='%u' fill='#fff'/>\n"
-            "<text x='%d' y='22' font-size='15' text-anchor='start'>%s</text>\n",
-            width, height, width, height, plot->title, width, height, AREA_LEFT, plot->title);
+        return false;
     write_legend(file, plot);
     for (uint32_t place = 0; place < plot->count; place++)
         write_panel(file, plot, place);
-    fputs("</svg>\n", file);
-    bool failed = ferror(file);
-    return (fclose(file) == 0 && !failed) || complain("could not write \"%s\": %s", path, strerror(errno));
+    return svg_end(file, path);
 }

@@ -1,10 +1,9 @@
 /* Line charts as SVG: a grid of panels under one title and one legend. Knows nothing of the study. */
 #pragma once
 
-#include <stdbool.h>
-#include <stdint.h>
+#include "oo1/charts/svg.h"
 
-enum { LINE_POINTS_MAX = 16, PANEL_LINES_MAX = 10, PANELS_MAX = 6, INKS_MAX = 5 };
+enum { LINE_POINTS_MAX = 16, PANEL_LINES_MAX = 10, PANELS_MAX = 6 };
 
 enum stroke { STROKE_LINE = 1, STROKE_MARKS = 2, STROKE_DASHES = 4 };
 

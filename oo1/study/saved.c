@@ -7,10 +7,6 @@
 #include <math.h>
 #include <string.h>
 
-/* Beyond any measurement, and such that nothing worked out from a figure overflows. */
-#define FIGURE_MIN 1e-9
-#define FIGURE_MAX 1e15
-
 static json_t *number_or_null(double value)
 {
     return isfinite(value) ? json_real(value) : json_null();
@@ -85,14 +81,6 @@ bool study_print_json(const struct study_results *results)
 
 /* The readers return the key that is missing or wrong, or NULL. */
 
-static const char *read_figure(const json_t *object, const char *key, bool may_be_zero, double *value)
-{
-    const json_t *number = json_object_get(object, key);
-    *value = json_number_value(number);
-    bool in_range = (*value >= FIGURE_MIN && *value <= FIGURE_MAX) || (may_be_zero && *value == 0);
-    return json_is_number(number) && in_range ? NULL : key;
-}
-
 static const char *read_name(const json_t *object, const char *key, const char *const *names, uint32_t count,
                              uint32_t *place)
 {
@@ -163,10 +151,9 @@ static const char *read_study(const json_t *report, struct study_results *result
 
 bool study_load(const char *path, struct study_results *results)
 {
-    json_error_t error;
-    json_t *report = json_load_file(path, 0, &error);
+    json_t *report = read_json(path);
     if (!report)
-        return complain("could not read \"%s\": %s", path, error.text);
+        return false;
     *results = (struct study_results){0};
     const char *wrong = read_study(report, results);
     json_decref(report);

@@ -3,7 +3,7 @@ foreach(name workload stores model books)
   target_link_libraries(test_oo1_${name} PRIVATE oo1)
 endforeach()
 
-foreach(name command study)
+foreach(name command study peers)
   bess_test(oo1_${name} ${name}_test.c reports.c ../examples/shell.c)
   target_link_libraries(test_oo1_${name} PRIVATE PkgConfig::JANSSON m)
   add_dependencies(test_oo1_${name} bess-oo1)

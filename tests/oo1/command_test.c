@@ -271,6 +271,8 @@ START_TEST(wrong_usage_exits_2)
         {"study --only small,", "knows no \"\""},
         {"study --accounts 2048", "study takes no --accounts"},
         {"study --from saved --runs 2", "study --from takes no --runs"},
+        {"study --from one --from two", "study takes one --from"},
+        {"charts $(seq -f --from=%g 17)", "up to 16 times"},
         {"charts --from saved", "needs --from FILE and --to DIR"},
         {"charts --from saved --to ''", "--to needs"},
         {"charts --from saved --to here --json", "charts takes no --json"},

@@ -113,6 +113,7 @@ START_TEST(a_file_that_is_no_saved_study_is_refused)
         ck_assert_int_eq(shell("sed '%s' saved >bad", damages[i][0]).status, 0);
         expect_refusal("bess-oo1 charts --from bad --to out", 1, damages[i][1]);
     }
+    expect_refusal("bess-oo1 charts --from saved --from saved --to out", 1, "a second study");
     expect_refusal("bess-oo1 study --from missing", 1, "could not read \"missing\"");
     expect_refusal("bess-oo1 charts --from saved --to saved", 1, "could not make \"saved/response.svg\"");
     ck_assert_str_eq(output_of("ls"), "bad\nsaved\n");
