@@ -15,7 +15,7 @@ static inline void print_figure(int width, double value)
     if (value < 0)
         printf(" %*s", width, "-");
     else
-        printf(" %*.*f", width, value < 10 ? 2 : value < 100 ? 1 : 0, value);
+        printf(" %*.*f", width, value > 0 && value < 0.01 ? 4 : value < 10 ? 2 : value < 100 ? 1 : 0, value);
 }
 
 static inline json_t *json_figure(double value)

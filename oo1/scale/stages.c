@@ -8,7 +8,7 @@
 #include "oo1/speed/median.h"
 
 /* Transactions, in all or for each of the settings' runs. */
-enum { OPENS = 5, UPDATES_OF_ALL = 3, LOOKUPS_PER_RUN = 2, TRAVERSALS_PER_RUN = 10, UPDATES_PER_RUN = 100 };
+enum { OPENS = 5, UPDATES_OF_ALL = 3, LOOKUPS_PER_RUN = 2, TRAVERSALS_PER_RUN = 2, UPDATES_PER_RUN = 100 };
 
 const char *const stage_names[STAGE_COUNT] = {"load", "work", "work before the kill", "recovered parts"};
 
