@@ -56,7 +56,7 @@ static bool has_text(const json_t *object, const char *key, const char *text)
 /* `times` has a member for each store: its time, or an object whose `key` is that. */
 static const char *read_times(struct peers *peers, size_t place, const json_t *times, const char *key)
 {
-    const char *names[] = {store_lmdb.name, store_lmdb_writemap.name};
+    const char *names[] = {store_lmdb.name, store_lmdb_writemap.name, store_lmdb_random.name};
     double lmdb = INFINITY, us;
     for (size_t i = 0; i < sizeof names / sizeof *names; i++) {
         if (read_figure(key ? json_object_get(times, names[i]) : times, key ?: names[i], false, &us))
@@ -124,7 +124,7 @@ bool peers_add(struct peers *peers, const json_t *report, const char *path)
 bool peers_write(struct peers *peers, const char *path)
 {
     struct dots dots = {.title = "Each store's speed, as a multiple of LMDB's",
-                        .x_label = "the faster LMDB's time over the store's: further right is faster",
+                        .x_label = "the fastest LMDB's time over the store's: further right is faster",
                         .ink_names = ink_names,
                         .lead = INK_BESS};
     for (size_t place = 0; place < ROW_COUNT; place++) {

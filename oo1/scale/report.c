@@ -10,7 +10,7 @@ enum { LABEL_WIDTH = 36, COLUMN_WIDTH = 10 };
 static const char legend[] =
     "bess has a cache that holds the database, and bess-tenth one of a tenth of the parts' bytes.\n"
     "LMDB has no cache to bound, and the kernel's is not limited for any store.\n"
-    "The ratios take the lesser of LMDB's figures; above 1, BeSS is faster or smaller.\n"
+    "The ratios take the least of LMDB's figures; above 1, BeSS is faster or smaller.\n"
     "All stores gave the same answers, and held the same parts after a kill and recovery.\n";
 
 static const struct {

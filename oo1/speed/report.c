@@ -14,7 +14,7 @@ static const char legend[] =
     "cached    on fresh parts, after a scan has read them all: the median of many, the stores taking turns\n"
     "repeated  likewise, but each turn stays on the same parts, so they are in the processor's caches too\n"
     "\n"
-    "peer/bess takes the fastest peer in each row, and lmdb/bess the faster LMDB; above 1, BeSS is faster.\n"
+    "peer/bess takes the fastest peer in each row, and lmdb/bess the fastest LMDB; above 1, BeSS is faster.\n"
     "The heap keeps nothing. A bare log force uses no store, and is the limit for a small durable commit.\n";
 
 static double ratio(const struct speed_results *results, const struct speed_row *row, const char *over,

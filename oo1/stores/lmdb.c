@@ -1,7 +1,8 @@
 /* LMDB, as fast as it goes for one thread: no locks, one table with integer keys, parts read in place, one
  * read transaction and cursor renewed for each use, appends for new parts, and updates at the cursor.
  *
- * Whether MDB_WRITEMAP helps depends on the measure and the file system, so both set-ups run.
+ * Whether MDB_WRITEMAP helps depends on the measure and the file system, so both set-ups run. A third
+ * adds MDB_NORDAHEAD: reading ahead makes large folios, and a store through the map writes a whole one.
  * MDB_NOMEMINIT is left off: with it, LMDB 0.9.24 can follow an uninitialised offset in a commit and crash.
  */
 #include "oo1/host/host.h"
@@ -210,6 +211,11 @@ static bool open_writemap(struct store *store)
     return open_with(store, MDB_WRITEMAP);
 }
 
+static bool open_random(struct store *store)
+{
+    return open_with(store, MDB_WRITEMAP | MDB_NORDAHEAD);
+}
+
 static bool perform(struct store *store, const struct request *request, struct answer *answer)
 {
     session *self = store->state;
@@ -234,3 +240,4 @@ static bool close_store(struct store *store)
 
 const struct store_kind store_lmdb = {"lmdb", false, open_plain, perform, close_store};
 const struct store_kind store_lmdb_writemap = {"lmdb-writemap", false, open_writemap, perform, close_store};
+const struct store_kind store_lmdb_random = {"lmdb-random", false, open_random, perform, close_store};

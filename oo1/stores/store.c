@@ -8,7 +8,7 @@
 #include <sys/stat.h>
 
 static const struct store_kind *const all_kinds[STORES_MAX] = {
-    &store_bess,     &store_bess_declared, &store_lmdb,    &store_lmdb_writemap,
+    &store_bess,     &store_bess_declared, &store_lmdb,    &store_lmdb_writemap, &store_lmdb_random,
     &store_berkeley, &store_sqlite,        &store_pmemobj, &store_heap};
 
 static bool is_named(const struct store_kind *kind, const char *name, size_t length)

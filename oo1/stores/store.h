@@ -4,7 +4,7 @@
 #include "oo1/settings.h"
 #include "oo1/workload/workload.h"
 
-enum { STORES_MAX = 8, INSERTS_PER_RUN_MAX = 4 };
+enum { STORES_MAX = 9, INSERTS_PER_RUN_MAX = 4 };
 
 struct store {
     const struct store_kind *kind;
@@ -28,7 +28,7 @@ struct store_kind {
 };
 
 extern const struct store_kind store_bess, store_bess_declared, store_heap, store_lmdb, store_lmdb_writemap,
-    store_berkeley, store_sqlite, store_pmemobj;
+    store_lmdb_random, store_berkeley, store_sqlite, store_pmemobj;
 
 /* Sets `kinds`, which has room for STORES_MAX and then NULL, to those in a list of names with commas between.
  */

@@ -7,7 +7,7 @@
 static const char legend[] =
     "mean     the median of the turns' means, so with checkpoints and all other upkeep\n"
     "median   and 99.9%: of single transfers\n"
-    "speed    LMDB's mean, in its faster set-up, over this store's\n"
+    "speed    LMDB's mean, in its fastest set-up, over this store's\n"
     "forces   the median over that of bare log forces, which take their turn with the stores\n"
     "written  bytes that reached the device during the store's turns, for each transfer, whoever wrote them\n"
     "\n"

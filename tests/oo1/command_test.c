@@ -37,6 +37,12 @@ START_TEST(the_table_has_every_row_and_the_folder_is_left_as_it_was)
 }
 END_TEST
 
+static double least_lmdb(const json_t *figures)
+{
+    return fmin(number(figures, "lmdb"),
+                fmin(number(figures, "lmdb-writemap"), number(figures, "lmdb-random")));
+}
+
 START_TEST(the_ratios_in_json_follow_from_its_times)
 {
     json_t *report = report_of(SMALL " --json --cache 256k"), *rows = json_object_get(report, "rows");
@@ -46,8 +52,7 @@ START_TEST(the_ratios_in_json_follow_from_its_times)
     int with_forces = 0;
     for (size_t i = 0; i < json_array_size(rows); i++) {
         const json_t *row = json_array_get(rows, i), *us = json_object_get(row, "us");
-        expect_ratio(number(row, "lmdb_over_bess"), fmin(number(us, "lmdb"), number(us, "lmdb-writemap")),
-                     number(us, "bess"));
+        expect_ratio(number(row, "lmdb_over_bess"), least_lmdb(us), number(us, "bess"));
         const char *measure = json_string_value(json_object_get(row, "measure"));
         if (!json_is_null(json_object_get(row, "log_force_us"))) {
             ck_assert_str_eq(measure, "update one part");
@@ -68,9 +73,10 @@ START_TEST(transfers_run_in_every_store)
 {
     json_t *report = report_of(_i ? TRANSFERS " --json --lazy" : TRANSFERS " --json");
     const json_t *stores = json_object_get(report, "stores"), *own = json_object_get(stores, "declared");
-    ck_assert(json_object_size(stores) == 8 && number(report, "transfers") == (_i ? 1024 : 32));
+    ck_assert(json_object_size(stores) == 9 && number(report, "transfers") == (_i ? 1024 : 32));
     expect_ratio(number(own, "lmdb_over_this"),
-                 fmin(number(json_object_get(stores, "lmdb"), "us"),
+                 fmin(fmin(number(json_object_get(stores, "lmdb"), "us"),
+                           number(json_object_get(stores, "lmdb-random"), "us")),
                       number(json_object_get(stores, "lmdb-writemap"), "us")),
                  number(own, "us"));
     ck_assert(number(own, "disk_bytes") > 1024 * 128);
@@ -98,7 +104,7 @@ static void expect_scale_figures(json_t *figures)
     {
         if (strstr(name, "_use_") || strstr(name, "resident") || strstr(name, "written"))
             continue; /* a small run may need no new memory, and have no device */
-        double lmdb = fmin(number(row, "lmdb"), number(row, "lmdb-writemap"));
+        double lmdb = least_lmdb(row);
         expect_ratio(number(row, "lmdb_over_bess"), lmdb, number(row, "bess"));
         expect_ratio(number(row, "lmdb_over_tenth"), lmdb, number(row, "bess-tenth"));
     }
@@ -140,7 +146,7 @@ START_TEST(the_memory_benchmark_reports_each_store)
     ck_assert(number(report, "parts") == 20480);
     const json_t *stores = json_object_get(report, "stores"), *bess = json_object_get(stores, "bess");
     ck_assert(number(bess, "disk_mib") > 0 && json_object_get(stores, "lmdb") &&
-              json_object_size(stores) == 3);
+              json_object_size(stores) == 4);
     const json_t *last = json_array_get(json_object_get(bess, "phases"), 3);
     expect_ratio(number(last, "resident_over_cache"), number(last, "resident_mib"), 0.25);
     expect_ratio(number(last, "true_use_over_cache"), number(last, "true_use_mib"), 0.25);

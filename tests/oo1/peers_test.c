@@ -4,7 +4,7 @@
 #define SAVE_OO1 "bess-oo1 --parts 300 --runs 2 --stores bess,lmdb,sqlite --json >oo1"
 #define TRANSFERS "bess-oo1 transfers --accounts 1024 --runs 2 --stores bess,declared,lmdb --json"
 
-/* The faster LMDB takes 8. */
+/* The fastest LMDB takes 8. */
 static void save_transfers(const char *name, double bess_us)
 {
     FILE *file = fopen(name, "w");
@@ -12,7 +12,8 @@ static void save_transfers(const char *name, double bess_us)
     fprintf(file,
             "{\"benchmark\": \"transfers\", \"accounts\": 2048, \"lazy\": true, \"stores\": {\"bess\": "
             "{\"us\": %g},"
-            " \"lmdb\": {\"us\": 50}, \"lmdb-writemap\": {\"us\": 8}, \"bdb\": {\"us\": 80}}}\n",
+            " \"lmdb\": {\"us\": 50}, \"lmdb-writemap\": {\"us\": 8}, \"lmdb-random\": {\"us\": 9}, \"bdb\": "
+            "{\"us\": 80}}}\n",
             bess_us);
     require(fclose(file) == 0);
 }

@@ -12,9 +12,9 @@
 enum { PARTS = 500 };
 
 static const struct settings settings = {.parts = PARTS, .runs = 2, .seed = 1, .cache_bytes = 1 << 20};
-static const struct store_kind *const real_kinds[] = {
-    &store_bess,          &store_lmdb,     &store_lmdb_writemap, &store_heap,
-    &store_bess_declared, &store_berkeley, &store_sqlite,        &store_pmemobj};
+static const struct store_kind *const real_kinds[] = {&store_bess,        &store_lmdb,   &store_lmdb_writemap,
+                                                      &store_lmdb_random, &store_heap,   &store_bess_declared,
+                                                      &store_berkeley,    &store_sqlite, &store_pmemobj};
 
 /* Counts the paths to each part, hop by hop, and uses no list of incoming connections. */
 static struct answer count_paths(const struct record *parts, uint32_t count, uint32_t root, bool reverse)
