@@ -67,6 +67,9 @@ add_library(bess_objects OBJECT ${engine_sources} ${wire_dir}/wire_xdr.c)
 set_target_properties(bess_objects PROPERTIES POSITION_INDEPENDENT_CODE ON C_VISIBILITY_PRESET hidden)
 target_compile_options(bess_objects PRIVATE -fexceptions) # a C++ exception that leaves a body rolls it back
 target_compile_options(bess_objects PRIVATE -fno-plt) # lazy binding takes kibibytes of a small signal stack
+if(CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64)
+  set_property(SOURCE bess/base/checksum_avx2.c APPEND PROPERTY COMPILE_FLAGS -mavx2)
+endif()
 target_link_libraries(bess_objects PUBLIC bess_environment)
 bess_check_types(bess_objects)
 add_library(bess_engine STATIC)

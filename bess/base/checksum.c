@@ -6,5 +6,9 @@
 
 uint64_t checksum(const void *bytes, size_t size, uint64_t seed)
 {
+#ifdef __x86_64__
+    if (size > XXH3_MIDSIZE_MAX && __builtin_cpu_supports("avx2"))
+        return checksum_avx2(bytes, size, seed);
+#endif
     return XXH3_64bits_withSeed(bytes, size, seed);
 }

@@ -27,6 +27,7 @@ if(BESS_FUZZ)
   target_compile_options(simulated_disk PRIVATE -fno-sanitize=fuzzer-no-link)
   target_compile_options(fuzz_rigs PRIVATE -fno-sanitize=fuzzer-no-link)
   set_source_files_properties(../support/spares.c PROPERTIES COMPILE_OPTIONS -fno-sanitize=fuzzer-no-link)
-  set_source_files_properties(${PROJECT_SOURCE_DIR}/bess/base/checksum.c ${PROJECT_SOURCE_DIR}/bess/format/diff.c
+  set_source_files_properties(${PROJECT_SOURCE_DIR}/bess/base/checksum.c
+    ${PROJECT_SOURCE_DIR}/bess/base/checksum_avx2.c ${PROJECT_SOURCE_DIR}/bess/format/diff.c
     DIRECTORY ${PROJECT_SOURCE_DIR} PROPERTIES COMPILE_OPTIONS "-fno-sanitize=fuzzer-no-link,undefined;-O2")
 endif()
