@@ -195,10 +195,10 @@ static __attribute__((noinline)) int add_room(struct log *log, uint64_t bytes)
     if (log->home)
         return rc ? rc : home_make_room(log, bytes);
     while (!rc && !has_room(log, bytes)) {
-        /* Start small, so that a small database is quick to make, and double up to a sixteenth of the limit.
-         * A log that has had to outgrow its limit goes on doubling. */
+        /* Start small, so that a small database is quick to make. But each segment costs several syncs, so go
+         * quickly up to a sixteenth of the limit, or of a log that has had to outgrow that. */
         uint64_t total = log->segments.total_blocks;
-        uint64_t blocks = min64(total, max64(log->limit_blocks, total) / 16);
+        uint64_t blocks = min64(max64(3 * total, bytes / BLOCK_BYTES), max64(log->limit_blocks, total) / 16);
         blocks = min64(max64(blocks, SEGMENT_BLOCKS_MIN), SEGMENT_BLOCKS_MAX);
         uint64_t start = lsn_block(log_anchor(log)->start_lsn);
         /* A spare that is beyond the limit is too large to keep, and can go once it has a successor. */
