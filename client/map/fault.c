@@ -100,7 +100,10 @@ static struct run dense_block(const bess_db *db, uint32_t number, enum access ac
         if (4 * (uint32_t)__builtin_popcountll(opened & bit_span(block.first - whole.first, size)) >= size)
             return block;
     }
-    return block_around(number, access == ACCESS_READ ? FIRST_READ_PAGES : 1);
+    /* A program that keeps reading a database which fits the cache will soon want most of it. */
+    bool will_spread =
+        db->port->whole_pages && db->page_count <= db->cache_pages && db->pages.count >= RUN_PAGES_MAX;
+    return block_around(number, access == ACCESS_WRITE ? 1 : will_spread ? RUN_PAGES_MAX : FIRST_READ_PAGES);
 }
 
 /* A reach that doubles along a sequential scan. While the cache has room it also grows with dense access;
@@ -144,6 +147,15 @@ static struct run spread(const struct map_page *map, uint32_t number, struct run
     return run;
 }
 
+/* The index pages among them would otherwise cost a fault each. Any failure is left for a later fault. */
+static void open_readable(bess_db *db, const struct map_page *map, struct run fetched)
+{
+    for (uint32_t number = fetched.first; run_holds(fetched, number); number++)
+        if (is_among(map, number, READABLE) && !is_open(db, number, ACCESS_READ))
+            guard_set(db, map_at(&db->pages, number), ACCESS_READ);
+    guard_flush(db);
+}
+
 static int open_around(bess_db *db, const struct map_page *map, uint32_t number, enum access access)
 {
     /* A scan's occasional slotted page lies elsewhere, and must not end its streak. */
@@ -164,9 +176,12 @@ static int open_around(bess_db *db, const struct map_page *map, uint32_t number,
     struct run fetched = widely ? spread(map, number, reach, allowed & WORTH_FETCHING) : run;
 
     /* The neighbours are only a guess. Whatever is wrong with them must not fail the page that is needed. */
-    if (fetched.count > 1 && pages_guess(db, fetched, lock_for(access)) &&
-        open_acquired(db, run, access) == BESS_OK)
-        return BESS_OK;
+    if (fetched.count > 1 && pages_guess(db, fetched, lock_for(access))) {
+        if (fetched.count > run.count && db->port->whole_pages)
+            open_readable(db, map, fetched);
+        if (open_acquired(db, run, access) == BESS_OK)
+            return BESS_OK;
+    }
     return fault_open(db, (struct run){number, 1}, access);
 }
 
