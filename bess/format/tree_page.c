@@ -33,7 +33,7 @@ bool tree_page_sound(const struct tree_page *page)
 static uint64_t head_of(struct key key)
 {
     uint64_t word = __builtin_bswap64(load64(key.bytes));
-    return word & ~(key.size < WORD_BYTES ? UINT64_MAX >> (8 * key.size) : 0);
+    return key.size < WORD_BYTES ? word & ~(UINT64_MAX >> (8 * key.size)) : word;
 }
 
 /* Among `count` cells from `low` on. */
@@ -90,10 +90,14 @@ uint32_t tree_page_search(const struct tree_page *page, struct key key, bool *eq
         return bisect(page, key, 0, count, equal);
 
     uint32_t guess = min32(interpolate(low, head, high, 2 * half), 2 * half - 1);
-    int order = key_compare(tree_page_key(page, guess), key);
-    *equal = order == 0;
-    if (order >= 0)
-        return order ? bisect(page, key, 0, guess, equal) : guess;
+    struct key there = tree_page_key(page, guess);
+    uint64_t there_head = head_of(there);
+    *equal = there_head == head && there.size == key.size &&
+             (key.size <= WORD_BYTES || key_compare(there, key) == 0);
+    if (*equal)
+        return guess;
+    if (there_head >= head)
+        return bisect(page, key, 0, there_head == head ? count : guess, equal);
     return head_at(page, guess + 1) > head ? guess + 1
                                            : bisect(page, key, guess + 1, count - guess - 1, equal);
 }

@@ -17,7 +17,8 @@ static int check_kind(bess_db *db, uint32_t number)
                                                          : fail_page(db, 0); /* free in an empty database */
 }
 
-const struct tree_page *tree_read(bess_db *db, uint32_t number, int *status)
+static __attribute__((noinline)) const struct tree_page *fetch_and_check(bess_db *db, uint32_t number,
+                                                                         int *status)
 {
     struct page *page = page_find(db, number);
     *status = page && page->sound_tree ? BESS_OK : check_kind(db, number);
@@ -33,11 +34,21 @@ const struct tree_page *tree_read(bess_db *db, uint32_t number, int *status)
     return node;
 }
 
-const struct tree_page *tree_read_child(bess_db *db, const struct tree_page *parent, struct tree_step step,
-                                        uint32_t *number, int *status)
+static inline const struct tree_page *read_page(bess_db *db, uint32_t number, int *status)
+{
+    struct page *page = page_find(db, number);
+    if (!page || !page->sound_tree || page->lock == LOCK_NONE)
+        return fetch_and_check(db, number, status);
+    *status = BESS_OK;
+    page_touch(db, page);
+    return (const void *)open_at(db, page_offset(number));
+}
+
+static inline const struct tree_page *read_child(bess_db *db, const struct tree_page *parent,
+                                                 struct tree_step step, uint32_t *number, int *status)
 {
     *number = (uint32_t)tree_page_value(parent, (uint32_t)step.index);
-    const struct tree_page *child = tree_read(db, *number, status);
+    const struct tree_page *child = read_page(db, *number, status);
     if (child && (child->level + 1 != parent->level || *number == CATALOG_PAGE)) {
         *status = fail_page(db, step.page);
         return NULL;
@@ -45,11 +56,22 @@ const struct tree_page *tree_read_child(bess_db *db, const struct tree_page *par
     return child;
 }
 
+const struct tree_page *tree_read(bess_db *db, uint32_t number, int *status)
+{
+    return read_page(db, number, status);
+}
+
+const struct tree_page *tree_read_child(bess_db *db, const struct tree_page *parent, struct tree_step step,
+                                        uint32_t *number, int *status)
+{
+    return read_child(db, parent, step, number, status);
+}
+
 const struct tree_page *tree_descend(bess_db *db, uint32_t root, struct key key, struct tree_path *path,
                                      bool *equal, int *status)
 {
     uint32_t number = root;
-    const struct tree_page *node = tree_read(db, root, status);
+    const struct tree_page *node = read_page(db, root, status);
     if (node && node->level >= TREE_DEPTH_MAX) {
         *status = fail_page(db, root);
         return NULL;
@@ -63,7 +85,7 @@ const struct tree_page *tree_descend(bess_db *db, uint32_t root, struct key key,
         struct tree_step step = path->steps[path->length++] = (struct tree_step){number, (int32_t)index};
         if (!node->level)
             break;
-        node = tree_read_child(db, node, step, &number, status);
+        node = read_child(db, node, step, &number, status);
     }
     return node;
 }

@@ -170,11 +170,24 @@ static void retire(bess_db *db, struct page *page)
     page_untrack(db, page);
 }
 
+/* The processor reads ahead only within a page, and only once it has missed there. */
+static void look_ahead(const bess_db *db, const struct page *page)
+{
+    enum { LINES_AHEAD = 8 };
+    __builtin_prefetch(page->in_tracked.next);
+    for (size_t line = 0; page->saved == ALL_LINES && page->twin && line < LINES_AHEAD; line++) {
+        __builtin_prefetch(page->twin + line * LINE_BYTES);
+        __builtin_prefetch(page_bytes(db, page) + line * LINE_BYTES);
+    }
+}
+
 static int log_tracked(bess_db *db, bool spilling)
 {
     int rc = BESS_OK;
     list_each_safe (at, &db->tracked) {
         struct page *page = CONTAINER_OF(at, struct page, in_tracked);
+        if (at->next != &db->tracked)
+            look_ahead(db, CONTAINER_OF(at->next, struct page, in_tracked));
         pages_unpin(db);
         rc = log_page(db, page, spilling);
         if (rc)

@@ -116,6 +116,14 @@ static inline const uint8_t *page_bytes(const bess_db *db, const struct page *pa
     return page->access == ACCESS_NONE ? open_at(db, offset) : guarded_at(db, offset);
 }
 
+/* Pins a page that the handle has locked, for this call. */
+static inline void page_touch(const bess_db *db, struct page *page)
+{
+    page->call = db->call;
+    page->whole_till = max64(page->whole_till, db->serial);
+    page->referenced = true;
+}
+
 /* The page, locked and pinned for this call; or NULL, with the failure in *status. */
 static inline struct page *page_use(bess_db *db, uint32_t number, enum lock_mode mode, int *status)
 {
@@ -125,11 +133,8 @@ static inline struct page *page_use(bess_db *db, uint32_t number, enum lock_mode
         *status = pages_acquire(db, (struct run){number, 1}, mode);
         page = *status ? NULL : page_find(db, number);
     }
-    if (page) {
-        page->call = db->call;
-        page->whole_till = max64(page->whole_till, db->serial);
-        page->referenced = true;
-    }
+    if (page)
+        page_touch(db, page);
     return page;
 }
 
