@@ -1,5 +1,7 @@
 bess_test(unit_diff diff_test.c pages.c)
 bess_test(unit_patch patch_test.c pages.c)
+bess_test(unit_checksum checksum_test.c)
+bess_test(unit_search search_test.c)
 bess_test(unit_layout layout_test.c)
 bess_test(unit_containers containers_test.c)
 bess_test(unit_locks locks_test.c)
