@@ -63,13 +63,21 @@ int anchor_store(struct anchor_file *file, struct anchor anchor)
     return rc;
 }
 
-bool anchor_is_open(const struct file *parent, const char *name)
+int anchor_peek(const struct file *parent, const char *name, struct anchor *anchor)
 {
-    struct file folder = {0};
+    struct file folder;
     struct anchor_file file = {0};
-    bool is_open = file_open(&folder, parent, name, DISK_FOLDER) == BESS_OK &&
-                   anchor_open(&file, &folder, false) == BESS_OK && !file.anchor.closed;
+    int rc = file_open(&folder, parent, name, DISK_FOLDER);
+    if (!rc)
+        rc = anchor_open(&file, &folder, false);
+    *anchor = file.anchor;
     file_close(&file.file);
     file_close(&folder);
-    return is_open;
+    return rc;
+}
+
+bool anchor_is_open(const struct file *parent, const char *name)
+{
+    struct anchor anchor;
+    return anchor_peek(parent, name, &anchor) == BESS_OK && !anchor.closed;
 }

@@ -42,5 +42,8 @@ int anchor_open(struct anchor_file *file, const struct file *folder, bool writab
 int anchor_settle(struct anchor_file *file, struct anchor *anchor);
 int anchor_store(struct anchor_file *file, struct anchor anchor);
 
+/* Of the log in the folder `name`. It takes no lock. BESS_NOT_FOUND if there is none. */
+int anchor_peek(const struct file *parent, const char *name, struct anchor *anchor);
+
 /* Whether there is a log in that folder that is in use, or awaits recovery. */
 bool anchor_is_open(const struct file *parent, const char *name);

@@ -102,6 +102,8 @@ int log_read(struct log *log, struct log_reader *reader, uint64_t *lsn, struct l
             size = frame ? frame->size : 0;
         } else if (block < log->block) {
             int rc = load_frame(log, reader, block, log->block, &frame);
+            if (rc == BESS_NOT_FOUND) /* a segment has vanished, which must not pass for the end */
+                return BESS_CORRUPT;
             if (rc || !frame)
                 return rc ? rc : fail_damaged(log, block);
             size = frame->size;
@@ -139,7 +141,7 @@ int log_scan(struct log *log, uint64_t lsn, int (*visit)(const struct log_record
         struct log_record record;
         rc = log_next(log, &lsn, &record);
         if (rc == BESS_NOT_FOUND)
-            return lsn < log_end(log) ? BESS_CORRUPT : BESS_OK; /* or a segment has vanished */
+            return BESS_OK;
         if (!rc)
             rc = visit(&record, arg);
     }

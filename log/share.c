@@ -153,8 +153,6 @@ int share_next(struct share *share, uint64_t *lsn, struct log_record *record)
         record->body = memcpy(share->body, record->body, record->size);
         log->pinned_lsn = max64(log->pinned_lsn, *lsn);
     }
-    if (rc == BESS_NOT_FOUND && *lsn < log_end(log))
-        rc = BESS_CORRUPT; /* a segment has vanished */
     share_unlock(share);
     return rc;
 }

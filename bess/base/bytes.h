@@ -108,7 +108,7 @@ static inline void bits_set(uint64_t *bits, uint32_t first, uint32_t count)
     }
 }
 
-/* The first index at or after `from` whose bit is `value`, or `end`, which is a multiple of 64. */
+/* The first index at or after `from` whose bit is `value`; at least `end` if there is none before that. */
 static inline uint32_t bits_find(const uint64_t *bits, uint32_t from, uint32_t end, bool value)
 {
     for (; from < end; from = (from | 63) + 1) {

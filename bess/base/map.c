@@ -54,6 +54,12 @@ void *map_add_new(struct map *map, uint64_t key, size_t size)
     return NULL;
 }
 
+void *map_enter(struct map *map, uint64_t key, size_t size)
+{
+    void *value = map_get(map, key);
+    return value ? value : map_add_new(map, key, size);
+}
+
 void map_replace(struct map *map, uint64_t key, void *value)
 {
     place_of(map, key)->value = value;

@@ -38,6 +38,9 @@ int map_put(struct map *map, uint64_t key, void *value);
 /* Adds a new zeroed value of `size` bytes under a key that is absent. NULL for lack of memory. */
 void *map_add_new(struct map *map, uint64_t key, size_t size);
 
+/* The key's value, which is added in that way if it is absent. */
+void *map_enter(struct map *map, uint64_t key, size_t size);
+
 /* Gives a key that is present another value. */
 void map_replace(struct map *map, uint64_t key, void *value);
 void map_remove(struct map *map, uint64_t key);

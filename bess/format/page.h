@@ -50,6 +50,12 @@ static inline uint32_t page_at(uint64_t offset)
     return (uint32_t)(offset / PAGE_BYTES);
 }
 
+/* Whether a database could have its page 0 at this address. */
+static inline bool home_is_sound(uint64_t home)
+{
+    return home % PAGE_BYTES == 0 && home >= UINT32_MAX && home <= INT64_MAX;
+}
+
 static inline bool run_holds(struct run run, uint32_t page)
 {
     return page - run.first < run.count;

@@ -137,3 +137,16 @@ static inline uint64_t cell_offset(const struct slotted_page *segment, uint32_t 
 {
     return page_offset(segment->data_page) + segment->first_cell + (uint64_t)index * segment->cell_bytes;
 }
+
+/* The cell that holds an offset of the segment's data. Its slot is NULL if no object is there. */
+struct occupant {
+    const struct slot *slot;
+    uint64_t start;
+};
+
+static inline struct occupant cell_at(const struct slotted_page *segment, uint64_t offset)
+{
+    uint32_t index = cell_index(segment, offset);
+    bool live = index < segment->cell_count && slot_fills_cell(&segment->slots[index]);
+    return (struct occupant){live ? &segment->slots[index] : NULL, cell_offset(segment, index)};
+}

@@ -36,12 +36,6 @@ enum lock_mode lock_set_strongest(const struct lock_set *set, struct run run)
     return mode;
 }
 
-static void *entry_for(struct map *map, uint64_t key, size_t size)
-{
-    void *value = map_get(map, key);
-    return value ? value : map_add_new(map, key, size);
-}
-
 static void remove_part(struct lock_set *set, uint32_t page)
 {
     struct page_lock *part = map_get(&set->parts, page);
@@ -55,13 +49,13 @@ int lock_set_put(struct lock_set *set, uint32_t page, struct page_lock lock)
 {
     enum lock_mode mode = lock_weakest(lock);
     struct extent_locks *locks = mode == LOCK_NONE ? map_get(&set->extents, extent_of(page))
-                                                   : entry_for(&set->extents, extent_of(page), sizeof *locks);
+                                                   : map_enter(&set->extents, extent_of(page), sizeof *locks);
     if (!locks && mode != LOCK_NONE)
         return fail_memory();
     if (lock_strongest(lock) == mode) {
         remove_part(set, page);
     } else {
-        struct page_lock *part = entry_for(&set->parts, page, sizeof *part);
+        struct page_lock *part = map_enter(&set->parts, page, sizeof *part);
         if (!part)
             return fail_memory();
         *part = lock;
@@ -80,7 +74,7 @@ int lock_set_add(struct lock_set *set, uint32_t page, struct page_lock lock)
 
 int lock_set_raise(struct lock_set *set, struct run run, enum lock_mode mode)
 {
-    struct extent_locks *locks = entry_for(&set->extents, extent_of(run.first), sizeof *locks);
+    struct extent_locks *locks = map_enter(&set->extents, extent_of(run.first), sizeof *locks);
     if (!locks)
         return fail_memory();
     bits_set(locks->held, run.first % EXTENT_PAGES, run.count);

@@ -35,9 +35,7 @@ int page_set_add(struct page_set *set, struct extent_pages pages)
 {
     if (is_empty(&pages))
         return BESS_OK;
-    struct extent_pages *held = map_get(&set->extents, pages.extent);
-    if (!held)
-        held = map_add_new(&set->extents, pages.extent, sizeof *held);
+    struct extent_pages *held = map_enter(&set->extents, pages.extent, sizeof *held);
     if (!held)
         return fail_memory();
     held->extent = pages.extent;

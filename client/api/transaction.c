@@ -145,11 +145,7 @@ static int commit(const struct attempt *attempt)
             continue;
         if (count && db->port->committer != writers[0]->port->committer &&
             !(db->port->two_phase && writers[0]->port->two_phase))
-            return fail(
-                BESS_INVALID,
-                "one transaction cannot change both \"%s\" and \"%s\", which have different logs; open "
-                "them with the same log or node option",
-                writers[0]->port->name, db->port->name);
+            return fail_different_logs(writers[0]->port->name, db->port->name);
         writers[count++] = db;
     }
     int rc = BESS_OK;

@@ -119,9 +119,7 @@ static int attached_acquire(struct port *port, struct run run, enum lock_mode mo
 static int attached_declare(struct port *port, const struct declaration *declaration, bool *whole)
 {
     struct attached_port *attached = attached_of(port);
-    struct page_lock *lock = map_get(&attached->declared, declaration->page);
-    if (!lock)
-        lock = map_add_new(&attached->declared, declaration->page, sizeof *lock);
+    struct page_lock *lock = map_enter(&attached->declared, declaration->page, sizeof *lock);
     if (!lock)
         return fail_memory();
     struct call call = {.kind = CALL_DECLARE,

@@ -77,8 +77,7 @@ static int read_next_label(struct backups *backups, const struct file **file)
         return fail(BESS_CORRUPT,
                     "\"%s\" does not follow the backup before it; one of them is from another folder",
                     (*file)->path);
-    if (!label->extent_count || label->extent_count > EXTENT_MAX || label->home % PAGE_BYTES ||
-        label->home < UINT32_MAX || label->home > INT64_MAX)
+    if (!label->extent_count || label->extent_count > EXTENT_MAX || !home_is_sound(label->home))
         return fail(BESS_CORRUPT, "the header of \"%s\" makes no sense", (*file)->path);
     if (label->index_offset > facts.size || facts.size - label->index_offset < index_bytes(label))
         return fail(BESS_CORRUPT, "\"%s\" is cut short", (*file)->path);

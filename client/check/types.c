@@ -7,8 +7,6 @@
 
 #include <inttypes.h>
 
-enum { PART_KEY_BYTES = 5 };
-
 struct known_type *check_find_type(const struct check *check, uint64_t id)
 {
     struct known_type *type = map_get(&check->types, id);
@@ -89,8 +87,8 @@ static void begin_type(struct check *check, struct type_reader *reader, uint32_t
     if (id - TYPE_FIRST_STORED >= check->type_count && !has_mark(check, HEADER_PAGE, MARK_UNREADABLE))
         check_damage(check, HEADER_PAGE, "the header counts %u types, which leaves out %s", check->type_count,
                      name);
-    uint32_t size = (uint32_t)value, field_count = (uint32_t)(value >> 32);
-    if (!size || size > BESS_OBJECT_MAX || field_count > FIELD_COUNT_MAX) {
+    uint32_t size, field_count;
+    if (!type_decode(value, &size, &field_count)) {
         check_damage(check, reader->page, "type %s cannot have %u bytes and %u fields", name, size,
                      field_count);
         return;
@@ -124,7 +122,7 @@ void check_type_part(struct check *check, struct type_reader *reader, uint32_t p
     struct stored_type *layout = reader->type ? reader->type->layout : NULL;
     if (layout && layout->id == id && part == reader->fields_read + 1 && part <= layout->field_count) {
         struct stored_field *field = &layout->fields[reader->fields_read++];
-        *field = (struct stored_field){value & 0xffffff, value >> 24 & 0xffffff, (int)(value >> 48), ""};
+        field_decode(value, field);
         memcpy(field->name, name, strlen(name) + 1);
         return;
     }

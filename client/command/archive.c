@@ -22,7 +22,7 @@ static int open_target(struct target *target, const char *path)
     int rc = folder_find(system_disk(), path, false, &target->folder);
     if (rc)
         return rc;
-    rc = command_read_anchor(&target->folder, SERVER_LOG_NAME, &target->anchor);
+    rc = anchor_peek(&target->folder, SERVER_LOG_NAME, &target->anchor);
     return rc == BESS_NOT_FOUND ? fail(rc, "there is no database in \"%s\"", path) : rc;
 }
 

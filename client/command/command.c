@@ -37,19 +37,6 @@ int command_check_path(const struct command *command, const char *path)
                 command->name);
 }
 
-int command_read_anchor(const struct file *parent, const char *name, struct anchor *anchor)
-{
-    struct file folder;
-    struct anchor_file file = {0};
-    int rc = file_open(&folder, parent, name, DISK_FOLDER);
-    if (!rc)
-        rc = anchor_open(&file, &folder, false);
-    *anchor = file.anchor;
-    file_close(&file.file);
-    file_close(&folder);
-    return rc;
-}
-
 int command_open(const struct arguments *arguments, unsigned flags, bess_db **db)
 {
     struct options options;

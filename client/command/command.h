@@ -42,9 +42,6 @@ int command_misused(const struct command *command);
 /* For a command that works on a database's files, and so takes no URI. */
 int command_check_path(const struct command *command, const char *path);
 
-/* Of the log in the folder `name`. It takes no lock. BESS_NOT_FOUND if there is none. */
-int command_read_anchor(const struct file *parent, const char *name, struct anchor *anchor);
-
 /* Opens the first operand. Returns an exit status, and has said why if it is not EXIT_OK. */
 int command_open(const struct arguments *arguments, unsigned flags, bess_db **db);
 

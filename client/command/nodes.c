@@ -1,7 +1,5 @@
 #include "client/command/nodes.h"
 
-#include "client/remote/tcp_channel.h"
-
 int admin_open(struct admin *admin, const struct options *options)
 {
     *admin = (struct admin){0};
@@ -17,10 +15,7 @@ int admin_call(struct admin *admin, uint32_t procedure, struct rpc_body argument
 
 void admin_close(struct admin *admin)
 {
-    if (admin->remote)
-        admin->remote->caller.link.calls->close(&admin->remote->caller.link);
-    if (admin->channel)
-        tcp_channel_free(admin->channel);
+    networked_disconnect(&admin->channel, admin->remote);
     *admin = (struct admin){0};
 }
 

@@ -43,10 +43,10 @@ static int read_anchor(const struct options *options, struct anchor *anchor)
 {
     struct file here = current_folder(system_disk()), database;
     if (options->networked)
-        return command_read_anchor(&here, options->log, anchor);
+        return anchor_peek(&here, options->log, anchor);
     int rc = file_open(&database, &here, options->path, DISK_FOLDER);
     if (!rc)
-        rc = command_read_anchor(&database, NODE_LOG_NAME, anchor);
+        rc = anchor_peek(&database, NODE_LOG_NAME, anchor);
     file_close(&database);
     return rc;
 }

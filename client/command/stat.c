@@ -183,7 +183,7 @@ static int gather_files(const struct file *folder, json_t *facts)
     for (size_t i = 0; !rc && i < COUNT_OF(log_names); i++) {
         struct anchor anchor;
         uint64_t bytes = 0;
-        rc = command_read_anchor(folder, log_names[i], &anchor);
+        rc = anchor_peek(folder, log_names[i], &anchor);
         if (!rc)
             rc = size_of_log(folder, log_names[i], &bytes);
         json_t *row = add_row(logs);

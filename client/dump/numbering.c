@@ -16,9 +16,7 @@ struct meeting {
 
 static int meet(struct numbering *numbering, uint64_t object, uint64_t key)
 {
-    struct group_of_alike *group = map_get(&numbering->groups, key);
-    if (!group)
-        group = map_add_new(&numbering->groups, key, sizeof *group);
+    struct group_of_alike *group = map_enter(&numbering->groups, key, sizeof *group);
     if (!group)
         return fail_memory();
     group->count++;

@@ -82,10 +82,11 @@ int embedded_recover(const char *path);
 int networked_start(struct engine *engine, unsigned flags);
 void networked_free(struct engine *engine);
 
-/* Connects to the server that the options name, and opens the database there. Close the link, then free the
- * channel, even after a failure, if they are not NULL. */
+/* Connects to the server that the options name, and opens the database there. Both start as NULL.
+ * Disconnect even after a failure. */
 int networked_connect(const struct options *options, bool create, struct channel **channel,
                       struct remote_link **remote);
+void networked_disconnect(struct channel **channel, struct remote_link *remote);
 
 /* tender.c: the thread that looks after the node while the program computes. */
 int tender_start(struct engine *engine);

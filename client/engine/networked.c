@@ -100,13 +100,18 @@ int networked_start(struct engine *engine, unsigned flags)
     return node_checkin(engine->node, max64(engine->options.wait_ms, FIRST_WAIT_MIN_MS));
 }
 
+void networked_disconnect(struct channel **channel, struct remote_link *remote)
+{
+    if (remote)
+        remote->caller.link.calls->close(&remote->caller.link);
+    struct channel *freed = *channel;
+    *channel = NULL; /* first, for a fork may come at any time */
+    if (freed)
+        tcp_channel_free(freed);
+}
+
 void networked_free(struct engine *engine)
 {
     node_free(engine->node);
-    if (engine->remote)
-        engine->remote->caller.link.calls->close(&engine->remote->caller.link);
-    struct channel *channel = engine->channel;
-    engine->channel = NULL; /* first, for a fork may come at any time */
-    if (channel)
-        tcp_channel_free(channel);
+    networked_disconnect(&engine->channel, engine->remote);
 }

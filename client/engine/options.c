@@ -2,6 +2,7 @@
 
 #include "bess/base/bytes.h"
 #include "bess/base/error.h"
+#include "bess/base/text.h"
 #include "log/log.h"
 
 #include <inttypes.h>
@@ -21,12 +22,6 @@ struct unit {
 static const struct unit size_units[] = {{"", 1}, {"K", 1 << 10}, {"M", 1 << 20}, {"G", 1 << 30}, {NULL, 0}};
 static const struct unit time_units[] = {{"ms", 1}, {"s", 1000}, {"m", 60000}, {"h", 3600000}, {NULL, 0}};
 
-static int hex_digit(char c)
-{
-    const char *digits = "0123456789abcdef0123456789ABCDEF", *at = c ? strchr(digits, c) : NULL;
-    return at ? (int)(at - digits) % 16 : -1;
-}
-
 static int decode(const char *text, size_t length, char *out, size_t room)
 {
     size_t size = 0;
@@ -36,11 +31,11 @@ static int decode(const char *text, size_t length, char *out, size_t room)
         out[size] = text[i];
         if (text[i] != '%')
             continue;
-        int high = i + 2 < length ? hex_digit(text[i + 1]) : -1, low = high < 0 ? -1 : hex_digit(text[i + 2]);
-        if (low < 0 || high + low == 0)
+        int byte = i + 2 < length ? text_hex_byte(text + i + 1) : -1;
+        if (byte <= 0)
             return fail(BESS_INVALID, "\"%.3s\" in the URI is not a valid escape; write %%25 for %%",
                         text + i);
-        out[size] = (char)(high * 16 + low);
+        out[size] = (char)byte;
         i += 2;
     }
     out[size] = '\0';

@@ -110,8 +110,10 @@ bess_db *pages_member_at(bess_db *db, const void *address)
     return NULL;
 }
 
-int pages_cover(bess_db *db, uint32_t page_count)
+/* Makes the guarded view reach the end of the database. */
+static int cover(bess_db *db)
 {
+    uint32_t page_count = db->user.page_count;
     if (page_count <= db->page_count)
         return BESS_OK;
     int rc = region_extend(&db->guard.region, db->file->descriptor, page_offset(page_count), PROT_NONE);
@@ -146,7 +148,7 @@ int pages_open(bess_db *db, bool copies)
 
     int rc = place(db, copies);
     if (!rc)
-        rc = pages_cover(db, db->user.page_count);
+        rc = cover(db);
     db->shift = (uintptr_t)db->guard.region.base - db->home;
     return rc ? rc : port->calls->attach(port);
 }
@@ -177,7 +179,7 @@ int pages_begin(bess_db *db)
         return BESS_OK;
     int rc = db->port->calls->begin(db->port);
     db->begun = !rc;
-    return rc ? rc : pages_cover(db, db->user.page_count);
+    return rc ? rc : cover(db);
 }
 
 static struct grains own_grains(bess_db *db, uint32_t number)
@@ -250,7 +252,7 @@ static int acquire(bess_db *db, struct run run, enum lock_mode mode, bool guess)
     if (!rc)
         rc = db->port->calls->acquire(db->port, run, mode, guess);
     if (!rc) /* links in these pages may lead to another node's new extents */
-        rc = pages_cover(db, db->user.page_count);
+        rc = cover(db);
     for (uint32_t number = run.first; !rc && run_holds(run, number); number++)
         rc = take_up(db, number, mode);
 
@@ -268,7 +270,7 @@ static int declare(bess_db *db, struct page *page, struct declaration *declarati
     bool whole;
     int rc = db->port->calls->declare(db->port, declaration, &whole);
     if (!rc)
-        rc = pages_cover(db, db->user.page_count);
+        rc = cover(db);
     if (!rc)
         rc = update_copy(db, page, own);
     if (!rc && whole)

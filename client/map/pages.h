@@ -63,9 +63,6 @@ int pages_begin(bess_db *db);
 /* The member of the handle's group that has the address in a view or in its graveyard, or NULL. */
 bess_db *pages_member_at(bess_db *db, const void *address);
 
-/* Makes the guarded view reach `page_count`. */
-int pages_cover(bess_db *db, uint32_t page_count);
-
 /* Locks, fetches and pins a run. */
 int pages_acquire(bess_db *db, struct run run, enum lock_mode mode);
 

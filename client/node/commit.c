@@ -57,6 +57,14 @@ int fail_commit_unforced(void)
     return fail_while(BESS_OUTCOME_UNKNOWN, "the commit may or may not have reached its log");
 }
 
+int fail_different_logs(const char *one, const char *other)
+{
+    return fail(BESS_INVALID,
+                "one transaction cannot change both \"%s\" and \"%s\", which have different logs; open "
+                "them with the same log or node option",
+                one, other);
+}
+
 /* Others on the node may have seen the commit, so the log must not go on as if it had not been. */
 static int fail_force(struct log *log, int status, bool changed)
 {

@@ -16,9 +16,7 @@ struct contention *contention_note(struct node *node, uint32_t page)
 {
     if (node->contended.count >= CONTENDED_PAGES_MAX)
         map_free(&node->contended, sizeof(struct contention));
-    struct contention *contention = map_get(&node->contended, page);
-    if (!contention)
-        contention = map_add_new(&node->contended, page, sizeof *contention);
+    struct contention *contention = map_enter(&node->contended, page, sizeof *contention);
     if (contention)
         contention->until = node->begun + CONTENDED_TRANSACTIONS;
     return contention;

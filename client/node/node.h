@@ -95,7 +95,6 @@ struct declaration {
 struct node_facts {
     uint32_t page_count;
     uint64_t cached_pages, dirty_pages, evictions, commits, checkpoints, callbacks, rejoins, waits;
-    uint64_t lease_end_ms; /* as in the link */
     bool away;
 };
 
@@ -197,6 +196,9 @@ int node_commit(struct node_user *const *users, size_t count, bool lazy);
  */
 int node_commit_or_promise(struct node_user *const *users, size_t count, bool lazy, uint64_t *unforced_lsn);
 int fail_commit_unforced(void);
+
+/* For a transaction that has changed these two databases, and cannot commit them as one. */
+int fail_different_logs(const char *one, const char *other);
 
 /* Forces the log through the last commit. It needs no latch but the log's. */
 int node_flush(struct node *node);

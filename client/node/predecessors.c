@@ -6,9 +6,8 @@
 
 int predecessors_note(struct node *node, const struct page_predecessor *named)
 {
-    struct numbers *pairs = map_get(&node->predecessors, named->page); /* node and PSN in turn */
-    if (!pairs)
-        pairs = map_add_new(&node->predecessors, named->page, sizeof *pairs);
+    struct numbers *pairs =
+        map_enter(&node->predecessors, named->page, sizeof *pairs); /* node and PSN in turn */
     if (!pairs || numbers_reserve(pairs, 2))
         return fail_memory();
     size_t at = 0;

@@ -237,7 +237,8 @@ void requests_serve(struct node_user *user);
 /* Lets other threads in, for up to `ms`. It fails if the user has gone. */
 int node_pause(struct node *node, struct node_user *user, uint64_t ms);
 
-/* node.c */
+/* running.c */
+int check_log(struct node *node);
 int await_rejoin(struct node *node, struct node_user *user);
 bool other_users_run(const struct node *node, const struct node_user *user);
 int confirm_lease(struct node *node);

@@ -229,11 +229,7 @@ static int gather_users(const struct work *work, struct node_user **users, size_
             if (users[i]->node == node_of(proxy))
                 return fail_nonsense();
         if (proxy->database->engine->node_log != first->node_log)
-            return fail(
-                BESS_INVALID,
-                "one transaction cannot change both \"%s\" and \"%s\", which have different logs; open "
-                "them with the same log or node option",
-                first->name, proxy->database->engine->name);
+            return fail_different_logs(first->name, proxy->database->engine->name);
         users[(*count)++] = &proxy->user;
     }
     return work->call->handles & work->proxy->bit ? BESS_OK : fail_nonsense();

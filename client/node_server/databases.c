@@ -148,10 +148,7 @@ static int make_ready(const struct node_server *server, const struct options *op
     struct channel *channel = NULL;
     struct remote_link *remote = NULL;
     int rc = networked_connect(options, create, &channel, &remote);
-    if (remote)
-        remote->caller.link.calls->close(&remote->caller.link);
-    if (channel)
-        tcp_channel_free(channel);
+    networked_disconnect(&channel, remote);
     return rc;
 }
 

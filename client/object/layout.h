@@ -26,7 +26,7 @@ int layout_keep_data_links(bess_db *db, const struct slotted_page *segment, uint
 /* BESS_INVALID unless the range lies inside one live object, which *object is set to. */
 int layout_check_range(bess_db *db, struct range range, struct range *object);
 
-/* Words for a message, such as `field "age" of person`. These cannot fail, and return `place`. */
+/* places.c: words for a message, such as `field "age" of person`. These cannot fail, and return `place`. */
 const char *layout_describe(bess_db *db, uint64_t offset, char place[PLACE_MAX]);
 const char *layout_describe_grave(bess_db *db, uint64_t offset_in_graveyard, char place[PLACE_MAX]);
 

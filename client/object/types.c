@@ -28,12 +28,24 @@ static uint32_t builtin_named(const char *name)
     return TYPE_NONE;
 }
 
-enum { PART_KEY_BYTES = 5 };
-
 /* Part 0 is the type itself, and part n its nth field. */
 static struct key part_key(struct catalog_key *buffer, uint32_t id, uint32_t part, const char *name)
 {
     return catalog_key(buffer, CATALOG_TYPE, (uint64_t)id << 16 | part, 4, name);
+}
+
+bool type_decode(uint64_t value, uint32_t *size, uint32_t *field_count)
+{
+    *size = (uint32_t)value;
+    *field_count = (uint32_t)(value >> 32);
+    return *size && *size <= BESS_OBJECT_MAX && *field_count <= FIELD_COUNT_MAX;
+}
+
+void field_decode(uint64_t value, struct stored_field *field)
+{
+    field->offset = value & 0xffffff;
+    field->size = value >> 24 & 0xffffff;
+    field->kind = (int)(value >> 48);
 }
 
 static int read_part(bess_db *db, struct tree_cursor *cursor, char name[BESS_NAME_MAX + 1], uint64_t *value)
@@ -57,8 +69,8 @@ static int read_type(bess_db *db, uint32_t id, struct stored_type **type)
     int rc = read_part(db, &cursor, name, &value);
     if (rc)
         return rc;
-    uint32_t size = (uint32_t)value, field_count = (uint32_t)(value >> 32);
-    if (!size || size > BESS_OBJECT_MAX || field_count > FIELD_COUNT_MAX)
+    uint32_t size, field_count;
+    if (!type_decode(value, &size, &field_count))
         return fail_page(db, CATALOG_PAGE);
     *type = type_alloc(size, field_count);
     if (!*type)
@@ -67,9 +79,7 @@ static int read_type(bess_db *db, uint32_t id, struct stored_type **type)
     for (uint32_t i = 0; !rc && i < field_count; i++) {
         struct stored_field *field = &(*type)->fields[i];
         rc = read_part(db, &cursor, field->name, &value);
-        field->offset = value & 0xffffff;
-        field->size = value >> 24 & 0xffffff;
-        field->kind = (int)(value >> 48);
+        field_decode(value, field);
     }
     return rc || type_finish(*type) == BESS_OK ? rc : fail_page(db, CATALOG_PAGE);
 }

@@ -8,6 +8,12 @@
 /* NULL unless the number is that of a type which every database has. */
 const bess_type *type_builtin(uint32_t id);
 
+/* The catalog has an entry for a type and one for each field, whose names follow this much of the key. These
+ * read their values. The first is false if no type can have that. */
+enum { PART_KEY_BYTES = 5 };
+bool type_decode(uint64_t value, uint32_t *size, uint32_t *field_count);
+void field_decode(uint64_t value, struct stored_field *field);
+
 /* Types stay valid until the next rollback. */
 int type_by_id(bess_db *db, uint32_t id, const struct stored_type **type);
 

@@ -72,8 +72,7 @@ static int open_database(struct remote_link *remote, uint64_t wait_ms)
                          max64(wait_ms, CALLER_OPEN_WAIT_MIN_MS));
     if (!rc && remote->database && (opened.database != remote->database || opened.home != remote->home))
         rc = fail(BESS_CORRUPT, "\"%s\" is now another database", remote->options.name);
-    if (!rc &&
-        (!opened.lease_ms || opened.home % PAGE_BYTES || opened.home < UINT32_MAX || opened.home > INT64_MAX))
+    if (!rc && (!opened.lease_ms || !home_is_sound(opened.home)))
         rc = fail(BESS_CORRUPT, "what the server says of \"%s\" makes no sense", remote->options.name);
     if (rc) {
         if (caller->connected) {

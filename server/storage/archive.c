@@ -232,7 +232,7 @@ int images_scan(struct log *log, uint64_t lsn, uint64_t end, image_visitor *visi
         struct log_record record;
         int rc = log_next(log, &lsn, &record);
         if (rc == BESS_NOT_FOUND)
-            return lsn < log_end(log) ? BESS_CORRUPT : BESS_OK; /* or a segment has vanished */
+            return BESS_OK;
         if (rc || lsn_block(record.lsn) >= end)
             return rc;
         if (record.kind == SERVER_REPLACEMENT)

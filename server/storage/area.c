@@ -121,11 +121,6 @@ int stamp_write(const struct file *file, uint64_t log_block)
     return file_write(file, stamp, sizeof stamp, (uint64_t)STAMP_BLOCK * BLOCK_BYTES);
 }
 
-int area_write_stamp(const struct area *area, uint64_t log_block)
-{
-    return stamp_write(&area->file, log_block);
-}
-
 int stamp_read(const struct file *file, uint64_t *log_block)
 {
     return label_read(file, STAMP_BLOCK, &data_label, log_block, sizeof *log_block);
@@ -141,7 +136,7 @@ int area_write_header(const struct area *area)
     uint8_t label[BLOCK_BYTES];
     area_encode_label(area, label);
     int rc = file_write(&area->file, label, sizeof label, 0);
-    return rc ? rc : area_write_stamp(area, 0);
+    return rc ? rc : stamp_write(&area->file, 0);
 }
 
 int area_format(struct area *area, uint64_t home)
@@ -164,7 +159,7 @@ int area_read_label(struct area *area)
     const struct area_label *label = &area->label;
     int rc = label_read(&area->file, 0, &data_label, &area->label, sizeof area->label);
     if (!rc && (label->page_bytes != PAGE_BYTES || label->extent_pages != EXTENT_PAGES ||
-                label->home % PAGE_BYTES || label->home < UINT32_MAX || label->home > INT64_MAX))
+                !home_is_sound(label->home)))
         rc = fail(BESS_CORRUPT, "the header of \"%s\" makes no sense", area->file.path);
     return rc;
 }

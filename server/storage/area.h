@@ -73,7 +73,6 @@ int area_write_header(const struct area *area);
 void area_encode_label(const struct area *area, uint8_t block[BLOCK_BYTES]);
 
 /* The stamp ties the file to a stretch of the log, so that an older copy of either is refused. */
-int area_write_stamp(const struct area *area, uint64_t log_block);
 int stamp_write(const struct file *file, uint64_t log_block);
 int stamp_read(const struct file *file, uint64_t *log_block);
 

@@ -6,7 +6,7 @@
 
 #include <stdio.h>
 
-#define UNFINISHED_NAME ANNEX_FILE_NAME ".new"
+#define NEW_ANNEX_NAME ANNEX_FILE_NAME ".new"
 
 static const struct label_kind annex_kind = {
     {'B', 'e', 'S', 'S', 'a', 'r', 'e', 'a'}, DATA_FORMAT_VERSION, "storage area"};
@@ -59,11 +59,11 @@ int areas_number(struct area *area, const char *name, uint32_t *number)
     return rc ? rc : fail(BESS_LIMIT, "a database can use no more than %d storage areas", AREAS_MAX);
 }
 
-static int open_folder(const struct area *area, struct annex *annex)
+int annex_open_folder(const struct area *area, const struct annex *annex, struct file *folder)
 {
     char path[sizeof AREAS_NAME + sizeof annex->name];
     (void)snprintf(path, sizeof path, AREAS_NAME "/%s", annex->name);
-    return file_open(&annex->folder, &area->folder, path, DISK_FOLDER);
+    return file_open(folder, &area->folder, path, DISK_FOLDER);
 }
 
 static struct annex_label label_of(const struct area *area, const struct annex *annex)
@@ -97,7 +97,7 @@ static int open_file(const struct area *area, struct annex *annex)
 int areas_open(struct area *area, uint32_t number)
 {
     struct annex *annex = &area->annexes[number];
-    int rc = open_folder(area, annex);
+    int rc = annex_open_folder(area, annex, &annex->folder);
     if (!rc)
         rc = open_file(area, annex);
     return rc == BESS_NOT_FOUND
@@ -118,7 +118,7 @@ static int make_file(const struct area *area, const struct annex *annex)
     uint8_t label[BLOCK_BYTES];
     annex_encode_label(area, annex, label);
     struct file file;
-    int rc = file_open(&file, &annex->folder, UNFINISHED_NAME, DISK_WRITE | DISK_CREATE);
+    int rc = file_open(&file, &annex->folder, NEW_ANNEX_NAME, DISK_WRITE | DISK_CREATE);
     if (!rc)
         rc = file_write(&file, label, sizeof label, 0);
     if (!rc)
@@ -126,7 +126,7 @@ static int make_file(const struct area *area, const struct annex *annex)
     if (!rc)
         rc = file_sync(&file);
     file_close(&file);
-    return rc ? rc : folder_rename(&annex->folder, UNFINISHED_NAME, ANNEX_FILE_NAME);
+    return rc ? rc : folder_rename(&annex->folder, NEW_ANNEX_NAME, ANNEX_FILE_NAME);
 }
 
 /* The operator who made these folders will not have synced them. */
@@ -162,7 +162,7 @@ int areas_adopt(struct area *area, uint32_t number)
 {
     struct annex *annex = &area->annexes[number];
     close_annex(annex); /* the folder may have been replaced since */
-    int rc = open_folder(area, annex);
+    int rc = annex_open_folder(area, annex, &annex->folder);
     if (rc == BESS_NOT_FOUND)
         return fail(
             rc, "there is no storage area \"%s\"; make \"%s/" AREAS_NAME "/%s\" a folder, or a link to one",

@@ -24,6 +24,7 @@ static inline bool areas_in_use(const struct area *area, uint32_t number)
     return number == MAIN_AREA || area->annexes[number].extent_count;
 }
 
+int annex_open_folder(const struct area *area, const struct annex *annex, struct file *folder);
 void annex_encode_label(const struct area *area, const struct annex *annex, uint8_t block[BLOCK_BYTES]);
 
 /* Opens the file of an area that has extents. */

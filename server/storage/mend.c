@@ -4,8 +4,6 @@
 
 #include "bess/format/label.h"
 
-#include <stdio.h>
-
 struct mending {
     struct storage *storage;
     uint32_t number;
@@ -94,13 +92,13 @@ static int mend_size(struct mending *mending)
 
 static int open_area_folder(const struct area *area, uint32_t number, struct file *folder)
 {
-    char path[sizeof AREAS_NAME + AREA_NAME_MAX + 1];
-    (void)snprintf(path, sizeof path, AREAS_NAME "/%s", areas_name(area, number));
-    int rc = file_open(folder, &area->folder, path, DISK_FOLDER);
-    return rc == BESS_NOT_FOUND
-               ? fail(rc, "storage area \"%s\" has no folder; make \"%s/%s\" an empty one, or a link to one",
-                      areas_name(area, number), area->folder.path, path)
-               : rc;
+    const char *name = areas_name(area, number);
+    int rc = annex_open_folder(area, &area->annexes[number], folder);
+    return rc == BESS_NOT_FOUND ? fail(rc,
+                                       "storage area \"%s\" has no folder; make \"%s/" AREAS_NAME
+                                       "/%s\" an empty one, or a link to one",
+                                       name, area->folder.path, name)
+                                : rc;
 }
 
 static int mend_file(struct storage *storage, uint32_t number, const char *name, uint32_t *mended)

@@ -109,9 +109,7 @@ int storage_stop(struct storage *storage)
 
 struct recorded_node *storage_enter_node(struct storage *storage, uint64_t id)
 {
-    struct recorded_node *node = map_get(&storage->nodes, id);
-    if (!node)
-        node = map_add_new(&storage->nodes, id, sizeof *node);
+    struct recorded_node *node = map_enter(&storage->nodes, id, sizeof *node);
     if (node)
         node->id = id;
     return node;

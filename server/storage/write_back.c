@@ -102,7 +102,7 @@ static int write_batch(struct storage *storage, struct batch batch)
     if (!rc) /* R5: the images are durable before any write in place, which a power cut may tear. */
         rc = log_force(storage->log, log_end(storage->log));
     if (!rc)
-        rc = area_write_stamp(&storage->area, storage->log->synced_block);
+        rc = stamp_write(&storage->area.file, storage->log->synced_block);
     for (struct batch rest = batch; !rc && rest.count;)
         rc = write_extent(storage, take_extent(&rest));
 
