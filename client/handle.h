@@ -82,6 +82,8 @@ struct bess_db {
     uint64_t lent_count;
     bool has_stale_holds;
     struct streak streaks[ACCESS_WRITE + 1];
+    uint64_t
+        written_blocks; /* a filter for the blocks in which the transaction has opened a page for writing */
     struct numbers
         suspects; /* offsets of links that were bad when logged; they must be mended by the commit */
     uint32_t guess_pause;

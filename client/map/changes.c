@@ -23,6 +23,7 @@ void changes_begin_transaction(bess_db *db)
     db->has_stale_holds = false;
     db->spill_at = tracked_max(db);
     db->streaks[ACCESS_WRITE] = (struct streak){0, 0};
+    db->written_blocks = 0;
 }
 
 void changes_release_holds(bess_db *db)

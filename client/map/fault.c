@@ -35,14 +35,21 @@ static bool all_open(const bess_db *db, struct run run, enum access access)
     return true;
 }
 
+static uint64_t block_bit(uint32_t number)
+{
+    return UINT64_C(1) << number / RUN_PAGES_MAX % 64;
+}
+
 static void set_run(bess_db *db, struct run run, enum access access)
 {
     for (uint32_t number = run.first; run_holds(run, number); number++) {
         struct page *page = map_at(&db->pages, number);
         if (page->access >= access)
             continue;
-        if (access == ACCESS_WRITE)
+        if (access == ACCESS_WRITE) {
             changes_note_opened(db, page, run.count);
+            db->written_blocks |= block_bit(number);
+        }
         guard_set(db, page, access);
     }
     guard_flush(db);
@@ -90,7 +97,8 @@ static struct run dense_block(const bess_db *db, uint32_t number, enum access ac
 {
     struct run whole = block_around(number, RUN_PAGES_MAX);
     uint64_t opened = 0;
-    for (uint32_t i = 0; i < whole.count; i++) {
+    bool may_have_any = access == ACCESS_READ || db->written_blocks & block_bit(number);
+    for (uint32_t i = 0; may_have_any && i < whole.count; i++) {
         const struct page *page = page_find(db, whole.first + i);
         if (page && page->access >= access && (access == ACCESS_READ || page->opened_at == db->tick))
             opened |= UINT64_C(1) << i;
