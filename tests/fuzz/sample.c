@@ -120,7 +120,7 @@ static int fill(bess_db *db, void *unused)
 
 int sample_open(struct simulated_disk *disk, bess_db **db)
 {
-    return handle_open(&disk->disk, "file:db?cache=1M&log_size=1M&wait=0ms", BESS_CREATE, db);
+    return handle_open(&disk->disk, "file:db?cache=1M&log_size=1M&wait=0ms&flush=1h", BESS_CREATE, db);
 }
 
 struct simulated_disk *sample_disk(void)
