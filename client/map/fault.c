@@ -14,6 +14,7 @@ enum {
     FIRST_READ_PAGES = 16, /* while the cache has room to spare */
     STREAK_GAP_PAGES = 16, /* a scan skips the pages of other kinds and other size classes */
     DENSE_BLOCK_MIN = 8,
+    INSTRUCTION_PAGES_MAX = 8, /* that one instruction needs open at once */
 };
 
 bool fault_is_ours(const bess_db *db, const void *address)
@@ -155,13 +156,17 @@ static struct run spread(const struct map_page *map, uint32_t number, struct run
     return run;
 }
 
-/* The index pages among them would otherwise cost a fault each. Any failure is left for a later fault. */
-static void open_readable(bess_db *db, const struct map_page *map, struct run fetched)
+/* The index pages among them would otherwise cost a fault each. False if the mappings ran out. */
+static bool open_readable(bess_db *db, const struct map_page *map, struct run fetched)
 {
     for (uint32_t number = fetched.first; run_holds(fetched, number); number++)
         if (is_among(map, number, READABLE) && !is_open(db, number, ACCESS_READ))
             guard_set(db, map_at(&db->pages, number), ACCESS_READ);
     guard_flush(db);
+    for (uint32_t number = fetched.first; run_holds(fetched, number); number++)
+        if (is_among(map, number, READABLE) && !is_open(db, number, ACCESS_READ))
+            return false;
+    return true;
 }
 
 static int open_around(bess_db *db, const struct map_page *map, uint32_t number, enum access access)
@@ -185,10 +190,11 @@ static int open_around(bess_db *db, const struct map_page *map, uint32_t number,
 
     /* The neighbours are only a guess. Whatever is wrong with them must not fail the page that is needed. */
     if (fetched.count > 1 && pages_guess(db, fetched, lock_for(access))) {
-        if (fetched.count > run.count && db->port->whole_pages)
-            open_readable(db, map, fetched);
-        if (open_acquired(db, run, access) == BESS_OK)
+        bool has_gaps = fetched.count > run.count && db->port->whole_pages;
+        if ((!has_gaps || open_readable(db, map, fetched)) && open_acquired(db, run, access) == BESS_OK)
             return BESS_OK;
+        /* That may have closed the instruction's other pages, and guesses around those would close this. */
+        db->guess_pause = INSTRUCTION_PAGES_MAX;
     }
     return fault_open(db, (struct run){number, 1}, access);
 }

@@ -3,6 +3,7 @@
 #include "tests/process/sample.h"
 
 #include "client/handle.h"
+#include "client/map/guard.h"
 
 #include <sys/mman.h>
 
@@ -168,6 +169,58 @@ START_TEST(process_with_few_mappings_left_grows_the_database)
 }
 END_TEST
 
+enum { STRIPS = 300, STRIP_BYTES = 9 * PAGE_BYTES, KEYS_PER_STRIP = 16 };
+
+/* Index pages come to lie between the strips, and cannot be opened. */
+static int make_strips(bess_db *db, void *unused)
+{
+    (void)unused;
+    BESS_REF(BESS_REF(uint8_t)) strips = bess_new_array(db, &bess_ref_type, STRIPS);
+    bess_set_root(db, "strips", strips);
+    bess_index *index = bess_index_open(db, "between", BESS_CREATE);
+    for (uint32_t i = 0; i < STRIPS; i++) {
+        BESS_REF(uint8_t) strip = bess_new_array(db, &bess_byte_type, STRIP_BYTES);
+        (*strips)[i] = strip;
+        memset(*strip, 1, STRIP_BYTES);
+        for (uint32_t j = 0; j < KEYS_PER_STRIP; j++)
+            bess_index_put(index, (uint32_t[50]){i, j}, sizeof(uint32_t[50]), strip);
+    }
+    return 0;
+}
+
+static int load_across_pages(bess_db *db, void *unused)
+{
+    (void)unused;
+    typedef uint64_t __attribute__((aligned(1))) unaligned;
+    BESS_REF(BESS_REF(uint8_t)) strips = bess_root(db, "strips", &bess_ref_type);
+    for (size_t i = 0; i < STRIPS; i++) {
+        uint8_t *strip = *(*strips)[i * SCATTER % STRIPS];
+        for (size_t at = PAGE_BYTES - (uintptr_t)strip % PAGE_BYTES; at < STRIP_BYTES; at += PAGE_BYTES)
+            require(*(volatile unaligned *)(strip + at - 4) == UINT64_MAX / 0xff);
+    }
+    return 0;
+}
+
+/* Opening the neighbours of each page must not close the other for ever. Too few mappings are an error. */
+START_TEST(process_with_few_mappings_left_loads_from_two_pages_at_once)
+{
+    bess_db *db = open_or_create("db");
+    expect_ok(bess_run(db, 0, make_strips, NULL));
+    expect_ok(bess_close(db));
+    db = open_or_create("db");
+    expect_ok(bess_run(db, BESS_READ_ONLY, load_across_pages, NULL));
+    guard_close_all(db);
+    size_t spare = 2 * (size_t)_i;
+    uint8_t *hoard = hoard_mappings(spare);
+    if (!hoard)
+        return;
+    int status = bess_run(db, BESS_READ_ONLY, load_across_pages, NULL);
+    require(munmap(hoard, page_offset(HOARD_PAGES)) == 0);
+    expect_status(status, status && spare < 20 ? BESS_LIMIT : BESS_OK);
+    expect_ok(bess_close(db));
+}
+END_TEST
+
 START_TEST(process_with_no_mappings_left_gets_an_error_and_loses_nothing)
 {
     bess_db *db = open_cold_tally("db");
@@ -191,6 +244,7 @@ void add_tests(TCase *tests)
 #ifndef __SANITIZE_ADDRESS__
     tcase_add_loop_test(tests, process_with_few_mappings_left_reads_and_writes, 0, 4);
     tcase_add_loop_test(tests, process_with_few_mappings_left_grows_the_database, 14, 22);
+    tcase_add_loop_test(tests, process_with_few_mappings_left_loads_from_two_pages_at_once, 1, 12);
     tcase_add_test(tests, process_with_no_mappings_left_gets_an_error_and_loses_nothing);
 #endif
 }
