@@ -86,6 +86,7 @@ static void local_pause(struct link *link, uint64_t ms)
     server_tick(local->server, local->paused_ms);
 }
 
+/* The server keeps a failure for its next reply. It must not replace the message of the caller's own. */
 static void finish_writing(struct local_link *local)
 {
     if (!local->link.writing)
@@ -93,7 +94,10 @@ static void finish_writing(struct local_link *local)
     if (local->sideline)
         local->sideline->await(local->sideline);
     local->link.writing = false;
+    char present[MESSAGE_MAX];
+    error_save(present);
     server_flush_end(local->server);
+    error_restore(present);
 }
 
 static int flush_now(struct local_link *local)

@@ -24,6 +24,9 @@ process_test(create)
 process_test(files)
 process_test(threads throw.cpp)
 target_compile_options(test_process_threads PRIVATE -fexceptions)
+process_test(writer)
+target_link_options(test_process_writer PRIVATE -Wl,--wrap=pthread_create)
+add_dependencies(test_process_writer bess_command)
 
 # The address sanitizer has its own allocator and system calls, and runs under none of these tools.
 if(NOT BESS_SANITIZE)
