@@ -200,22 +200,33 @@ static int system_list(struct disk *disk, int folder, disk_visitor *visit, void 
     return result;
 }
 
+static pthread_mutex_t locking = PTHREAD_MUTEX_INITIALIZER;
+
+static void begin_locking(void)
+{
+    pthread_mutex_lock(&locking);
+}
+
+static void end_locking(void)
+{
+    pthread_mutex_unlock(&locking);
+}
+
+__attribute__((constructor)) static void keep_locks_from_forks(void)
+{
+    pthread_atfork(begin_locking, end_locking, end_locking);
+}
+
 /* A flock lasts as long as anything refers to the open file. A descriptor would pass to forked children, so
  * the one reference that is kept is a mapping that forks leave out. */
-static int system_lock(struct disk *disk, int folder, const char *name, void **token)
+static int try_lock(struct disk *disk, int folder, const char *name, void **token)
 {
-    put_off_cancellation();
     int file = system_open(disk, folder, name, DISK_WRITE);
     if (file < 0)
         file = system_open(disk, folder, name, 0);
     if (file < 0)
         return file;
-    /* The kernel may still be taking a killed owner apart. */
     int result = result_of(flock(file, LOCK_EX | LOCK_NB));
-    for (int tries = 0; result == -EWOULDBLOCK && tries < 20; tries++) {
-        nanosleep(&(struct timespec){.tv_nsec = 5000000}, NULL);
-        result = result_of(flock(file, LOCK_EX | LOCK_NB));
-    }
     if (result == 0) {
         *token = mmap(NULL, 1, PROT_NONE, MAP_PRIVATE, file, 0);
         result = *token == MAP_FAILED ? -errno : result_of(madvise(*token, 1, MADV_DONTFORK));
@@ -224,6 +235,20 @@ static int system_lock(struct disk *disk, int folder, const char *name, void **t
     }
     close(file);
     return result;
+}
+
+static int system_lock(struct disk *disk, int folder, const char *name, void **token)
+{
+    put_off_cancellation();
+    for (int tries = 0;; tries++) {
+        begin_locking(); /* no fork may come while the descriptor is open */
+        int result = try_lock(disk, folder, name, token);
+        end_locking();
+        if (result != -EWOULDBLOCK || tries == 20)
+            return result;
+        /* The kernel may still be taking a killed owner apart. */
+        nanosleep(&(struct timespec){.tv_nsec = 5000000}, NULL);
+    }
 }
 
 static void system_unlock(struct disk *disk, void *token)

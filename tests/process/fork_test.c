@@ -204,8 +204,50 @@ END_TEST
 
 #endif
 
+static _Atomic enum { LOCK_AS_USUAL, LOCK_SLOWLY, LOCK_BEGUN, LOCK_FORKED } lock_stage;
+
+int __real_flock(int file, int operation);
+
+/* A fork that waits for the lock to be taken cannot say so, hence the limit. */
+int __wrap_flock(int file, int operation)
+{
+    if (lock_stage == LOCK_SLOWLY)
+        lock_stage = LOCK_BEGUN;
+    for (int i = 0; i < 300 && lock_stage == LOCK_BEGUN; i++)
+        usleep(1000);
+    return __real_flock(file, operation);
+}
+
+static void *pass_through(void *unused)
+{
+    expect_ok(bess_close(open_or_create("db")));
+    return unused;
+}
+
+/* The library's own threads take locks too, as on an archive at each checkpoint. */
+START_TEST(fork_while_another_thread_takes_a_lock_does_not_keep_it)
+{
+    pass_through(NULL);
+    pthread_t thread;
+    int ends[2];
+    lock_stage = LOCK_SLOWLY;
+    require(pipe(ends) == 0 && pthread_create(&thread, NULL, pass_through, NULL) == 0);
+    for (int i = 0; lock_stage != LOCK_BEGUN; i++)
+        require(i < 60000 && usleep(1000) == 0);
+    pid_t child = child_fork();
+    if (!child)
+        _exit(close(ends[1]) || read(ends[0], &(char){0}, 1));
+    lock_stage = LOCK_FORKED;
+    require(pthread_join(thread, NULL) == 0);
+    pass_through(NULL);
+    require(close(ends[1]) == 0 && close(ends[0]) == 0);
+    expect_end(child, 0);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
+    tcase_add_test(tests, fork_while_another_thread_takes_a_lock_does_not_keep_it);
     tcase_add_loop_test(tests, fork_in_a_transaction_leaves_the_parent_unharmed, 0, 2 * DEEDS);
     tcase_add_test(tests, forked_child_that_outlives_a_killed_parent_keeps_no_lock);
     tcase_add_test(tests, forked_child_opens_the_database_once_the_parent_has_closed_it);
