@@ -74,7 +74,9 @@ int failure_stick(struct failure *failure)
 {
     if (failure->status)
         return failure_report(failure);
-    error_set("%s; close the database and open it again", message);
+    static const char advice[] = "; close the database and open it again";
+    if (!strstr(message, advice)) /* it may have stuck to a part already */
+        error_set("%s%s", message, advice);
     return failure_keep(failure, BESS_IO);
 }
 

@@ -1,6 +1,7 @@
 /* The map, the array of numbers, lock sets, the DPT and the DCT. */
 #include "tests/unit/unit.h"
 
+#include "bess/base/error.h"
 #include "bess/base/numbers.h"
 #include "recovery/dct.h"
 #include "recovery/dpt.h"
@@ -165,8 +166,18 @@ START_TEST(the_dct_matches_a_table)
     dct_free(&dct);
 }
 
+START_TEST(a_failure_that_sticks_to_two_parts_gives_its_advice_once)
+{
+    struct failure log = {0}, storage = {0};
+    error_set("could not write");
+    require(failure_stick(&log) == BESS_IO && failure_stick(&storage) == BESS_IO);
+    ck_assert_str_eq(bess_errmsg(), "could not write; close the database and open it again");
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
+    tcase_add_test(tests, a_failure_that_sticks_to_two_parts_gives_its_advice_once);
     tcase_add_loop_test(tests, the_map_matches_an_array, 0, 2);
     tcase_add_test(tests, numbers_sort_as_by_qsort);
     tcase_add_test(tests, the_dpt_keeps_the_earliest_redo_lsn_and_the_order_of_entry);
