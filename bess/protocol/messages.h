@@ -94,6 +94,11 @@ struct placement {
     uint64_t unused[EXTENT_PAGES / 64]; /* those of these pages that are zero give up their blocks */
 };
 
+static inline bool placement_compacts(const struct placement *placement)
+{
+    return !placement->is_wish && !*placement->area;
+}
+
 /* What a node still holds of a page. It replies to each callback at once. If a transaction was using some of
  * what is wanted, another answer follows when that ends, or when a further user has come to it. */
 struct answer {

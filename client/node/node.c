@@ -95,7 +95,7 @@ int node_place(struct node *node, const struct placement *placement)
 {
     node_lock(node);
     struct log *log = share_lock(&node->share);
-    log->sheds |= !placement->is_wish && !*placement->area; /* a compaction */
+    log->sheds |= placement_compacts(placement);
     share_unlock(&node->share);
     int rc = !node->away          ? node->link->calls->place(node->link, placement)
              : placement->is_wish ? BESS_OK

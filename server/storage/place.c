@@ -83,7 +83,7 @@ static int settle(struct storage *storage, const struct placement *placement)
     bool wipes = *placement->area;
     if (rc || (!wipes && all_zero((const uint8_t *)spared, sizeof spared)))
         return rc;
-    storage->log->sheds |= !wipes;
+    storage->log->sheds |= placement_compacts(placement);
     if (storage->log->synced_block != storage->checkpoint_block)
         rc = journal_checkpoint(storage, false);
     if (!rc && wipes)
