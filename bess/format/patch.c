@@ -45,19 +45,20 @@ static __attribute__((noinline)) uint8_t *put_range(uint8_t *head, const uint8_t
     return at + (has_after ? size : 0);
 }
 
-/* The same for one word, more quickly unless an image starts with a zero. Bytes beyond the range are written
- * too, and then overwritten or ignored. */
+/* The same for one word, more quickly; or NULL if an image starts with a zero. Bytes beyond the range are
+ * written too, and then overwritten or ignored. */
 static inline uint8_t *put_word(uint8_t *head, const uint8_t *before, const uint8_t *after, size_t start,
                                 size_t *undo_size)
 {
     uint64_t was = load64(before + start), now = load64(after + start);
-    size_t low = lowest_bit(was ^ now) / 8,
-           size = WORD_BYTES - low - lowest_bit(__builtin_bswap64(was ^ now)) / 8;
-    if (!before[start + low] || !after[start + low])
-        return put_range(head, before, after, start, 1, undo_size);
+    size_t low = lowest_bit(was ^ now) / 8, size = highest_bit(was ^ now) / 8 + 1 - low;
+    was >>= 8 * low;
+    now >>= 8 * low;
+    if (!(uint8_t)was || !(uint8_t)now)
+        return NULL;
     put_head(head, start + low, size, true, true);
-    store64(head + PATCH_RANGE_HEAD, was >> 8 * low);
-    store64(head + PATCH_RANGE_HEAD + size, now >> 8 * low);
+    store64(head + PATCH_RANGE_HEAD, was);
+    store64(head + PATCH_RANGE_HEAD + size, now);
     *undo_size += PATCH_RANGE_HEAD + size;
     return head + PATCH_RANGE_HEAD + 2 * size;
 }
@@ -66,7 +67,7 @@ size_t patch_encode(uint8_t out[PATCH_MAX], const uint8_t *before, const uint8_t
                     const struct words *changed, size_t *undo_size)
 {
     uint8_t *at = out;
-    size_t undo = 0;
+    size_t undo = *undo_size = 0; /* put_word's part, which can stay in a register */
     for (uint32_t group = 0; group < COUNT_OF(changed->bits); group++) {
         /* A range starts at a changed word with none before it. Most are that word alone, and need no loops.
          */
@@ -79,13 +80,13 @@ size_t patch_encode(uint8_t out[PATCH_MAX], const uint8_t *before, const uint8_t
         for (; firsts; firsts &= firsts - 1) {
             uint32_t first = group * 64 + lowest_bit(firsts);
             size_t start = (size_t)first * WORD_BYTES;
-            at = firsts & -firsts & lasts
-                     ? put_word(at, before, after, start, &undo)
-                     : put_range(at, before, after, start,
-                                 bits_find(changed->bits, first, PAGE_WORDS, false) - first, &undo);
+            uint8_t *next = firsts & -firsts & lasts ? put_word(at, before, after, start, &undo) : NULL;
+            at = next ? next
+                      : put_range(at, before, after, start,
+                                  bits_find(changed->bits, first, PAGE_WORDS, false) - first, undo_size);
         }
     }
-    *undo_size = undo;
+    *undo_size += undo;
     return (size_t)(at - out);
 }
 

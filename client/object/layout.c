@@ -91,8 +91,12 @@ static void add_cells(struct words *links, uint64_t bits, int64_t start, uint32_
 
 static uint32_t count_alike(const struct slot *first, const struct slot *end)
 {
+    /* One comparison for the three fields, which share the slot's second word. */
+    static const struct slot fields = {.size = 0xfffff, .type = TYPE_MAX, .role = 3};
+    uint64_t mask = load64((const uint8_t *)&fields + WORD_BYTES),
+             wanted = load64((const uint8_t *)first + WORD_BYTES) & mask;
     const struct slot *slot = first + 1;
-    while (slot < end && slot->type == first->type && slot->size == first->size && slot->role == first->role)
+    while (slot < end && (load64((const uint8_t *)slot + WORD_BYTES) & mask) == wanted)
         slot++;
     return (uint32_t)(slot - first);
 }
