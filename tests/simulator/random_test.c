@@ -10,7 +10,7 @@
 #include <signal.h>
 #include <unistd.h>
 
-enum { WORLDS = 1000, HOME_WORLDS = 250, PROBE = NODES_MAX - 1 };
+enum { WORLDS = 1000, HOME_WORLDS = 250, EXTRA_WORLDS_MAX = 3000, PROBE = NODES_MAX - 1 };
 
 struct weather weather;
 
@@ -217,10 +217,16 @@ START_TEST(every_world_keeps_its_commits_and_gets_on)
                                       : WORLDS;
          count > 0; count--)
         run_world(random_next(&seeds) << 1 | has_homes);
+
+    /* The rarest races come about once in a hundred worlds, so some seeds need more of them. */
+    int first = has_homes ? MARK_FIRST_OF_HOMES : 0, end = has_homes ? MARK_COUNT : MARK_FIRST_OF_HOMES;
+    for (int i = first, extra = 0; i < end; i++)
+        for (; !marks[i] && extra < EXTRA_WORLDS_MAX; extra++)
+            run_world(random_next(&seeds) << 1 | has_homes);
     for (int i = 0; i < MARK_COUNT; i++)
         printf("%8" PRIu64 " %s\n", marks[i], names[i]);
     fflush(stdout);
-    for (int i = has_homes ? MARK_FIRST_OF_HOMES : 0; i < (has_homes ? MARK_COUNT : MARK_FIRST_OF_HOMES); i++)
+    for (int i = first; i < end; i++)
         ck_assert_msg(marks[i], "no world reached %s", names[i]);
 }
 END_TEST
