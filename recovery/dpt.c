@@ -36,13 +36,14 @@ void dpt_remove(struct dpt *dpt, struct dpt_entry *entry)
     memory_delete(entry);
 }
 
-/* R6: the entry advances only as far as the notice says. The page may have changed again since its ship. */
+/* R6: the entry advances only as far as the notice says, and never past its last ship, whatever that says.
+ * The page may have changed again since. */
 void dpt_stable(struct dpt *dpt, uint32_t page, uint64_t through)
 {
     struct dpt_entry *entry = dpt_find(dpt, page);
     if (!entry || !entry->shipped_through || through < entry->shipped_through)
         return;
-    if (through >= entry->through) {
+    if (entry->shipped_through == entry->through) {
         dpt_remove(dpt, entry);
         return;
     }

@@ -235,7 +235,19 @@ bool fuzz_seed(uint32_t number, struct seed *seed)
     return number < 4;
 }
 
+/* Page 1 is shipped, changed again, said to be stable far beyond that, and called back. */
+START_TEST(a_notice_for_more_than_was_shipped_drops_no_change)
+{
+    static const struct forgery forgeries[] = {{5, TRICK_WORD, 0, 1},
+                                               {33, TRICK_CALLBACK, 1, 0},
+                                               {41, TRICK_NOTICE, 1, 0x7e0e},
+                                               {41, TRICK_CALLBACK, 1, 0}};
+    ck_assert_int_ne(fuzz_run(INPUT_OF(forgeries)), BESS_CORRUPT);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     add_driver(tests, 200);
+    tcase_add_test(tests, a_notice_for_more_than_was_shipped_drops_no_change);
 }

@@ -102,7 +102,13 @@ START_TEST(the_dpt_advances_only_as_far_as_a_notice_says)
     require(dpt_find(&dpt, 7) && entry->redo_lsn == 200);
 
     entry->shipped_through = 6;
-    dpt_stable(&dpt, 7, 6);
+    entry->shipped_lsn = 300;
+    entry->through = 7;
+    dpt_stable(&dpt, 7, 99); /* for more than has been shipped */
+    require(dpt_find(&dpt, 7) && entry->redo_lsn == 300);
+
+    entry->shipped_through = 7;
+    dpt_stable(&dpt, 7, 7);
     require(!dpt_find(&dpt, 7) && list_empty(&dpt.order));
     dpt_free(&dpt);
 }
