@@ -23,6 +23,7 @@ if(BESS_FUZZ)
   target_sources(fuzz_pages PRIVATE pages_mutator.c)
   # Nearly all comparisons of 8 bytes there are UBSan's own, and tracing them took a quarter of the time.
   target_link_options(fuzz_pages PRIVATE -Wl,--wrap=__sanitizer_cov_trace_cmp8,--wrap=__sanitizer_cov_trace_const_cmp8)
+  target_link_options(fuzz_logs PRIVATE -Wl,--wrap=__sanitizer_cov_trace_const_cmp8)
   set_source_files_properties(libfuzzer.c pages_mutator.c PROPERTIES COMPILE_OPTIONS -fno-sanitize=all)
   target_compile_options(simulated_disk PRIVATE -fno-sanitize=fuzzer-no-link)
   target_compile_options(fuzz_rigs PRIVATE -fno-sanitize=fuzzer-no-link)

@@ -2,7 +2,7 @@
  */
 #include "tests/fuzz/sample.h"
 
-#include "client/check/check.h"
+#include "bess/format/space.h"
 #include "client/map/changes.h"
 #include "client/node/state.h"
 #include "log/record.h"
@@ -144,7 +144,7 @@ static int recover(struct simulated_disk *disk)
     int status = sample_open(disk, &db);
     if (status)
         return status;
-    status = check_database(db, NULL, NULL, NULL);
+    status = sample_check(db);
     keep_first(&status, bess_run(db, 0, sample_act, &(struct action){ACTION_NEW, 9, 0}));
     keep_first(&status, bess_close(db));
     return status;

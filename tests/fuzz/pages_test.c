@@ -3,7 +3,6 @@
 
 #include "bess/format/segment.h"
 #include "bess/format/tree_page.h"
-#include "client/check/check.h"
 #include "server/storage/area.h"
 
 enum { REPEATS_MAX = 48, UNDO = 1 };
@@ -72,24 +71,6 @@ static int perform(bess_db *db, void *arg)
     return step->manner & ROLLED_BACK ? UNDO : rc;
 }
 
-static const struct port_calls *true_calls;
-
-static int acquire_singly(struct port *port, struct run run, enum lock_mode mode, bool guess)
-{
-    return run.count > 1 ? BESS_OK : true_calls->acquire(port, run, mode, guess);
-}
-
-/* The checker asks for runs only to have their checksums tested, which are all valid here. */
-static int check_structure(bess_db *db)
-{
-    struct port_calls calls = *(true_calls = db->port->calls);
-    calls.acquire = acquire_singly;
-    db->port->calls = &calls;
-    int rc = check_database(db, NULL, NULL, NULL);
-    db->port->calls = true_calls;
-    return rc;
-}
-
 /* Long stories reach no more of the readers than short ones, and take most of a fuzzer's time. */
 static int run_step(bess_db *db, struct step *step, uint32_t *repeats_left)
 {
@@ -114,7 +95,7 @@ static int use(struct simulated_disk *disk, struct step *steps, size_t count)
     for (size_t i = 0; i < count; i++) {
         bess_db *db = handles[steps[i].manner & RELOCATED];
         if (i == 0 && steps[i].manner & CHECKED)
-            keep_first(&status, check_structure(db));
+            keep_first(&status, sample_check(db));
         int rc = run_step(db, &steps[i], &repeats_left);
         keep_first(&status, rc == UNDO ? BESS_OK : rc);
     }

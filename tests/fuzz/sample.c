@@ -1,5 +1,7 @@
 #include "tests/fuzz/sample.h"
 
+#include "client/check/check.h"
+
 enum { SAMPLE_KEYS = 40, KEY_BYTES_LONG = 700, SCAN_MAX = 200 };
 
 struct item {
@@ -136,6 +138,23 @@ struct simulated_disk *sample_disk(void)
     struct simulated_disk *copy = simulated_copy(disk, 1);
     copy->capacity_bytes = 32 << 20;
     return copy;
+}
+
+static const struct port_calls *true_calls;
+
+static int acquire_singly(struct port *port, struct run run, enum lock_mode mode, bool guess)
+{
+    return run.count > 1 ? BESS_OK : true_calls->acquire(port, run, mode, guess);
+}
+
+int sample_check(bess_db *db)
+{
+    struct port_calls calls = *(true_calls = db->port->calls);
+    calls.acquire = acquire_singly;
+    db->port->calls = &calls;
+    int rc = check_database(db, NULL, NULL, NULL);
+    db->port->calls = true_calls;
+    return rc;
 }
 
 static size_t find_field(const uint8_t *bytes, size_t size, size_t width, size_t number)

@@ -34,6 +34,10 @@ int sample_act(bess_db *db, void *action);
 
 int sample_open(struct simulated_disk *disk, bess_db **db);
 
+/* The checker, less its pass over the checksums of all pages, which would take most of a run. It still tests
+ * those of the pages that it reads. */
+int sample_check(bess_db *db);
+
 /* A copy of the disk, with the database closed. */
 struct simulated_disk *sample_disk(void);
 
