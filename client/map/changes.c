@@ -87,10 +87,10 @@ static int check_locked(bess_db *db, const struct page *page, const struct words
                       "lies outside every object declared with bess_write");
 }
 
+/* Of bits that are not all zero. Most often there is one, and on plain x86-64 the builtin is a call. */
 static uint32_t count_bits(uint64_t bits)
 {
-    return bits & (bits - 1) ? (uint32_t)__builtin_popcountll(bits)
-                             : 1; /* which is a call, on plain x86-64 */
+    return bits & (bits - 1) ? (uint32_t)__builtin_popcountll(bits) : 1;
 }
 
 /* By whole words, so it errs on the low side. */

@@ -33,7 +33,6 @@ static const struct dpt_entry *entry_at(struct list *link)
     return CONTAINER_OF(link, struct dpt_entry, order);
 }
 
-/* A page that has changed since its last ship stays in the DPT when that is written, with a later RedoLSN. */
 /* Lists the DPT by page, since neighbours share their writes and their table. */
 static int begin_round(struct node *node, struct cleaning *round)
 {
@@ -69,7 +68,7 @@ static void review(const struct node *node, struct cleaning *round)
 /* Has the next `count` pages written, but for those that running users will free when they end. */
 static int step(struct node *node, struct cleaning *round, uint64_t count, bool waits)
 {
-    bool has_shipped = !count;
+    bool has_shipped = !count; /* an empty DPT still gets its write */
     for (; count && round->done < round->pages.count; count--) {
         uint32_t page = (uint32_t)round->pages.items[round->done++];
         if (!is_left(node, round, page) || cache_is_being_changed(node, page))
